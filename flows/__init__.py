@@ -1,0 +1,1 @@
+"""How a study is started: Prefect flows and the command line."""

@@ -1,0 +1,1 @@
+"""The drbaseline library. It never imports Prefect or `flows`."""

@@ -1,0 +1,1 @@
+"""Modelled consumers: what they expect, report and game."""

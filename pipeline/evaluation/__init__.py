@@ -1,0 +1,1 @@
+"""Proxy events, pools, scores and their intervals."""

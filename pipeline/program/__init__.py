@@ -1,0 +1,1 @@
+"""Payments, penalties, calling, operator cost and design."""

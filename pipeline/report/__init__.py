@@ -1,0 +1,1 @@
+"""Findings, and the page, PDF and workbook that show them."""
