@@ -1,0 +1,101 @@
+"""The `drbaseline` command: finds the commands, and turns what goes wrong into an exit status."""
+
+import argparse
+import errno
+import importlib
+import io
+import logging
+import os
+import pkgutil
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+
+from flows import commands
+from pipeline.errors import InputError
+from pipeline.progress import log
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+# DuckDB and polars pass on the system's words, but not its error number.
+_NO_SPACE = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="drbaseline",
+        description="Compare demand-response baselines, honest and gamed, on a utility's own meters.",
+        epilog="Start with `drbaseline demo`. Exit status: 0 done, 2 bad input or settings, 1 anything else.",
+    )
+    parser.add_argument("--version", action="version", version=f"drbaseline {version('drbaseline')}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        command = importlib.import_module(f"{commands.__name__}.{found.name}")
+        subparser = subparsers.add_parser(found.name, help=command.HELP, description=command.HELP)
+        command.add_arguments(subparser)
+        subparser.set_defaults(run_command=command.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale may have no pound sign
+    arguments = build_parser().parse_args(argv)
+    try:
+        with _progress_on_stderr():
+            arguments.run_command(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except KeyboardInterrupt:
+        return _fail("Interrupted. The last complete results are kept.")
+    except BrokenPipeError:
+        # The reader, `head` for example, has all it wants. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        return _fail(_describe(error))
+    return DONE
+
+
+def _describe(error: Exception) -> str:
+    for cause in _causes(error):
+        if any(words in str(cause) for words in _NO_SPACE):
+            return f"The disk is full. Free some space; the last complete results are kept. ({cause})"
+    if isinstance(error, OSError):
+        return str(error)
+    return "".join(["An unexpected error:\n", *traceback.format_exception(error)]).rstrip()
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__
+
+
+def _fail(message: str, status: int = FAILED) -> int:
+    print(f"drbaseline: {message}", file=sys.stderr)
+    return status
+
+
+class _ProgressFormat(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+@contextmanager
+def _progress_on_stderr() -> Iterator[None]:
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_ProgressFormat())
+    level, propagate = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False  # Prefect gives the root logger a handler, which would repeat each line
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagate
