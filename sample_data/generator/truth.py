@@ -1,0 +1,32 @@
+"""What is planted in the sample, for tests to recover. Changes are of `import_kwh`; hours are local."""
+
+from datetime import date
+
+SEED = 2024
+TIMEZONE = "America/Los_Angeles"
+FIRST_DAY, LAST_DAY = date(2024, 4, 1), date(2024, 10, 13)  # no clock change falls between them
+HOLIDAYS = (date(2024, 5, 27), date(2024, 7, 4), date(2024, 9, 2))
+FIRST_HOT_DAY = date(2024, 6, 10)
+
+PROGRAM_GROUP, TRIAL_GROUP, CONTROL_GROUP = "program", "trial", "control"
+GROUP_SIZES = {PROGRAM_GROUP: 160, TRIAL_GROUP: 80, CONTROL_GROUP: 120}
+SEGMENT_SIZES = {"house": 216, "apartment": 108, "business": 36}
+
+RETAIL_PRICE_PER_KWH = 0.30
+HIGH_PRICE_PER_KWH, HIGH_PRICE_HOURS, HIGH_PRICE_DAYS = 0.60, range(16, 21), 14
+LOW_PRICE_PER_KWH, LOW_PRICE_HOURS, LOW_PRICE_DAYS = 0.12, range(10, 15), 14
+PRICE_CHANGE_PCT = {HIGH_PRICE_PER_KWH: -18.0, LOW_PRICE_PER_KWH: 8.0}  # the same in every segment
+
+EVENT_HOURS, EVENT_DAYS = range(17, 20), 8
+EVENT_CHANGE_PCT = -15.0  # of every called meter
+PRECOOLING_HOURS = range(13, 17)
+PRECOOLING_METERS = 32  # of the program's; when called, they use more before the event
+PRECOOLING_CHANGE_PCT = 50.0
+
+REPORT_INFLATION_PCT = 3.0  # over the customer's own forecast
+LATE_REPORTS, MISSING_REPORTS = 6, 9  # meter-events
+
+OUTAGE_HOURS, OUTAGE_METERS = range(15, 22), 20
+
+# price_per_mwh = the sum of coefficient * load_mwh**power, for powers 0, 1 and 2, with noise.
+SUPPLY_COEFFICIENTS = (28.0, -0.004, 0.00012)
