@@ -47,11 +47,12 @@ class Evaluation(Section):
     last_day: date | None = None
     random_days: Annotated[Whole, Field(ge=0)] | None = None
     pool_sizes: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
-    interval_minutes: Literal[5, 15, 30, 60] | None = None
+    interval_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
     load: Literal["import", "net"] = "import"
     m: Positive = 10
     seed: Annotated[Whole, Field(ge=0)] = 0
     sweep: Sweep = Sweep()
+    batch_meters: Positive | None = None
 
     @field_validator("window", mode="before")
     @classmethod

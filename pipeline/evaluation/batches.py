@@ -1,0 +1,44 @@
+"""Splitting work into batches, and the seam at which Prefect or Dask can run them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+# Readings in a batch: 32 MB as an array, of which a method may make a few copies.
+BATCH_READINGS = 4_000_000
+# Each thread holds a batch, so this bounds memory on a machine with many cores.
+MOST_THREADS = 4
+
+
+class MapBatches(Protocol):
+    """Runs `function` on each job and yields the results in the jobs' order.
+
+    Functions are top-level and safe to repeat. They touch only the run's scratch folder, never DuckDB.
+    """
+
+    def __call__(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterable[Result]: ...
+
+
+def map_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """On threads, since numpy and polars release the interpreter's lock."""
+    n_threads = min(os.cpu_count() or 1, MOST_THREADS)
+    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
+        running: deque[Future[Result]] = deque()
+        for job in jobs:
+            running.append(pool.submit(function, job))
+            if len(running) > n_threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+
+
+def spans(total: int, size: int) -> list[range]:
+    """`range(total)` in consecutive pieces of at most `size`."""
+    return [range(first, min(first + size, total)) for first in range(0, total, size)]

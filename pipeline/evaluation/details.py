@@ -1,0 +1,132 @@
+"""What is kept of the main panel beyond its scores: rows for each resource, and a few more sums."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline.arrays import Floats, Ints
+from pipeline.baselines.reasons import LEAVES_OUT, Reason, stands
+from pipeline.evaluation.break_even import break_even_sums
+from pipeline.evaluation.case import BEHAVIOURS
+from pipeline.evaluation.frames import long_frame
+from pipeline.evaluation.measures import ACCEPTED_BIAS_PCT, ACCEPTED_RRMSE_PCT, accuracy, payments
+from pipeline.evaluation.methods import Method
+from pipeline.evaluation.panel import Trial
+from pipeline.evaluation.participation import intervals_held, participation_sums
+from pipeline.evaluation.tally import Sum
+
+
+class Sums(dict[Any, Floats]):
+    """Arrays that add up by key."""
+
+    def add(self, more: dict[Any, Floats]) -> None:
+        for key, values in more.items():
+            self[key] = self[key] + values if key in self else values
+
+
+@dataclass
+class DetailSums:
+    """The part of the details that adds across batches."""
+
+    reasons: Counter[tuple[str | None, Reason]] = field(default_factory=Counter)  # by method, or None for all
+    n_available: Counter[str] = field(
+        default_factory=Counter
+    )  # resource-events each method could be judged on
+    break_even: Sums = field(default_factory=Sums)  # by method
+    intervals_held: Sums = field(default_factory=Sums)  # under the key None
+    day_load: Sums = field(default_factory=Sums)  # by event: [kWh and count, steps of its days]
+
+    def add(self, other: "DetailSums") -> None:
+        self.reasons.update(other.reasons)
+        self.n_available.update(other.n_available)
+        self.break_even.add(other.break_even)
+        self.intervals_held.add(other.intervals_held)
+        self.day_load.add(other.day_load)
+
+
+class Details:
+    """Gathers one batch's trials."""
+
+    def __init__(self, methods: list[Method], resource_ids: pl.Series) -> None:
+        self.sums = DetailSums()
+        self._methods, self._ids = methods, resource_ids
+        self._axes = {"method": [method.name for method in methods], "behaviour": list(BEHAVIOURS)}
+        self._by_resource = np.zeros((len(Sum), len(methods), len(BEHAVIOURS), len(resource_ids)))
+        self._participation = {method.name: Sums() for method in methods if method.family == "self_report"}
+        self._baselines: list[pl.DataFrame] = []
+        self._left_out: list[pl.DataFrame] = []
+
+    def add(self, trial: Trial, event_sums: Floats) -> None:
+        self._by_resource += event_sums
+        self._baselines.append(self._baseline_rows(trial))
+        self._count_reasons(None, trial.case_reasons, trial)
+        has_truth = stands(trial.case_reasons)
+        for method, outcome in zip(self._methods, trial.outcomes, strict=True):
+            self._count_reasons(method.name, outcome.reasons * has_truth, trial)
+            self.sums.n_available[method.name] += int((has_truth & stands(outcome.reasons)).sum())
+            if method.rule and method.rule.adjustment != "none":
+                self.sums.break_even.add({method.name: break_even_sums(method.rule, outcome, trial)})
+            if outcome.terms:
+                self._participation[method.name].add(participation_sums(outcome, trial))
+        if self._participation:
+            self.sums.intervals_held.add({None: intervals_held(trial)})
+        case = trial.case
+        day_kwh = case.batch.kwh[case.batch.grid.days_of(case.event.window)][:, trial.compared]
+        self.sums.day_load[case.event.event_id] = np.array(
+            [np.nansum(day_kwh, 1), (~np.isnan(day_kwh)).sum(1)]
+        )
+
+    def rows(self) -> dict[str, pl.DataFrame]:
+        """By view, lacking only the pool size."""
+        judged = self._by_resource[Sum.RESOURCE_EVENTS, 0, 0] > 0
+        ids = {"resource_id": self._ids.filter(judged)}
+        self_reports = [
+            long_frame(
+                {"method": [name], "behaviour": BEHAVIOURS} | ids,
+                {key: each[:, judged] for key, each in sums.items()},
+            )
+            for name, sums in self._participation.items()
+        ]
+        frames = {
+            "baselines": self._baselines,
+            "left_out": self._left_out,
+            "self_report_resources": self_reports,
+        }
+        return {view: pl.concat(parts) for view, parts in frames.items() if parts}
+
+    def resource_scores(self, reward: float) -> pl.DataFrame:
+        sums = self._by_resource
+        values = accuracy(sums) | payments(sums, reward)
+        values |= {"resource_events": sums[Sum.RESOURCE_EVENTS], "true_kwh": sums[Sum.TRUE_KWH]}
+        scores = long_frame(self._axes | {"resource_id": self._ids}, values).fill_nan(None)
+        return scores.filter(pl.col("resource_events") > 0).with_columns(
+            passes_rrmse=pl.col("rrmse_pct") < ACCEPTED_RRMSE_PCT,
+            passes_bias=pl.col("bias_pct").abs() <= ACCEPTED_BIAS_PCT,
+        )
+
+    def _baseline_rows(self, trial: Trial) -> pl.DataFrame:
+        case, compared = trial.case, trial.compared
+        axes = self._axes | {
+            "event_id": [case.event.event_id],
+            "start": case.batch.grid.instants(case.event.window.steps),
+            "resource_id": self._ids.filter(compared),
+        }
+        values = {
+            "baseline_kwh": trial.baseline_kwh[:, :, None][..., compared],
+            "true_kwh": case.metered_kwh[:, compared],
+        }
+        return long_frame(axes, values)
+
+    def _count_reasons(self, method: str | None, reasons: Ints, trial: Trial) -> None:
+        for reason in Reason(int(np.bitwise_or.reduce(reasons))):
+            holds = (reasons & int(reason)) > 0
+            if reason in LEAVES_OUT:
+                labels = {"event_id": trial.case.event.event_id, "method": method, "reason": reason.code}
+                columns = {name: pl.lit(label, pl.String) for name, label in labels.items()}
+                self._left_out.append(self._ids.filter(holds).to_frame().with_columns(**columns))
+            else:
+                holds &= trial.compared
+            self.sums.reasons[method, reason] += int(holds.sum())

@@ -1,0 +1,148 @@
+"""The methods a study can compare, and which of them it does."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+
+from pipeline.baselines.market_rules import M_IN_M_RULES, MARKET_RULES
+from pipeline.baselines.rule import Rule
+from pipeline.errors import InputError
+from pipeline.evaluation.case import Case, Outcome, averaging_outcome, self_report_outcome
+from pipeline.study.section import nearest
+from pipeline.study.settings import Study, describe_invalid
+
+_RULE_NAME = re.compile(r"[\w.\- ]{1,60}")
+
+
+class Reads(StrEnum):
+    """What a method may read. Tests poison everything else and expect the same baseline."""
+
+    EARLIER_DAYS = "earlier days"
+    BEFORE_NOTICE = "history before the notice"
+    ADJUSTMENT_WINDOW = "the adjustment window"
+    OTHER_METERS = "other meters"
+    WEATHER = "weather"
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    family: str  # averaging, self_report, control_group or regression
+    reads: tuple[Reads, ...]
+    outcome: Callable[[Case], Outcome]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    rule: Rule | None = None
+    changed: bool = False  # a market's rule, with parameters that the study altered
+    unconfirmed: str = ""
+    needs_temperature: bool = False
+
+
+def averaging_method(
+    name: str, title: str, rule: Rule, changed: bool = False, unconfirmed: str = ""
+) -> Method:
+    by_temperature = rule.rank_by == "temperature"
+    reads = [Reads.EARLIER_DAYS]
+    reads += [Reads.ADJUSTMENT_WINDOW] * (rule.adjustment != "none") + [Reads.WEATHER] * by_temperature
+    return Method(
+        name,
+        f"{title} (changed)" if changed else title,
+        "averaging",
+        tuple(reads),
+        partial(averaging_outcome, rule),
+        rule.model_dump(mode="json"),
+        rule,
+        changed,
+        unconfirmed,
+        by_temperature,
+    )
+
+
+_OTHER_METHODS = (
+    Method(
+        "self_reported",
+        "Self-reported",
+        "self_report",
+        (Reads.BEFORE_NOTICE,),
+        partial(self_report_outcome, fair_deadband=False),
+        {"deadband": "the study's"},
+    ),
+    Method(
+        "self_reported_deadband",
+        "Self-reported, with a fair deadband",
+        "self_report",
+        (Reads.BEFORE_NOTICE,),
+        partial(self_report_outcome, fair_deadband=True),
+        {"deadband": "the smallest at which the resource expects no loss from joining"},
+    ),
+)
+
+
+def known_methods(study: Study | None = None) -> dict[str, Method]:
+    """The built-in methods as the study sets them, then its own rules."""
+    own_rules = study.rules if study else {}
+    methods = {}
+    for name, market in MARKET_RULES.items():
+        rule = with_m(market.rule, study.evaluation.m) if study and name in M_IN_M_RULES else market.rule
+        if name in own_rules:
+            rule = _own_rule(name, own_rules[name], rule, methods)
+        methods[name] = averaging_method(name, market.title, rule, rule != market.rule, market.unconfirmed)
+    for name, keys in own_rules.items():
+        if name not in MARKET_RULES:
+            methods[name] = averaging_method(name, name, _own_rule(name, keys, Rule(), methods))
+    return methods | {method.name: method for method in _OTHER_METHODS}
+
+
+def _own_rule(name: str, keys: dict[str, Any], base: Rule, earlier: dict[str, Method]) -> Rule:
+    if not _RULE_NAME.fullmatch(name) or name in {method.name for method in _OTHER_METHODS}:
+        raise InputError(
+            f"rules.{name}: a rule's name is up to 60 letters, digits, spaces, '_', '-' and '.', "
+            "and is not that of a method with no rule"
+        )
+    keys = dict(keys)
+    based_on = keys.pop("based_on", None)
+    bases = {each: market.rule for each, market in MARKET_RULES.items()}
+    bases |= {each: method.rule for each, method in earlier.items() if method.rule}
+    if based_on is not None and based_on != name:
+        if not isinstance(based_on, str) or based_on not in bases:
+            hint = nearest(str(based_on), list(bases))
+            raise InputError(
+                f"rules.{name}.based_on = {based_on!r}: no such averaging rule; did you mean {hint!r}?"
+            )
+        base = bases[based_on]
+    try:
+        return changed_rule(base, keys)
+    except ValidationError as error:
+        raise InputError(f"rules.{name}: {describe_invalid(error, keys)}") from error
+
+
+def changed_rule(base: Rule, keys: dict[str, Any]) -> Rule:
+    """`base` with `keys` changed. A minimum that is not given falls with the number of like days."""
+    values = base.model_dump()
+    for prefix in ("", "other_"):
+        like_days = keys.get(f"{prefix}like_days")
+        if isinstance(like_days, int) and like_days > 0:
+            values[f"{prefix}min_days"] = min(values[f"{prefix}min_days"], like_days)
+    return Rule.model_validate(values | keys)
+
+
+def with_m(rule: Rule, m: int) -> Rule:
+    """The rule on `m` business days."""
+    fewer_kept = {"keep": m} if isinstance(rule.keep, int) and rule.keep > m else {}
+    return changed_rule(rule, {"like_days": m, **fewer_kept})
+
+
+def chosen_methods(study: Study) -> list[Method]:
+    """Those that the study names, or all."""
+    known = known_methods(study)
+    for name in study.evaluation.methods or ():
+        if name not in known:
+            raise InputError(
+                f"evaluation.methods: no method {name!r}; did you mean {nearest(name, list(known))!r}?"
+            )
+    return [known[name] for name in dict.fromkeys(study.evaluation.methods or known)]

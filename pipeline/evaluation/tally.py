@@ -1,0 +1,57 @@
+"""The sums that every score is made from. They add across batches."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from pipeline.arrays import Bools, Floats, Ints
+
+# Resources are resampled in this many bundles at most. They stand in random order, so a bundle is a random
+# sample of them, and memory does not grow with their number.
+MOST_BUNDLES = 100
+
+
+class Sum(IntEnum):
+    ERROR_KWH = 0
+    SQUARED_ERROR = 1
+    TRUE_KWH = 2
+    INTERVALS = 3
+    RESOURCE_EVENTS = 4
+    OVER_KWH = 5  # errors of the resource-events whose baseline is too high
+    FLOORED_ERROR_KWH = 6  # errors when a negative measured reduction counts as none
+    REDUCTION_KWH = 7
+
+
+def event_sums(baseline_kwh: Floats, true_kwh: Floats, reduction_kwh: Floats, compared: Bools) -> Floats:
+    """[Sum, ..., resources] from [..., intervals, resources] baselines; zero where not compared."""
+    errors = baseline_kwh - true_kwh
+    error, reduction = errors.sum(axis=-2), reduction_kwh.sum(axis=0)
+    sums = np.empty((len(Sum), *error.shape))
+    sums[Sum.ERROR_KWH] = error
+    sums[Sum.SQUARED_ERROR] = (errors**2).sum(axis=-2)
+    sums[Sum.TRUE_KWH] = true_kwh.sum(axis=0)
+    sums[Sum.INTERVALS] = len(true_kwh)
+    sums[Sum.RESOURCE_EVENTS] = 1
+    sums[Sum.OVER_KWH] = np.maximum(error, 0)
+    sums[Sum.FLOORED_ERROR_KWH] = np.maximum(error, -reduction)
+    sums[Sum.REDUCTION_KWH] = reduction
+    sums[..., ~compared] = 0
+    return sums
+
+
+def bundle_of(indices: range, n_resources: int) -> Ints:
+    return np.array(indices) * min(n_resources, MOST_BUNDLES) // n_resources
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    sums: Floats  # [Sum, parts, methods, behaviours, events, bundles]; part 0 is the whole
+    first_bundle: int = 0
+
+    def widened(self, n_bundles: int) -> "Tally":
+        """An empty tally of the same kind, for all the bundles."""
+        return Tally(np.zeros((*self.sums.shape[:-1], n_bundles)))
+
+    def add(self, other: "Tally") -> None:
+        self.sums[..., other.first_bundle : other.first_bundle + other.sums.shape[-1]] += other.sums
