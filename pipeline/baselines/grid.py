@@ -84,7 +84,7 @@ class Grid:
         return np.where(inside, self.step_of_slot[np.where(inside, wall, 0)], NO_STEP)
 
     def window(self, day: int, start_slot: int, end_slot: int) -> "Window":
-        """Every interval whose wall-clock time is in the range: a repeated hour twice, a skipped one never."""
+        """The intervals in a wall-clock range: a repeated hour twice, a skipped one never."""
         slots = self.slot_of_step - day * self.slots_per_day
         steps = np.flatnonzero((slots >= start_slot) & (slots < end_slot))
         return Window(steps, slots[steps])

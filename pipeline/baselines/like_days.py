@@ -111,7 +111,7 @@ def _rank_score(
 def _screen(
     rule: Rule, batch: LoadBatch, event: Event, days: Ints, slots: Ints, has_gap: Bools, unranked: Bools
 ) -> Ints:
-    """Pass over the days that cannot serve. A later line overrules, so EVENT_DAY is a day with no other fault."""
+    """Pass over days that cannot serve. Later lines overrule, so an EVENT_DAY has no other fault."""
     grid = batch.grid
     status = days_status(batch, days, event.window.slots)
     verdicts = np.full(status.shape, Verdict.FOUND, np.int8)

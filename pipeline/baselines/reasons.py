@@ -43,7 +43,7 @@ MEANINGS = {
     Reason.ZERO_DENOMINATOR: "The like days had no load to divide by, so the ratio is 1.",
     Reason.ADJUSTMENT_CAPPED: "The honest adjustment reached its cap or floor.",
     Reason.WASTE_PAYS: "A kWh wasted before the event earns more than it costs.",
-    Reason.MEMBERS_FILLED: "Missing readings of up to 10% of the pool were filled from their earlier like days.",
+    Reason.MEMBERS_FILLED: "Up to 10% of the pool lacked readings, filled from their earlier like days.",
 }
 
 # These mean that there is no baseline, or no truth to judge it by. The rest only qualify a baseline.
@@ -57,7 +57,7 @@ LEAVES_OUT = (
 )
 
 
-def reasons_where(conditions: Mapping[Reason, Bools]) -> Ints:
+def reasons_where(conditions: Mapping[Reason, Bools | np.bool_]) -> Ints:
     """[resources]: the bits of the reasons whose condition holds."""
     return np.bitwise_or.reduce([holds * int(reason) for reason, holds in conditions.items()])
 

@@ -47,7 +47,7 @@ class Rule(Section):
 
     rank_by: Literal["window", "day", "temperature"] = "window"
     weights_by: Literal["recency", "rank"] = "recency"
-    low_use_share: float = Field(0.0, ge=0, lt=1)
+    low_use_share: float = Field(default=0.0, ge=0, lt=1)
     skip_day_before_event: bool = False
     skip_clock_change_days: bool = False
     top_up: bool = False
@@ -56,7 +56,7 @@ class Rule(Section):
     adjustment_window: Literal["hours", "prior_day", "last_interval"] = "hours"
     adjustment_hours_before: tuple[Hours, Hours] | tuple[()] = (4, 1)
     adjustment_hours_after: tuple[Hours, Hours] | tuple[()] = ()
-    dispatch_minutes: int = Field(30, ge=0, le=1440)
+    dispatch_minutes: int = Field(default=30, ge=0, le=1440)
     # Limits on the adjustment window's load as a multiple of its like-day mean.
     adjustment_floor: Annotated[float, Field(ge=0, le=1)] | Literal["none"] = "none"
     adjustment_cap: Annotated[float, Field(ge=1)] | Literal["none"] = "none"

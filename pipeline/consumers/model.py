@@ -14,7 +14,7 @@ _USUAL_DAYS = Rule(min_days=1, lookback_days=120, other_min_days=1, other_lookba
 
 
 def usual_load_kwh(batch: LoadBatch, event: Event) -> Floats:
-    """[resources]: mean load per interval in the event's hours on like days before the notice; 0 with none."""
+    """[resources]: mean load per interval of the event's hours on like days before the notice, or 0."""
     like_days = select_like_days(_USUAL_DAYS, batch, event, event.window.slots, event.notice_step)
     return like_days.mean(like_days.kwh).mean(axis=0)
 

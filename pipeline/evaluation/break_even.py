@@ -12,7 +12,7 @@ RISES_PCT = np.concatenate([np.arange(0, 20, 1), np.arange(20, 50, 2.5), np.aran
 
 
 def break_even_sums(rule: Rule, outcome: Outcome, trial: Trial) -> Floats:
-    """Squared error with no adjustment; pre-event kWh; kWh that gaming adds; then squared error at each rise."""
+    """Unadjusted squared error, pre-event kWh, kWh that gaming adds, then squared error at each rise."""
     averaged, compared = outcome.averaged, trial.compared
     assert averaged is not None and outcome.added_kwh is not None
     plain, true = averaged.unadjusted_kwh[:, compared], trial.case.metered_kwh[:, compared]

@@ -53,7 +53,10 @@ class Details:
     def __init__(self, methods: list[Method], resource_ids: pl.Series) -> None:
         self.sums = DetailSums()
         self._methods, self._ids = methods, resource_ids
-        self._axes = {"method": [method.name for method in methods], "behaviour": list(BEHAVIOURS)}
+        self._axes: dict[str, Any] = {
+            "method": [method.name for method in methods],
+            "behaviour": list(BEHAVIOURS),
+        }
         self._by_resource = np.zeros((len(Sum), len(methods), len(BEHAVIOURS), len(resource_ids)))
         self._participation = {method.name: Sums() for method in methods if method.family == "self_report"}
         self._baselines: list[pl.DataFrame] = []

@@ -29,7 +29,7 @@ def study_grid(study: Study, extent: Extent, events: pl.DataFrame) -> Grid:
 
 
 def _interval(study: Study, extent: Extent, events: pl.DataFrame) -> int:
-    """The study's own, or the longest that fits the windows, the readings and, if one does, the real events."""
+    """The study's own, or the longest that fits the windows, the readings and, if any can, real events."""
     evaluation = study.evaluation
     edges = [edge for window in evaluation.window for edge in window_minutes(window)]
     allowed = [evaluation.interval_minutes] if evaluation.interval_minutes else list(INTERVALS_MINUTES)

@@ -81,7 +81,7 @@ def _eligible_days(study: Study, grid: Grid, totals: Totals) -> tuple[Floats, In
     clean = (n_ordinary >= MIN_ORDINARY_SHARE * n_present) & (n_present >= MIN_REPORTING_SHARE * typical)
 
     business, days = grid.is_business, np.arange(grid.n_days)
-    wanted = clean & {"business": business, "weekend": ~business, "any": True}[evaluation.day_type]
+    wanted = clean & {"business": business, "weekend": ~business, "any": clean}[evaluation.day_type]
     wanted &= days >= (grid.day_of(evaluation.first_day) if evaluation.first_day else 0)
     wanted &= days <= (grid.day_of(evaluation.last_day) if evaluation.last_day else grid.n_days)
     n_earlier = np.where(business, np.cumsum(clean & business), np.cumsum(clean & ~business)) - 1
@@ -116,9 +116,9 @@ def _listed_day(study: Study, grid: Grid, listed: date) -> int:
 def _why_no_days(study: Study, grid: Grid) -> str:
     return (
         f"No day can be a proxy day. The readings run {_span(grid)}. A proxy day has readings in "
-        f"{', '.join(study.evaluation.window)}, at least five earlier business days (four, for a weekend day), and no "
-        "event, outage or price other than program.retail_price_per_kwh for 90% of the meters. Add readings, "
-        "or check evaluation.group, day_type, first_day and last_day."
+        f"{', '.join(study.evaluation.window)}, at least five earlier business days (four like days, on a "
+        "weekend), and for 90% of the meters no event, no outage and no price other than "
+        "program.retail_price_per_kwh. Add readings, or check evaluation.group, day_type, first_day and last_day."
     )
 
 

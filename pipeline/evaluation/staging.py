@@ -59,7 +59,7 @@ def stage_study(connection: Connection, study: Study, folder: Path) -> tuple[Sta
     notices = []
     if n_unusable:
         message = (
-            f"{n_unusable:,} readings do not lie within one {grid.interval_minutes}-minute settlement interval, "
+            f"{n_unusable:,} readings do not lie within one {grid.interval_minutes}-minute interval, "
             "and count as missing."
         )
         if not totals.n_present.any():

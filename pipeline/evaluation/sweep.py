@@ -1,5 +1,6 @@
 """Variants of one averaging rule, over its number of days and its adjustment cap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydantic import ValidationError
@@ -32,12 +33,10 @@ def sweep_variants(study: Study) -> list[Variant]:
         raise InputError(f"evaluation.sweep.cap: {sweep.rule} has no adjustment to cap")
     if not (sweep.m or sweep.cap):
         return []
+    ms: Sequence[int | None] = sorted(set(sweep.m))
+    caps: Sequence[float | None] = sorted(set(sweep.cap))
     try:
-        return [
-            _variant(base, m, cap)
-            for m in sorted(set(sweep.m)) or [None]
-            for cap in sorted(set(sweep.cap)) or [None]
-        ]
+        return [_variant(base, m, cap) for m in ms or [None] for cap in caps or [None]]
     except ValidationError as error:
         raise InputError(f"evaluation.sweep.m: {describe_invalid(error, {})}") from error
 

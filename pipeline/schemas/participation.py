@@ -48,7 +48,7 @@ PARTICIPATION = view(
 )
 FORECAST_COVERAGE = view(
     "forecast_coverage",
-    "How often the consumer's forecast ranges, made from earlier days, held the load of the main proxy events.",
+    "How often the consumer's forecast ranges, made from earlier days, held the load on main proxy events.",
     {
         "pool_size": POOL_SIZE,
         "range_pct": number("The probability that the range claims.", "%"),

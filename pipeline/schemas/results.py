@@ -137,7 +137,7 @@ POOLS = view(
 )
 BASELINES = view(
     "baselines",
-    "Each baseline on the main proxy events, by interval, where every method has one. Others are in left_out.",
+    "Baselines on the main proxy events, by interval, where every method has one. The rest is in left_out.",
     _WHO
     | {
         "resource_id": RESOURCE_ID,
@@ -170,7 +170,7 @@ SWEEP_SCORES = view(
 )
 SCORE_BREAKDOWNS = view(
     "score_breakdowns",
-    "Scores by hour, by event and, for single meters, by segment. An event's intervals resample resources only.",
+    "Scores by hour, event and, for single meters, segment. An event's intervals resample resources only.",
     _WHO
     | {
         "breakdown": text("hour, event or segment.", pa.Check.isin(["hour", "event", "segment"])),
@@ -266,7 +266,7 @@ LEFT_OUT = view(
 )
 REASON_COUNTS = view(
     "reason_counts",
-    "How often each thing was left out, filled in or fallen back on. One resource-event may count in several rows.",
+    "How often things were left out, filled in or fallen back on. A resource-event may be in several rows.",
     {
         "pool_size": POOL_SIZE,
         "method": text("The method. NULL if the reason holds whatever the method.", nullable=True),

@@ -39,7 +39,7 @@ class Sweep(Section):
 class Evaluation(Section):
     group: str | None = None
     methods: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    window: tuple[str, ...] = Field(("17:00-20:00",), min_length=1)
+    window: tuple[str, ...] = Field(default=("17:00-20:00",), min_length=1)
     days: Positive | Annotated[tuple[date, ...], Field(min_length=1)] = 20
     days_by: Literal["load", "heat", "cold", "random"] = "load"
     day_type: Literal["business", "weekend", "any"] = "business"
