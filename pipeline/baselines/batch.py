@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.baselines.grid import Grid, take_steps
+from pipeline.baselines.peers import Peers
 
 Result = TypeVar("Result")
 
@@ -39,6 +40,7 @@ class LoadBatch:
     day_status: NDArray[np.uint8]  # [days, resources] of DayStatus
     pool_size: int = 1
     weather: Weather | None = None
+    peers: Peers | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -1,5 +1,6 @@
 """One event for one batch: what a method is asked, and what it answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,6 +10,7 @@ from pipeline.baselines.batch import LoadBatch
 from pipeline.baselines.event import Event
 from pipeline.baselines.reasons import Reason, reasons_where, stands
 from pipeline.baselines.rule import Rule
+from pipeline.baselines.working import ModelledBaseline, Working
 from pipeline.consumers.forecast import Forecast, consumer_forecast
 from pipeline.consumers.gaming import Incentive, game_averaging
 from pipeline.consumers.model import demand_slope, usual_load_kwh
@@ -74,6 +76,7 @@ class Outcome:
     averaged: AveragedBaseline | None = None  # for an averaging rule
     added_kwh: Floats | None = None  # [resources]: what gaming adds to the adjustment window
     terms: Terms | None = None  # for a self-report
+    working: Working | None = None  # for a modelled baseline
 
     @property
     def by_behaviour(self) -> tuple[Floats, Floats]:
@@ -85,6 +88,13 @@ def averaging_outcome(rule: Rule, case: Case) -> Outcome:
     gamed = game_averaging(rule, honest, case.batch.grid, case.event, case.incentive)
     reasons = honest.reasons | reasons_where({Reason.WASTE_PAYS: gamed.waste_pays & stands(honest.reasons)})
     return Outcome(honest.kwh, gamed.kwh, reasons, averaged=honest, added_kwh=gamed.added_kwh)
+
+
+def modelled_outcome(model: Callable[[LoadBatch, Event], ModelledBaseline], case: Case) -> Outcome:
+    """With no adjustment to game, all that a consumer can do is use more on ordinary days."""
+    honest = model(case.batch, case.event)
+    strategic_kwh = honest.kwh + honest.history_gain * case.incentive.history_rise_kwh
+    return Outcome(honest.kwh, strategic_kwh, honest.reasons, working=honest.working)
 
 
 def self_report_outcome(case: Case, *, fair_deadband: bool) -> Outcome:

@@ -9,10 +9,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from pipeline.baselines import control_group, forecast, towt
 from pipeline.baselines.market_rules import M_IN_M_RULES, MARKET_RULES
 from pipeline.baselines.rule import Rule
 from pipeline.errors import InputError
-from pipeline.evaluation.case import Case, Outcome, averaging_outcome, self_report_outcome
+from pipeline.evaluation.case import Case, Outcome, averaging_outcome, modelled_outcome, self_report_outcome
 from pipeline.study.section import nearest
 from pipeline.study.settings import Study, describe_invalid
 
@@ -65,10 +66,41 @@ def averaging_method(
 
 _OTHER_METHODS = (
     Method(
+        "control_group",
+        "Control group",
+        "control_group",
+        (Reads.EARLIER_DAYS, Reads.OTHER_METERS),
+        partial(modelled_outcome, control_group.control_baseline),
+        control_group.LIKE_DAYS.model_dump(mode="json", exclude_unset=True),
+        unconfirmed="the limits of CAISO's validation",
+    ),
+    Method(
+        "towt",
+        "Time-of-week and temperature regression",
+        "regression",
+        (Reads.EARLIER_DAYS, Reads.WEATHER),
+        partial(modelled_outcome, towt.towt_baseline),
+        {
+            "lookback_days": towt.LOOKBACK_DAYS,
+            "knots_f": list(towt.KNOTS_F),
+            "min_bin_hours": towt.MIN_BIN_HOURS,
+            "occupied_share": towt.OCCUPIED_SHARE,
+        },
+        needs_temperature=True,
+    ),
+    Method(
+        "forecast",
+        "Forecast",
+        "regression",
+        (Reads.BEFORE_NOTICE, Reads.OTHER_METERS, Reads.WEATHER),
+        partial(modelled_outcome, forecast.forecast_baseline),
+        {"adjustment": "none"},
+    ),
+    Method(
         "self_reported",
         "Self-reported",
         "self_report",
-        (Reads.BEFORE_NOTICE,),
+        (Reads.BEFORE_NOTICE, Reads.WEATHER),
         partial(self_report_outcome, fair_deadband=False),
         {"deadband": "the study's"},
     ),
@@ -76,7 +108,7 @@ _OTHER_METHODS = (
         "self_reported_deadband",
         "Self-reported, with a fair deadband",
         "self_report",
-        (Reads.BEFORE_NOTICE,),
+        (Reads.BEFORE_NOTICE, Reads.WEATHER),
         partial(self_report_outcome, fair_deadband=True),
         {"deadband": "the smallest at which the resource expects no loss from joining"},
     ),

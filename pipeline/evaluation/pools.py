@@ -9,6 +9,7 @@ from pipeline.arrays import Bools, Floats, Ints, mean_present
 from pipeline.baselines.batch import DayStatus, LoadBatch, Weather
 from pipeline.baselines.grid import NO_STEP, Grid
 from pipeline.evaluation.batches import spans
+from pipeline.evaluation.folds import load_peers
 from pipeline.evaluation.stage import Stage
 
 # A pool's interval stands if at most one member in this many lacks a reading.
@@ -55,9 +56,11 @@ def load_with_fills(stage: Stage, resources: Resources) -> tuple[LoadBatch, Bool
     """The batch, and [steps, resources]: where a pool's load includes filled readings."""
     positions, size = resources.positions, resources.pool_size
     weather = _weather(stage, resources) if stage.has_temperature else None
+    peers = load_peers(stage, positions, size)
     if size == 1:
         kwh = stage.kwh(positions)
-        return LoadBatch(stage.grid, kwh, stage.day_status(positions), 1, weather), np.zeros(kwh.shape, bool)
+        batch = LoadBatch(stage.grid, kwh, stage.day_status(positions), 1, weather, peers)
+        return batch, np.zeros(kwh.shape, bool)
 
     grid, n_pools = stage.grid, len(resources.indices)
     kwh, n_gaps = np.zeros((grid.n_steps, n_pools)), np.zeros((grid.n_steps, n_pools), np.int32)
@@ -79,7 +82,7 @@ def load_with_fills(stage: Stage, resources: Resources) -> tuple[LoadBatch, Bool
         n_out[:, pools] += np.add.reduceat(is_out, starts, axis=1, dtype=np.int32)
     kwh[n_gaps * MEMBERS_PER_GAP > size] = np.nan
     status[n_out * MEMBERS_PER_GAP > size] |= int(DayStatus.OUTAGE)
-    return LoadBatch(grid, kwh, status, size, weather), (n_gaps > 0) & ~np.isnan(kwh)
+    return LoadBatch(grid, kwh, status, size, weather, peers), (n_gaps > 0) & ~np.isnan(kwh)
 
 
 def _usual_kwh(grid: Grid, kwh: Floats, is_ordinary: Bools, steps: Ints, meters: Ints) -> Floats:

@@ -12,8 +12,9 @@ from pipeline.errors import InputError, Notice
 from pipeline.evaluation.compare import RANDOM, SWEEP, Comparison, compare_methods
 from pipeline.evaluation.comparison_rows import comparison_rows
 from pipeline.evaluation.context import Context, Results
+from pipeline.evaluation.folds import prepare_peers
 from pipeline.evaluation.judge import MAIN
-from pipeline.evaluation.methods import Method, chosen_methods
+from pipeline.evaluation.methods import Method, Reads, chosen_methods
 from pipeline.evaluation.panel import OTHER_SEGMENTS, Panel, hours_of
 from pipeline.evaluation.stage import Stage
 from pipeline.evaluation.sweep import sweep_variants
@@ -55,6 +56,8 @@ def judge_on_proxy_events(context: Context, random_events: list[Event], results:
     }
     _refuse_if_named(study, skipped)
     panels = _panels(context, [method for method in chosen if method.name not in skipped], random_events)
+    if any(Reads.OTHER_METERS in method.reads for method in chosen):
+        prepare_peers(stage, context.map_batches)
 
     comparisons = []
     for pool_size in context.pool_sizes:

@@ -1,0 +1,64 @@
+"""The control group: the mean load of uncalled meters outside the resource, scaled to it on like days."""
+
+import numpy as np
+
+from pipeline.arrays import Floats, Ints, divide
+from pipeline.baselines.batch import LoadBatch
+from pipeline.baselines.event import Event
+from pipeline.baselines.like_days import candidate_days, days_status
+from pipeline.baselines.reasons import Reason, reasons_where, stands
+from pipeline.baselines.rule import Rule
+from pipeline.baselines.working import Line, ModelledBaseline, Working
+
+LIKE_DAYS = Rule(
+    like_days=10, min_days=3, lookback_days=90, other_like_days=4, other_min_days=2, other_lookback_days=90
+)
+
+
+def control_baseline(batch: LoadBatch, event: Event) -> ModelledBaseline:
+    grid, slots = batch.grid, event.window.slots
+    counts = LIKE_DAYS.counts(business=bool(grid.is_business[event.day]))
+    days = candidate_days(LIKE_DAYS, grid, event, slots, event.start_step)
+    control_kwh, n_controls = _controls(batch, event.window.steps)
+    own_kwh, controls_kwh = batch.kwh_on(days, slots), _controls(batch, grid.steps_on(days, slots))[0]
+
+    usable = (days_status(batch, days, slots) == 0) & ~np.isnan((own_kwh + controls_kwh).sum(axis=1))
+    used = usable & (np.cumsum(usable, axis=0) <= counts.like_days)
+    n_used = used.sum(axis=0)
+    own_kwh, controls_kwh = (np.where(used[:, None], each, 0.0) for each in (own_kwh, controls_kwh))
+    own_usual_kwh, control_usual_kwh = (divide(each.sum(axis=0), n_used) for each in (own_kwh, controls_kwh))
+
+    # Controls that export may sum to nearly nothing, which is no divisor.
+    has_scale = (control_usual_kwh.sum(axis=0) > 0) & (controls_kwh >= 0).all(axis=(0, 1))
+    moved = np.where(has_scale, divide(control_kwh, control_usual_kwh.mean(axis=0)), 1.0)
+    kwh = np.where(has_scale, own_usual_kwh.mean(axis=0), own_usual_kwh) * moved
+
+    has_controls, enough = (n_controls > 0).all(axis=0), n_used >= counts.min_days
+    reasons = reasons_where(
+        {
+            Reason.NO_CONTROLS: ~has_controls,
+            Reason.TOO_FEW_DAYS: has_controls & ~enough,
+            Reason.FEWER_DAYS: has_controls & enough & (n_used < counts.like_days),
+            Reason.ZERO_DENOMINATOR: has_controls & enough & ~has_scale,
+        }
+    )
+    scale = divide(own_usual_kwh.sum(axis=0), control_usual_kwh.sum(axis=0) * has_scale)
+    lines = [
+        Line("Controls with a reading", n_controls, ""),
+        Line("The resource's mean on the like days", own_usual_kwh),
+        Line("The mean control on the like days", control_usual_kwh),
+        Line("Scale: the first over the second, each summed over the event", scale, ""),
+        Line("The mean control during the event, which the scale multiplies", control_kwh),
+    ]
+    return ModelledBaseline(
+        np.where(stands(reasons), kwh, np.nan), reasons, Working(lines, days, used), moved
+    )
+
+
+def _controls(batch: LoadBatch, steps: Ints) -> tuple[Floats, Floats]:
+    """[..., resources] each: the controls' mean load at these steps, and their number."""
+    if batch.peers is None:
+        shape = (*steps.shape, batch.n_resources)
+        return np.full(shape, np.nan), np.zeros(shape)
+    outside = batch.peers.at(steps)
+    return outside.mean_kwh, outside.n_present
