@@ -1,0 +1,48 @@
+"""Table columns from rows of results."""
+
+from collections.abc import Iterable, Sequence
+
+from pipeline.evaluation.measures import bound_name
+from pipeline.report.document import Cell, Column
+from pipeline.report.results import Results, Row
+from pipeline.report.wording import decimals_for, fixed
+
+
+def words(heading: str, texts: Iterable[str | None]) -> Column:
+    return Column(heading, [Cell(text or "") for text in texts])
+
+
+def method_names(results: Results, methods: Iterable[str]) -> Column:
+    return Column(
+        "Method", [Cell(results.name(each), colour=results.colours.get(each, "")) for each in methods]
+    )
+
+
+def numbers(
+    heading: str,
+    rows: Sequence[Row | None],
+    key: str,
+    decimals: int | None = None,
+    *,
+    signed: bool = False,
+    interval: bool = False,
+) -> Column:
+    """`key` of each row. With no `decimals`, as many as the values need."""
+    values = [row[key] if row else None for row in rows]
+    places = decimals_for(values) if decimals is None else decimals
+    details = [interval_text(row, key, places, signed) if row and interval else "" for row in rows]
+    cells = [
+        Cell(fixed(value, places, signed=signed), detail, number=value)
+        for value, detail in zip(values, details, strict=True)
+    ]
+    return Column(heading, cells, numeric=True)
+
+
+def bounds(row: Row, key: str) -> tuple[float, float] | None:
+    """The 95% interval of `key`, if it has one."""
+    low, high = (row.get(bound_name(key, side)) for side in ("low", "high"))
+    return None if low is None or high is None else (low, high)
+
+
+def interval_text(row: Row, key: str, decimals: int, signed: bool) -> str:
+    return " to ".join(fixed(end, decimals, signed=signed) for end in bounds(row, key) or ())

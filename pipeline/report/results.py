@@ -1,0 +1,94 @@
+"""The latest run's results, and the look-ups that every section makes."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+
+from pipeline.report.palette import method_colours
+from pipeline.report.wording import amount
+
+Row = dict[str, Any]
+
+HONEST, GAMED = "honest", "strategic"
+BEHAVIOUR_WORDS = {HONEST: "honest", GAMED: "gamed"}
+TEN_IN_TEN = "caiso_10_10"
+
+# XML cannot hold these, a terminal would obey them, or they reverse the text that follows.
+_CONTROL_CHARACTERS = r"[\p{Cc}\u2028-\u202e\u2066-\u2069\ufffe\uffff]"
+# Short enough to label a chart, and free of commas, so that a list of them reads well.
+_SHORT_NAMES = {
+    "caiso_10_10_unadjusted": "Unadjusted ten-in-ten",
+    "prior_day_m_m": "Prior-day m/m",
+    "caiso_weather": "CAISO weather match",
+    "elrp_10_10": "ELRP ten-in-ten",
+    "isone_10_10": "ISO-NE ten-day",
+    "ercot_8_10": "ERCOT eight-in-ten",
+    "self_reported_deadband": "Fair-deadband self-report",
+    "self_reported": "Plain self-report",
+    "control_group": "Control group",
+    "towt": "TOWT regression",
+    "forecast": "Forecast",
+}
+
+
+class Results:
+    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
+        printable = pl.col(pl.String).str.replace_all(_CONTROL_CHARACTERS, " ")
+        self.tables = {name: table.with_columns(printable) for name, table in tables.items()}
+        self._rows: dict[str, list[Row]] = {}
+        self.run: Row = self.rows("runs")[0]
+        self.settings: Row = json.loads(self.run["settings"])
+        self.currency: str = self.run["currency"]
+        self.methods: dict[str, Row] = {row["method"]: row for row in self.rows("methods")}
+        self.colours = method_colours(self.methods)
+        self.pool_sizes: list[int] = sorted({row["pool_size"] for row in self.rows("scores")})
+
+    def rows(self, table: str, **equal: object) -> list[Row]:
+        if table not in self._rows:
+            self._rows[table] = self.tables[table].to_dicts()
+        return [row for row in self._rows[table] if equal.items() <= row.items()]
+
+    def by_method(self, table: str, **equal: object) -> dict[str, Row]:
+        return {row["method"]: row for row in self.rows(table, **equal)}
+
+    def scores(self, pool_size: int, behaviour: str) -> dict[str, Row]:
+        return self.by_method("scores", pool_size=pool_size, behaviour=behaviour)
+
+    @property
+    def end_sizes(self) -> list[int]:
+        """The smallest and the largest pool size, which most figures set side by side."""
+        return sorted({self.pool_sizes[0], self.pool_sizes[-1]})
+
+    def name(self, method: str) -> str:
+        return self._names.get(method, method)
+
+    def is_self_report(self, method: str) -> bool:
+        return self.methods[method]["family"] == "self_report"
+
+    def money(self, value: float) -> str:
+        return f"{amount(value)} {self.currency}"
+
+    @cached_property
+    def verdicts(self) -> dict[tuple[str, str, int, str], str]:
+        """On payment error, by method, other method, pool size and behaviour."""
+        return {
+            (row["method"], row["other_method"], row["pool_size"], row["behaviour"]): row["verdict"]
+            for row in self.rows("comparisons", measure="payment_error")
+        }
+
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        names = {
+            method: _SHORT_NAMES[method] + " (changed)" * row["changed"]
+            if method in _SHORT_NAMES
+            else row["title"]
+            for method, row in self.methods.items()
+        }
+        uses = Counter(names.values())
+        return {
+            method: name if uses[name] == 1 or name == method else method for method, name in names.items()
+        }

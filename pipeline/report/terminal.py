@@ -1,0 +1,43 @@
+"""The finding and a short table, as text that reads well in a terminal and is also Markdown."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from textwrap import fill
+
+from pipeline.report.document import Column
+from pipeline.report.first_page import first_page
+from pipeline.report.results import Results
+from pipeline.report.wording import MINUS
+from pipeline.store.report import read_tables
+
+_TABLES = ("runs", "methods", "scores", "comparisons", "participation", "proxy_events")
+_WIDTH = 100
+# An underscore within a word is not markup, and rules' names are full of them.
+_MARKUP = re.compile(r"[\\`*\[\]<>|~$&#]|(?<![^\W_])_|_(?![^\W_])")
+
+
+def summary(database: Path) -> str:
+    """The latest run's finding, and each method's money for a season."""
+    page = first_page(Results(read_tables(database, _TABLES)))
+    above = [*page.warnings, page.finding, f"{page.table.caption}. Gaming and self-reports are modelled."]
+    paragraphs = [
+        fill(_plain(text), _WIDTH, break_long_words=False, break_on_hyphens=False) for text in above
+    ]
+    return "\n\n".join([*paragraphs, _table(page.table.columns)])
+
+
+def _table(columns: Sequence[Column]) -> str:
+    padded = []
+    for column in columns:
+        heading, *cells = (_plain(text) for text in (column.heading, *(cell.text for cell in column.cells)))
+        width = max(map(len, (heading, *cells)))
+        rule = "-" * (width - 1) + (":" if column.numeric else "-")
+        padded.append(
+            [(text.rjust if column.numeric else text.ljust)(width) for text in (heading, rule, *cells)]
+        )
+    return "\n".join(f"| {' | '.join(row)} |" for row in zip(*padded, strict=True))
+
+
+def _plain(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", text.replace(MINUS, "-"))

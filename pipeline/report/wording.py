@@ -1,0 +1,77 @@
+"""Numbers and lists as a reader would write them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date
+
+MISSING = "n/a"
+MINUS = "\N{MINUS SIGN}"
+
+# Sums and differences smaller than this are floating-point rounding.
+NEGLIGIBLE = 1e-9
+_MOST_DECIMALS = 8
+
+
+def fixed(value: float | None, decimals: int = 0, *, signed: bool = False) -> str:
+    """With separators, and no sign on what rounds to zero."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    digits = f"{abs(value):,.{decimals}f}"
+    if not round(value, decimals):
+        return digits
+    return MINUS + digits if value < 0 else "+" * signed + digits
+
+
+def decimals_for(values: Iterable[float | None]) -> int:
+    """Whole units from 100 up, cents below, and more where cents would hide the typical value."""
+    sizes = sorted(abs(value) for value in values if value and abs(value) > NEGLIGIBLE)
+    if not sizes:
+        return 0
+    typical = sizes[len(sizes) // 2]
+    return 0 if typical >= 100 else min(max(2, 1 - math.floor(math.log10(typical))), _MOST_DECIMALS)
+
+
+def amount(value: float | None) -> str:
+    return fixed(value, decimals_for([value]))
+
+
+def percent(value: float | None, *, signed: bool = False) -> str:
+    return MISSING if value is None else f"{fixed(value, 1, signed=signed)}%"
+
+
+def share(pct: float) -> str:
+    """A whole percentage that says 0% and 100% only when it is so."""
+    if 0 < pct < 1:
+        return "under 1%"
+    return "over 99%" if 99 < pct < 100 else f"{pct:.0f}%"
+
+
+def counted(n: int, noun: str, plural: str | None = None) -> str:
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
+def listed(items: Sequence[str], conjunction: str = "and", most: int | None = None) -> str:
+    """ "a, b and c", or with `most`, "a, b and 5 others"."""
+    if most is not None and len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most:,} others"]
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}"
+
+
+def pools(*sizes: int) -> str:
+    """ "single meters", "pools of 10", "single meters and pools of 10 and 50"."""
+    larger = [f"{size:,}" for size in sizes if size > 1]
+    return listed(["single meters"] * (1 in sizes) + [f"pools of {listed(larger)}"] * bool(larger))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def sentences(*parts: str) -> str:
+    return " ".join(part for part in parts if part)
