@@ -1,7 +1,6 @@
 """The `drbaseline` command: finds the commands, and turns what goes wrong into an exit status."""
 
 import argparse
-import errno
 import importlib
 import io
 import logging
@@ -16,11 +15,9 @@ from importlib.metadata import version
 from flows import commands
 from pipeline.errors import InputError
 from pipeline.progress import log
+from pipeline.store.faults import is_disk_full
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
-
-# DuckDB and polars pass on the system's words, but not its error number.
-_NO_SPACE = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)]
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -61,18 +58,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _describe(error: Exception) -> str:
-    for cause in _causes(error):
-        if any(words in str(cause) for words in _NO_SPACE):
-            return f"The disk is full. Free some space; the last complete results are kept. ({cause})"
+    if is_disk_full(error):
+        return f"The disk is full. Free some space; the last complete results are kept. ({error})"
     if isinstance(error, OSError):
         return str(error)
     return "".join(["An unexpected error:\n", *traceback.format_exception(error)]).rstrip()
-
-
-def _causes(error: BaseException | None) -> Iterator[BaseException]:
-    while error is not None:
-        yield error
-        error = error.__cause__ or error.__context__
 
 
 def _fail(message: str, status: int = FAILED) -> int:

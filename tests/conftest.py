@@ -1,6 +1,10 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
@@ -15,3 +19,26 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the real data in ../shared is not on this machine")
     return SHARED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_prefect_settings(tmp_path_factory):
+    """No test reaches a Prefect server or profile that the developer has configured."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+            patch.delenv(name)
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def sample_run(tmp_path_factory):
+    """The output folder of the sample study, made once for all test workers. Copy it before changing it."""
+    base = tmp_path_factory.getbasetemp()
+    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample_run"
+    with FileLock(out.with_suffix(".lock")):
+        if not (out / "study.duckdb").exists():
+            command = [sys.executable, "-m", "flows", "demo", "--no-prefect", "--out", out]
+            done = subprocess.run(command, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+    return out

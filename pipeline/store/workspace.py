@@ -1,14 +1,35 @@
-"""Changing a database safely: work on a private copy, and rename it into place when complete."""
+"""Changing a database safely: work on a private copy, and rename it into place when complete.
+
+Renaming the database is the moment of commitment. A run that dies before it has changed nothing. One that
+dies after it leaves its reports ready, and the next to take the lock puts them in place.
+"""
 
 import shutil
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
-from pipeline.store.database import connect, migrate
+from pipeline.errors import InputError
+from pipeline.progress import log
+from pipeline.store import analyst_tables
+from pipeline.store.database import check_format, connect, migrate, refusing_damage
+from pipeline.store.faults import is_disk_full
+from pipeline.store.files import (
+    FileState,
+    beside,
+    check_is_database,
+    copy_database,
+    file_state,
+    has_writer,
+    sync,
+    wal_of,
+)
+
+_COPY, _READY = "study.duckdb", "ready"
 
 
 @dataclass(frozen=True)
@@ -23,21 +44,102 @@ class Workspace:
 @contextmanager
 def open_workspace(database: Path) -> Iterator[Workspace]:
     """Lock `database` and yield a copy of it. Leaving without an error publishes the copy."""
-    database.parent.mkdir(parents=True, exist_ok=True)
-    root = database.with_name(f".{database.name}.work")
-    with FileLock(database.with_name(f".{database.name}.lock")):
-        shutil.rmtree(root, ignore_errors=True)
-        workspace = Workspace(root / "study.duckdb", root / "scratch", root / "outputs")
+    database = database.resolve()
+    with locked(database):
+        # A name of its own, out of reach of a dead run's Dask tasks and of DuckDB's cache of open paths.
+        root = beside(database, "work") / uuid.uuid4().hex[:8]
+        workspace = Workspace(root / _COPY, root / "scratch", root / "outputs")
         try:
             workspace.scratch.mkdir(parents=True)
             workspace.outputs.mkdir()
-            if database.exists():
-                shutil.copyfile(database, workspace.database)
-            with connect(workspace.database) as connection:
-                migrate(connection)
+            copied_state, fetched = _prepare_copy(database, workspace.database)
             yield workspace
-            workspace.database.replace(database)
-            for output in workspace.outputs.iterdir():
-                output.replace(database.with_name(output.name))
+            _commit(workspace, database, copied_state)
+            analyst_tables.forget(fetched)
         finally:
-            shutil.rmtree(root, ignore_errors=True)
+            _finish(database)
+
+
+@contextmanager
+def locked(database: Path) -> Iterator[None]:
+    """Wait for any other run on `database`, then finish or clear away what a dead one left."""
+    database = database.resolve()
+    lock = FileLock(beside(database, "lock"))
+    try:
+        database.parent.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except Timeout:
+        log.info("Waiting for another run on %s", database)
+        lock.acquire()
+    except OSError as error:
+        if is_disk_full(error):
+            raise
+        raise InputError(f"{database.parent}: cannot write in this folder: {error.strerror}") from error
+    try:
+        _finish(database)
+        yield
+    finally:
+        lock.release()
+
+
+def _prepare_copy(database: Path, copy: Path) -> tuple[FileState, list[Path]]:
+    """Returns the state in which `database` was copied, and the superseded files merged into the copy."""
+    analyst_tables.return_stray_wal(database)
+    state = file_state(database)
+    if _holds_data(database):
+        check_is_database(database)
+        state = copy_database(database, copy)
+    with ExitStack() as stack:
+        with refusing_damage(database):
+            connection = stack.enter_context(connect(copy))
+            check_format(connection, database)
+        migrate(connection)
+        return state, analyst_tables.fetch_from_superseded(connection, database)
+
+
+def _holds_data(database: Path) -> bool:
+    return database.exists() and database.stat().st_size > 0  # `mktemp` makes an empty file
+
+
+def _commit(workspace: Workspace, database: Path, copied_state: FileState) -> None:
+    # On a full disk DuckDB closes without a word and leaves the changes in its log. Asked, it says so.
+    with connect(workspace.database) as connection:
+        connection.execute("FORCE CHECKPOINT")
+    outputs = list(workspace.outputs.iterdir())
+    for path in (workspace.database, *outputs, workspace.outputs):
+        sync(path)
+    ready = workspace.outputs.rename(workspace.outputs.with_name(_READY))
+    sync(ready.parent)
+    if _holds_data(database):
+        shutil.copymode(database, workspace.database)
+        _step_around_analysts(database, copied_state)
+    else:
+        wal_of(database).unlink(missing_ok=True)  # of a database that was deleted
+    workspace.database.replace(database)
+    sync(database.parent)
+
+
+def _step_around_analysts(database: Path, copied_state: FileState) -> None:
+    analyst_tables.return_stray_wal(database)
+    in_use = has_writer(database) or file_state(database) != copied_state
+    if in_use:
+        log.warning(
+            "%s was open for writing during the run. Tables and views made in it since the run began "
+            "come back with the first run after that connection closes.",
+            database,
+        )
+    if in_use or wal_of(database).exists():
+        analyst_tables.keep_superseded(database)
+
+
+def _finish(database: Path) -> None:
+    """Publish the reports of a run that has committed, and remove everything else."""
+    work = beside(database, "work")
+    for ready in list(work.glob(f"*/{_READY}")):
+        if ready.with_name(_COPY).exists():
+            shutil.rmtree(ready)  # before the copy goes, or these would look committed
+            continue
+        for output in sorted(ready.iterdir()):
+            output.replace(database.with_name(output.name))
+        sync(database.parent)
+    shutil.rmtree(work, ignore_errors=True)

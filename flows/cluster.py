@@ -1,0 +1,86 @@
+"""Running batches on a Dask cluster."""
+
+import ipaddress
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from pipeline.errors import InputError
+from pipeline.evaluation.batches import Job, MapBatches, Result
+from pipeline.progress import log
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def dask_batches(address: str, out: Path) -> Iterator[MapBatches]:
+    """A `map_batches` for the cluster at `address`, once its workers are found fit for a run in `out`."""
+    with _connect(address) as client:
+        _check_workers(client, out.resolve())
+        yield partial(_map_on_cluster, client)
+
+
+def results_in_order(futures: Iterable[Any]) -> Iterator[Any]:
+    """Each future is dropped once read, which lets the cluster free its result."""
+    waiting = deque(futures)
+    while waiting:
+        yield waiting.popleft().result()
+
+
+def is_loopback(address: str) -> bool:
+    host = urlsplit(address if "://" in address else f"//{address}").hostname or ""
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _map_on_cluster(
+    client: "Client", function: Callable[[Job], Result], jobs: Sequence[Job]
+) -> Iterator[Result]:
+    # Bound beforehand, or Dask would take a job's tuples and dataclasses apart, looking for tasks.
+    return results_in_order(client.submit(partial(function, job), pure=False) for job in jobs)
+
+
+def _connect(address: str) -> "Client":
+    if not find_spec("prefect_dask"):
+        raise InputError("--dask needs the dask extra: pip install 'drbaseline[dask]'")
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--dask: no Dask scheduler answers at {address}: {error}") from error
+
+
+def _check_workers(client: "Client", out: Path) -> None:
+    if not client.nthreads():
+        log.info("Waiting for the Dask cluster's first worker")
+        client.wait_for_workers(1)
+    out.mkdir(parents=True, exist_ok=True)
+    own_version = version("drbaseline")
+    try:
+        found = client.run(_describe_worker, out)
+    except ImportError as error:
+        raise InputError(f"--dask: every worker needs drbaseline[dask] installed: {error}") from error
+    for worker, (its_version, sees_out) in found.items():
+        if not sees_out:
+            raise InputError(
+                f"--dask: worker {worker} cannot see {out}. Put --out on storage they all share."
+            )
+        if its_version != own_version:
+            raise InputError(f"--dask: worker {worker} has drbaseline {its_version}, not {own_version}.")
+
+
+def _describe_worker(out: Path) -> tuple[str, bool]:
+    # Finding this function imports `flows`, which also turns Prefect's usage reports off in the worker.
+    return version("drbaseline"), out.is_dir()

@@ -1,0 +1,22 @@
+"""`drbaseline prune`."""
+
+import argparse
+
+from flows.launch import add_database
+from pipeline.errors import InputError
+
+HELP = "remove the results of old runs from a study's database; its readings stay"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--keep", type=int, required=True, metavar="N", help="how many latest runs to keep")
+    add_database(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from pipeline.store.history import prune
+
+    if arguments.keep < 1:
+        raise InputError("--keep must be at least 1, as the reports show the latest run")
+    removed = prune(arguments.db, arguments.keep)
+    print(f"Runs removed: {removed}. The database is now {arguments.db.stat().st_size / 1e6:.1f} MB.")

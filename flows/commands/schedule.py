@@ -1,0 +1,52 @@
+"""`drbaseline schedule`."""
+
+import argparse
+import os
+from typing import cast
+
+from flows.launch import add_study_options
+from pipeline.errors import InputError
+
+HELP = "serve a Prefect deployment that runs a study on a schedule, until stopped"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_study_options(parser)
+    parser.add_argument(
+        "--cron", required=True, help='when, in the study\'s time zone: "30 2 * * *" is 02:30 daily'
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from prefect import serve
+    from prefect.deployments.runner import RunnerDeployment
+    from prefect.schedules import Cron
+    from prefect.settings import get_current_settings
+    from prefect.types.entrypoint import EntrypointType
+
+    from flows.server import prefect_server
+    from flows.study import study_flow, study_key
+    from pipeline.progress import log
+    from pipeline.steps import read_study
+
+    study_file, out = arguments.study.absolute(), arguments.out.absolute()
+    study = read_study(study_file)
+    try:
+        schedule = Cron(arguments.cron, timezone=study.timezone)
+    except ValueError as error:
+        raise InputError(f'--cron: {arguments.cron!r} is not a cron schedule like "30 2 * * *"') from error
+    # Each run is a new process, which must find this `flows` and not a folder of that name where it starts.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    with prefect_server(lasting=True) as wait_until_ready:
+        wait_until_ready()
+        name = f"study-{study_key(out)}"
+        deployment = study_flow.to_deployment(
+            name,
+            schedule=schedule,
+            parameters={"study_file": study_file, "out": out, "unattended": True, "dask": arguments.dask},
+            description=f"Runs {study_file} into {out}.",
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        log.info("Serving %s/%s at %r in %s", study_flow.name, name, arguments.cron, study.timezone)
+        log.info("Its runs are shown at %s. Ctrl-C stops it.", get_current_settings().ui_url)
+        serve(cast(RunnerDeployment, deployment), limit=1, print_starting_message=False)

@@ -1,0 +1,67 @@
+"""`drbaseline sql`."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows.launch import add_database
+from pipeline.progress import log
+
+if TYPE_CHECKING:
+    from pipeline.store.queries import Rows
+
+HELP = "run SQL or a ready query on a study's database, read-only"
+
+MOST_TABLE_ROWS = 1000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    what = parser.add_mutually_exclusive_group(required=True)
+    what.add_argument("query", nargs="?", metavar="QUERY", help="SQL, or the name of a ready query")
+    what.add_argument("--list", action="store_true", help="list the ready queries")
+    add_database(parser)
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--format", choices=["table", "csv"], help="how to print the rows (default: table)")
+    where.add_argument("--out", type=Path, metavar="FILE", help="write the rows to a .csv or .parquet file")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from pipeline.store.queries import named_queries, query_rows, write_csv, write_file
+
+    if arguments.list:
+        for name, sql in named_queries().items():
+            print(f"{name:28}{sql.splitlines()[0].removeprefix('-- ')}")
+        return
+    with query_rows(arguments.db, arguments.query) as rows:
+        if arguments.out:
+            write_file(rows, arguments.out)
+        elif arguments.format == "csv":
+            write_csv(rows, sys.stdout)
+        else:
+            _print_table(rows)
+
+
+def _print_table(rows: "Rows") -> None:
+    """Never wrapped or cut to the terminal's width, so that a value can be copied or piped whole."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from pipeline.store.queries import as_text, numeric_columns
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name, numeric in zip(rows.columns, numeric_columns(rows), strict=True):
+        table.add_column(Text(_printable(name)), justify="right" if numeric else "left")
+    first_rows = as_text(rows).limit(MOST_TABLE_ROWS + 1).fetchall()
+    for row in first_rows[:MOST_TABLE_ROWS]:
+        table.add_row(*(Text("NULL" if value is None else _printable(value)) for value in row))
+    Console(width=1_000_000).print(table)
+    if len(first_rows) > MOST_TABLE_ROWS:
+        log.warning("only the first %d rows are shown. --format csv or --out gives all.", MOST_TABLE_ROWS)
+
+
+def _printable(text: str) -> str:
+    """Control characters in a meter's name must not reach the terminal as commands."""
+    return "".join(each if each.isprintable() or each == "\n" else repr(each)[1:-1] for each in text)

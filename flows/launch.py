@@ -1,0 +1,68 @@
+"""What the commands share: their options, and starting a study with or without Prefect."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pipeline.steps import Outcome
+
+
+def add_out(parser: argparse.ArgumentParser, default: str = "out") -> None:
+    text = f"the folder for the database and reports (default: {default})"
+    parser.add_argument("--out", type=Path, default=Path(default), metavar="DIR", help=text)
+
+
+def add_database(parser: argparse.ArgumentParser) -> None:
+    text = "the study's database (default: out/study.duckdb)"
+    parser.add_argument("--db", type=Path, default=Path("out/study.duckdb"), metavar="FILE", help=text)
+
+
+def add_no_prefect(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-prefect", action="store_true", help="run the same steps without Prefect")
+
+
+def add_study_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("study", type=Path, metavar="STUDY.toml", help="the study file")
+    add_out(parser)
+    parser.add_argument("--dask", metavar="ADDRESS", help="run the batches on the Dask scheduler at ADDRESS")
+
+
+def launch(
+    study_file: Path, out: Path, *, no_prefect: bool, unattended: bool = False, dask: str | None = None
+) -> None:
+    """Run the study, and print its summary and where its files are."""
+    start = _start_directly if no_prefect else _start_with_prefect
+    outcome = start(study_file.absolute(), out.absolute(), unattended, dask)
+    print(outcome.markdown())
+    print(f"\nReport: {out / 'report.html'}, with report.pdf, report.xlsx and study.duckdb beside it")
+
+
+def _start_directly(study_file: Path, out: Path, unattended: bool, dask: str | None) -> "Outcome":
+    from flows.cluster import dask_batches
+    from pipeline.steps import read_study, run_study
+
+    study = read_study(study_file)
+    if not dask:
+        return run_study(study, out, unattended=unattended)
+    with dask_batches(dask, out) as map_batches:
+        return run_study(study, out, unattended=unattended, map_batches=map_batches)
+
+
+def _start_with_prefect(study_file: Path, out: Path, unattended: bool, dask: str | None) -> "Outcome":
+    from flows.server import prefect_server
+    from pipeline.study.settings import load_study
+
+    load_study(study_file)  # a slip in the file is reported at once
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:
+        # The terminal gets our progress and one message for a failure. The server still gets Prefect's log.
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    with prefect_server() as wait_until_ready:
+        # The libraries load while the server starts, which takes about as long.
+        from flows.study import study_flow
+        from pipeline.steps import read_study
+
+        read_study(study_file)
+        wait_until_ready()
+        return study_flow(study_file, out, unattended, dask)

@@ -1,0 +1,74 @@
+"""The Prefect flows: ingest, evaluate, report, and all three.
+
+Called alone, a flow publishes its own work. As a part of `study_flow` it is given that flow's workspace,
+and nothing is published until all three are done.
+"""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+
+from prefect import flow
+from prefect.artifacts import create_markdown_artifact
+
+from flows.tasks import attempt, batches_as_tasks, share_logs_with_prefect
+from pipeline import steps
+from pipeline.evaluation.batches import Result
+from pipeline.evaluation.run import evaluate
+from pipeline.ingest.study import IngestSummary
+from pipeline.store.workspace import Workspace
+
+share_logs_with_prefect()
+
+
+@flow(name="drbaseline-ingest", persist_result=False)
+def ingest_flow(
+    study_file: Path, out: Path, unattended: bool = False, workspace: Workspace | None = None
+) -> IngestSummary:
+    """Load the study's new and changed files."""
+    study = steps.read_study(study_file)
+    return _work_in(workspace, out, lambda private: steps.ingest(study, private, unattended=unattended))
+
+
+@flow(name="drbaseline-evaluate", persist_result=False)
+def evaluate_flow(
+    study_file: Path, out: Path, dask: str | None = None, workspace: Workspace | None = None
+) -> int:
+    """Evaluate the stored readings, with a task for each batch. Returns the run's id."""
+    study = steps.read_study(study_file)
+    with batches_as_tasks(dask, out) as map_batches:
+        return _work_in(workspace, out, lambda private: evaluate(study, private, map_batches))
+
+
+@flow(name="drbaseline-report", persist_result=False)
+def report_flow(out: Path, workspace: Workspace | None = None) -> str:
+    """Write the reports of the latest run. Returns their summary."""
+    return _work_in(workspace, out, steps.report)
+
+
+@flow(name="drbaseline", persist_result=False)
+def study_flow(
+    study_file: Path, out: Path, unattended: bool = False, dask: str | None = None
+) -> steps.Outcome:
+    """Ingest, evaluate and report, and post the summary as an artifact."""
+
+    def all_three(workspace: Workspace) -> steps.Outcome:
+        ingested = ingest_flow(study_file, out, unattended, workspace)
+        evaluate_flow(study_file, out, dask, workspace)
+        return steps.Outcome(report_flow(out, workspace), ingested.set_aside)
+
+    if unattended and steps.is_up_to_date(steps.read_study(study_file), out):
+        outcome = steps.Outcome(steps.UNCHANGED)
+    else:
+        outcome = attempt(all_three, out)
+    create_markdown_artifact(outcome.markdown(), key=f"drbaseline-{study_key(out)}", description="Summary")
+    return outcome
+
+
+def study_key(out: Path) -> str:
+    """Tells apart, on a shared server, the studies that write to different folders."""
+    return hashlib.sha256(bytes(out.resolve())).hexdigest()[:8]
+
+
+def _work_in(workspace: Workspace | None, out: Path, work: Callable[[Workspace], Result]) -> Result:
+    return work(workspace) if workspace else attempt(work, out)

@@ -1,0 +1,97 @@
+"""The Prefect tasks: an attempt on a private copy of the database, and one batch of meters."""
+
+import contextvars
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.context import FlowRunContext
+from prefect.logging.handlers import APILogHandler
+from prefect.settings import get_current_settings
+
+from flows.cluster import dask_batches, is_loopback, results_in_order
+from pipeline.errors import InputError
+from pipeline.evaluation.batches import Job, MapBatches, Result, map_locally
+from pipeline.progress import log
+from pipeline.steps import DATABASE
+from pipeline.store.faults import is_passing
+from pipeline.store.workspace import Workspace, open_workspace
+
+
+def _may_pass(_: Task[..., Any], __: TaskRun, state: State[Any]) -> bool:
+    passing = isinstance(state.data, Exception) and is_passing(state.data)
+    if passing:
+        log.warning("Trying again after a fault that may pass: %s", state.data)
+    return passing
+
+
+_retried = partial(task, retries=2, retry_condition_fn=_may_pass, cache_policy=NO_CACHE, persist_result=False)
+
+
+@_retried(retry_delay_seconds=[2, 30])
+def attempt(work: Callable[[Workspace], Result], out: Path) -> Result:
+    """Each try starts from a fresh copy of the database, so a failed one leaves nothing behind."""
+    with open_workspace(out / DATABASE) as workspace:
+        return work(workspace)
+
+
+@_retried(retry_delay_seconds=[0.5, 2])
+def batch(work: Callable[[], Result]) -> Result:
+    """The job comes bound to its function, or Prefect would walk through its every field."""
+    return work()
+
+
+@contextmanager
+def batches_as_tasks(dask_address: str | None, out: Path) -> Iterator[MapBatches]:
+    """A `map_batches` that makes a task of each batch, here or on the Dask cluster."""
+    if not dask_address:
+        yield _map_on_threads
+        return
+    with dask_batches(dask_address, out) as map_without_tasks:
+        if is_loopback(get_current_settings().api.url or "localhost") and not is_loopback(dask_address):
+            yield map_without_tasks  # workers elsewhere could not report to a server on this loopback
+            return
+        from prefect_dask import DaskTaskRunner
+
+        with DaskTaskRunner(address=dask_address) as runner:
+            yield partial(_map_on_runner, runner)
+
+
+def _named_for(function: Callable[..., Any]) -> Callable[..., Any]:
+    return batch.with_options(name=getattr(function, "__name__", "batch").strip("_"))
+
+
+def _map_on_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    named, flow_context = _named_for(function), contextvars.copy_context()
+    return map_locally(lambda job: flow_context.copy().run(named, partial(function, job)), jobs)
+
+
+def _map_on_runner(runner: Any, function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    named = _named_for(function)
+    return results_in_order(runner.submit(named, {"work": partial(function, job)}) for job in jobs)
+
+
+class _FlowRunHandler(APILogHandler):
+    """Sends progress to the flow run's log, and ignores what is logged outside a run."""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        return FlowRunContext.get() is not None
+
+
+def _without_traceback_for_bad_input(record: logging.LogRecord) -> bool:
+    if record.exc_info and isinstance(record.exc_info[1], InputError):
+        record.exc_info = None
+    return True
+
+
+def share_logs_with_prefect() -> None:
+    log.addHandler(_FlowRunHandler())
+    log.setLevel(log.level or logging.INFO)
+    for name in ("prefect.flow_runs", "prefect.task_runs", "prefect.engine"):
+        logging.getLogger(name).addFilter(_without_traceback_for_bad_input)

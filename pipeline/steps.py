@@ -1,0 +1,80 @@
+"""The steps of a study, with no orchestrator. The flows and `--no-prefect` both run these."""
+
+import textwrap
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+
+from pipeline.errors import InputError
+from pipeline.evaluation.batches import MapBatches, map_locally
+from pipeline.evaluation.run import evaluate
+from pipeline.ingest.study import IngestSummary, anything_changed, ingest_study
+from pipeline.progress import log
+from pipeline.report.terminal import summary
+from pipeline.report.write import write_reports
+from pipeline.store.history import has_results, results_are_current
+from pipeline.store.workspace import Workspace, locked, open_workspace
+from pipeline.study.checks import check_study
+from pipeline.study.settings import Study, load_study
+
+DATABASE = "study.duckdb"
+REPORTS = ("report.html", "report.pdf", "report.xlsx")
+UNCHANGED = "Nothing has changed since the last run, so its results stand."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run has to say."""
+
+    summary: str
+    set_aside: list[tuple[str, str]] = field(default_factory=list)  # file, reason
+
+    def markdown(self) -> str:
+        """Readable in a terminal too. Indenting makes a code block, in which users' text stays text."""
+        if not self.set_aside:
+            return self.summary
+        reasons = textwrap.indent("\n".join(f"{file}: {reason}" for file, reason in self.set_aside), "    ")
+        return f"**Warning: these files were set aside, not loaded.**\n\n{reasons}\n\n{self.summary}"
+
+
+def read_study(study_file: Path) -> Study:
+    study = load_study(study_file)
+    check_study(study)
+    return study
+
+
+def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> IngestSummary:
+    log.info("Reading the study's files")
+    return ingest_study(study, workspace, set_aside_bad_files=unattended)
+
+
+def report(workspace: Workspace) -> str:
+    """Write the reports, and return their summary."""
+    if not has_results(workspace.database):
+        raise InputError("The database holds no results to report. Evaluate the study first.")
+    log.info("Writing the reports")
+    write_reports(workspace.database, workspace.outputs)
+    return summary(workspace.database)
+
+
+def is_up_to_date(study: Study, out: Path) -> bool:
+    """Whether the database and reports in `out` come from these files, settings and version."""
+    database = out / DATABASE
+    with locked(database):
+        return (
+            all((out / name).is_file() for name in (DATABASE, *REPORTS))
+            and results_are_current(database, study.model_dump_json(), version("drbaseline"))
+            and not anything_changed(study, database)
+        )
+
+
+def run_study(
+    study: Study, out: Path, *, unattended: bool = False, map_batches: MapBatches = map_locally
+) -> Outcome:
+    """Ingest, evaluate and report. An unattended run sets bad files aside, and repeats no work."""
+    if unattended and is_up_to_date(study, out):
+        return Outcome(UNCHANGED)
+    with open_workspace(out / DATABASE) as workspace:
+        ingested = ingest(study, workspace, unattended=unattended)
+        evaluate(study, workspace, map_batches)
+        return Outcome(report(workspace), ingested.set_aside)
