@@ -2,17 +2,18 @@
 -- loading ten times slower. Ingest keeps (meter_key, start) unique and the rows clustered by meter_key.
 CREATE TABLE stored_meter_keys (meter_key INTEGER NOT NULL, meter_id VARCHAR NOT NULL);
 
+-- Naming each column's compression saves DuckDB from trying every method on every row group.
 CREATE TABLE stored_readings (
-    meter_key INTEGER NOT NULL,
-    start TIMESTAMPTZ NOT NULL,
-    minutes SMALLINT NOT NULL,
-    import_kwh DOUBLE,
-    export_kwh DOUBLE,
-    estimated BOOLEAN NOT NULL,
-    source_id INTEGER NOT NULL
+    meter_key INTEGER NOT NULL USING COMPRESSION rle,
+    start TIMESTAMPTZ NOT NULL USING COMPRESSION bitpacking,
+    minutes SMALLINT NOT NULL USING COMPRESSION rle,
+    import_kwh DOUBLE USING COMPRESSION alp,
+    export_kwh DOUBLE USING COMPRESSION alp,
+    estimated BOOLEAN NOT NULL USING COMPRESSION rle,
+    source_id INTEGER NOT NULL USING COMPRESSION rle
 );
 
--- One row for each version of each file. `identity` is its path, and `settings` how it was read.
+-- One row for each version of each file. The last three columns tell whether it must be read again.
 CREATE TABLE stored_sources (
     source_id INTEGER NOT NULL,
     source VARCHAR NOT NULL,
@@ -22,8 +23,14 @@ CREATE TABLE stored_sources (
     bytes BIGINT NOT NULL,
     "rows" BIGINT NOT NULL,
     rejected_rows BIGINT NOT NULL,
+    meters BIGINT,
+    first_start TIMESTAMPTZ,
+    last_start TIMESTAMPTZ,
+    interval_minutes INTEGER[],
+    unit VARCHAR,
     loaded_at TIMESTAMPTZ NOT NULL,
     is_current BOOLEAN NOT NULL,
+    timezone VARCHAR,
     path VARCHAR NOT NULL,
     file_state VARCHAR NOT NULL,
     settings VARCHAR NOT NULL
@@ -45,7 +52,37 @@ CREATE TABLE stored_replaced_readings (
 );
 
 CREATE TABLE stored_rejected_rows (
-    source_id INTEGER NOT NULL, "row" BIGINT NOT NULL, meter_id VARCHAR, reason VARCHAR NOT NULL, detail VARCHAR NOT NULL
+    source VARCHAR NOT NULL,
+    "row" BIGINT NOT NULL,
+    meter_id VARCHAR,
+    reason VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL,
+    source_id INTEGER NOT NULL
+);
+
+-- Data quality, kept up to date by ingest (pipeline/ingest/quality.py). `meter` is a meter_key, and times are
+-- minutes since 1970.
+CREATE TABLE stored_meter_totals (
+    meter INTEGER NOT NULL,
+    first_start INTEGER NOT NULL,
+    last_end INTEGER NOT NULL,
+    readings BIGINT NOT NULL,
+    covered_minutes BIGINT NOT NULL,
+    estimated_minutes BIGINT NOT NULL,
+    longest_minutes INTEGER NOT NULL,
+    run_start INTEGER,
+    run_end INTEGER,
+    run_kwh DOUBLE,
+    octaves BIGINT[48] NOT NULL,
+    import_by_hour DOUBLE[24] NOT NULL,
+    export_by_hour DOUBLE[24] NOT NULL,
+    spikes BIGINT NOT NULL,
+    spike_kw DOUBLE,
+    suspect_zone BOOLEAN
+);
+
+CREATE TABLE stored_stretches (
+    meter INTEGER NOT NULL, code VARCHAR NOT NULL, start INTEGER NOT NULL, "end" INTEGER NOT NULL
 );
 
 CREATE TABLE stored_meters (

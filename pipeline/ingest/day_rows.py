@@ -1,0 +1,204 @@
+"""Tables with a day on each row, and a column for each of its intervals."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from pipeline.ingest.faults import Faults
+from pipeline.ingest.feed import EXPORT, Feed, MeterCodes, rows_frame
+from pipeline.ingest.grid import Chunk, per_text
+from pipeline.ingest.headings import Heading
+from pipeline.ingest.journal import quoted, setting
+from pipeline.ingest.labels import Channels, Meters, Units, is_estimated, read_estimated, skip_other_channels
+from pipeline.ingest.long_table import read_cells
+from pipeline.ingest.numbers import Numbers
+from pipeline.ingest.slots import place_slots, slot_minutes
+from pipeline.ingest.stamps import DAY, NO_OFFSET, parse_clock
+from pipeline.ingest.table import Table
+from pipeline.ingest.written import StampReader, Written, instants
+
+_TIME = r"\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]m"
+_CLOCK_LABEL = re.compile(
+    rf"(?:(?:1899-12-3\d|1900-01-01) )?(?:{_TIME})(?: ?(?:-|\u2013|to) ?(?:{_TIME}))?|(?<!\d)\d{{4}}(?!\d)",
+    re.I,
+)
+_QUALITY = re.compile(r"qual|stat|flag|type|est|^q\W*$|\bq\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Slots:
+    columns: list[Heading]
+    starts: list[int]  # minutes after midnight
+    minutes: int
+    flags: list[Heading]  # a quality column for each, or none
+
+
+def find_slots(table: Table) -> Slots | None:
+    """The columns that are a day's intervals: names that differ only in a time of day or a number."""
+    for label, least in ((_CLOCK_LABEL, 4), (re.compile(r"\d{1,3}(?=\D*$)", re.ASCII), 23)):
+        families: dict[str, list[tuple[Heading, str]]] = {}
+        for heading in table.headings:
+            if found := label.search(heading.text):
+                family = re.sub(r"[\W_]|dst|dup\w*", "", heading.text.replace(found[0], "").lower())
+                families.setdefault(re.sub(r"\d$", "", family), []).append((heading, found[0]))
+        large = {name: members for name, members in families.items() if len(members) >= least}
+        values = [members for name, members in large.items() if not _QUALITY.search(name)]
+        if not values:
+            continue
+        columns, labels = [heading for heading, _ in values[0]], [text for _, text in values[0]]
+        placed = _clock_slots(table, columns, labels) if least == 4 else _numbered_slots(labels)
+        if placed and len(values) > 1:
+            names = " and ".join(quoted(members[0][0].text) for members in values[:2])
+            raise table.journal.error(f"has two sets of interval columns, {names}. Give each its own rows.")
+        if placed:
+            flags = [m for name, m in large.items() if _QUALITY.search(name) and len(m) == len(columns)]
+            return Slots(columns, *placed, [heading for heading, _ in flags[0]] if flags else [])
+    return None
+
+
+def _numbered_slots(labels: list[str]) -> tuple[list[int], int] | None:
+    numbers = [int(label) for label in labels]
+    minutes = slot_minutes(len(numbers))
+    if minutes is None or sorted(numbers) not in ([*range(len(numbers))], [*range(1, len(numbers) + 1)]):
+        return None
+    return [(number - min(numbers)) * minutes for number in numbers], minutes
+
+
+def _clock_slots(table: Table, columns: list[Heading], labels: list[str]) -> tuple[list[int], int] | None:
+    clocks = [parse_clock(label) for label in labels]
+    walls = [clock.wall + (clock.wall % 5 == 4) for clock in clocks]  # 23:59 stands for 24:00
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(walls)))]
+    if min(walls) < 0 or not steps or min(steps) < 5 or any(step % min(steps) for step in steps):
+        return None
+    minutes = min(steps)
+    if all(clock.until >= 0 for clock in clocks):
+        return walls, minutes
+    # Read from left to right, or the reverse, a closing 00:00 is the next midnight.
+    rises = sum(later > earlier for earlier, later in pairwise(walls)) > len(walls) / 2
+    closes_day = DAY in walls or walls[-1 if rises else 0] == 0
+    named = "end" if re.search(r"end|^he", columns[0].text, re.IGNORECASE) else None
+    side = (
+        table.journal.settings.stamps or named or ("end" if closes_day else "start" if 0 in walls else None)
+    )
+    if side is None:
+        problem = (
+            f"the times may be the intervals' starts or their ends. Set {setting('stamps', 'start', 'end')}."
+        )
+        raise table.journal.error(problem, table.header_row)
+    opens_with_midnight = walls[0 if rises else -1] == 0
+    if side == "end":
+        return [(wall if opens_with_midnight else wall or DAY) - minutes for wall in walls], minutes
+    return walls, minutes
+
+
+class DayRows:
+    def __init__(self, table: Table, day: Heading, slots: Slots, codes: MeterCodes) -> None:
+        self._table, self._day, self._slots = table, day, slots
+        self._reader = StampReader(
+            table, [day], is_series=True, zone=table.journal.settings.readings_timezone
+        )
+        self._numbers = Numbers(table.journal, table.grid.separator)
+        self._meters, self._channels = Meters(table, codes), Channels(table)
+        self._estimated = [heading for heading in table.all("estimated") if heading not in slots.flags]
+        total_unit = next((heading.unit for heading in table.all("total")), None)
+        unit_column = table.one("unit")
+        self._units = Units(
+            table, slots.columns[0].unit or (None if unit_column else total_unit), unit_column
+        )
+        self._units.assume_kwh([cell for h in slots.columns for cell in table.cells(h)[:5]], "the table")
+        self._is_regular = sorted(slots.starts) == [
+            *range(0, len(slots.starts) * slots.minutes, slots.minutes)
+        ]
+        # The long day of a clock change may have more values than the header has columns.
+        last = max(heading.index for heading in table.headings if heading.text)
+        can_run_on = table.grid.format != "Parquet" and self._is_regular and slots.columns[-1].index == last
+        extra = range(60 // slots.minutes if can_run_on and max(slots.starts) + slots.minutes == DAY else 0)
+        self._columns = [
+            *slots.columns,
+            *(Heading(last + 1 + i, "(unnamed)", "", None, False, {}) for i in extra),
+        ]
+        self._starts = np.array([*slots.starts, *(DAY + i * slots.minutes for i in extra)], np.int32)
+
+    def feed(self) -> Feed:
+        form = f"{self._table.grid.format}, a day per row"
+        return Feed(
+            form,
+            self._units.name or "",
+            self._chunks(),
+            is_power=self._units.is_power,
+            register="unlikely",
+            register_at_end=True,
+        )
+
+    def _chunks(self) -> Iterator[pl.DataFrame]:
+        labels = [self._day, self._meters.column, self._units.column, self._reader.zone_column]
+        labels += [*self._channels.columns, *self._estimated, *self._slots.flags]
+        spare = max(self._columns[-1].index + 1 - len(self._table.headings), 0)
+        for chunk in self._table.chunks(labels, self._columns, spare):
+            yield self._read(
+                chunk, Faults(self._table, chunk, self._meters.column, width=len(self._slots.columns))
+            )
+
+    def _read(self, chunk: Chunk, faults: Faults) -> pl.DataFrame:
+        days = self._reader.dates(chunk, self._day).wall
+        faults.skip_furniture(days < 0)
+        faults.flag(days < 0, self._day, "bad_time", "is not a date")
+        faults.flag_overflows()
+        meters = self._meters.read(chunk, faults)
+        values = read_cells(self._numbers, chunk, self._columns)
+        scale = self._units.read(chunk, faults, ~np.isnan(values).all(axis=1))
+        channels = self._channels.read(chunk, faults)
+        skip_other_channels(
+            self._table, faults, np.isnan(scale) | (False if channels is None else channels < 0)
+        )
+        if channels is None and re.search("export|received", self._columns[0].key):
+            channels = np.array([EXPORT])
+        start, fold, exists = self._place(chunk, faults, days // DAY * DAY, ~np.isnan(values))
+        is_stray = (~exists & (np.nan_to_num(values) != 0)).any(axis=1)
+        faults.flag(is_stray, None, "extra_cells", "has more values than its day has intervals")
+        keep = faults.checked(values, self._columns) & exists
+        return rows_frame(
+            keep,
+            meter=meters[:, None],
+            row=chunk.rows[:, None],
+            start=start,
+            value=np.where(keep, values, np.nan) * scale[:, None],
+            minutes=self._slots.minutes,
+            channel=None if channels is None else channels[:, None],
+            fold=fold,
+            estimated=self._read_estimated(chunk),
+        )
+
+    def _place(
+        self, chunk: Chunk, faults: Faults, midnight: np.ndarray, filled: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each cell's instant and fold, and whether its day has such an interval."""
+        minutes = self._slots.minutes
+        reach = np.where(filled, self._starts + minutes, 0).max(axis=1, keepdims=True) * self._is_regular
+        is_unbroken = filled.sum(axis=1, keepdims=True) * minutes == reach
+        start, fold = np.zeros(filled.shape, np.int32), np.zeros(filled.shape, np.int8)
+        exists = np.ones(filled.shape, bool)
+        undated = Written(midnight, np.full(len(midnight), NO_OFFSET))
+        zones = [("UTC", faults.usable)] if self._day.is_utc else self._reader.zones(chunk, faults)
+        lead = min(int(self._starts.min()), 0)  # a column that ends at the day's opening midnight
+        for zone, rows in self._reader.local_rows(undated, faults.usable, zones):
+            placed = place_slots(
+                midnight[rows, None], self._starts.clip(0), reach[rows], is_unbroken[rows], zone
+            )
+            wall, offset = placed.wall + lead * (self._starts < 0), placed.offset
+            exists[rows] = placed.wall >= 0
+            is_local = (offset == NO_OFFSET) & exists[rows]
+            found = instants(Written(wall.ravel(), offset.ravel()), [(zone, is_local.ravel())])
+            start[rows], fold[rows] = (part.reshape(wall.shape) for part in found)
+        return start, fold, exists
+
+    def _read_estimated(self, chunk: Chunk) -> np.ndarray:
+        estimated = np.zeros((chunk.size, len(self._columns)), bool)
+        for column, heading in enumerate(self._slots.flags):
+            estimated[:, column] = per_text(chunk.columns[heading.index], is_estimated, np.bool_)
+        whole_days = read_estimated(chunk, self._estimated)
+        return estimated if whole_days is None else estimated | whole_days[:, None]

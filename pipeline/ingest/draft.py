@@ -1,0 +1,177 @@
+"""A first study file for some input files, with comments on what to check."""
+
+import json
+import os
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from importlib.resources import files as package_files
+from pathlib import Path
+
+import holidays
+
+from pipeline.errors import InputError
+from pipeline.ingest.describe import describe_files
+from pipeline.ingest.files import InputFile, expand
+from pipeline.ingest.named import named_files
+from pipeline.ingest.study import ingest_files
+from pipeline.progress import log
+from pipeline.store.database import connect
+from pipeline.store.inputs import describe_sources
+from pipeline.store.workspace import open_workspace
+from pipeline.study.data import KINDS, FileSettings, Kind
+from pipeline.study.evaluation import Evaluation
+from pipeline.study.program import Consumers, Program
+
+_CALENDARS = {"US": "NERC", "GB": "GB-ENG"}
+_CURRENCIES = {"GB": "GBP", "AU": "AUD", "NZ": "NZD", "CA": "CAD", "CH": "CHF", "JP": "JPY", "IN": "INR"}
+_CURRENCIES |= dict.fromkeys(["AT", "BE", "CY", "DE", "EE", "ES", "FI", "FR", "GR", "HR", "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK"], "EUR")
+_OLD_NAMES = {"US/": "US", "Canada/": "CA", "Australia/": "AU", "GB": "GB"}
+_COLUMNS: dict[Kind, str] = {
+    "meters": "meter_id, group, segment, station",
+    "events": "event_id, start, end, and group or meter_id",
+    "prices": "start, end, price_per_kwh, group",
+    "temperature": "start, temperature_c or temperature_f, station",
+    "reports": "real self-reports: meter_id, start, kwh, reported_at",
+    "outages": "start, end, and group or meter_id",
+    "supply": "load_mwh, price_per_mwh",
+}
+_MINUTES_FOR_A_STUDY = 15 * 1440  # ten business days of history, and a day to judge
+
+_TEMPLATE = """\
+# A drbaseline study. Paths are relative to this file. What `drbaseline init` found:
+{findings}
+
+timezone = {timezone}  # {zone_note}
+holidays = {holidays}  # "NERC", a code such as "DE" or "GB-ENG", or a list of dates
+currency = {currency}
+
+[data]
+{data}
+
+[evaluation]
+window = "{evaluation.window[0]}"  # the hours in which you call events, in local time
+days = {evaluation.days}  # proxy events: this many business days of highest load, or a list of dates
+# group = "control"  # judge on one group's meters; default all
+# methods = ["caiso_10_10", "self_reported"]  # default all that the data allows; see `drbaseline methods`
+# pool_sizes = [1, 10, 50]  # meters settled as one
+
+# These are the defaults. Money in the report is only as right as they are.
+[program]
+retail_price_per_kwh = {program.retail_price_per_kwh}
+reward_per_kwh = {program.reward_per_kwh}  # paid for each kWh below the baseline
+call_probability = {program.call_probability}  # that a customer who self-reports is called
+
+[consumers]
+elasticity = {elasticity}  # or "estimate", if there is a file of prices
+"""
+
+
+@dataclass(frozen=True)
+class Draft:
+    text: str
+    findings: list[str]
+
+
+def draft_study(patterns: Sequence[str], settings: FileSettings, kind: Kind | None, folder: Path) -> Draft:
+    """Load the files into a throwaway database, so that the study is known to read them."""
+    files = named_files(patterns, settings, kind)
+    if all(file.kind != "readings" for file in files):
+        raise InputError("None of these files holds meter readings, and a study needs some.")
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        open_workspace(Path(scratch) / "trial.duckdb") as workspace,
+    ):
+        zone, zone_note = settings.timezone, "where the meters are"
+        summary = ingest_files([file for file in files if zone or file.kind == "readings"], workspace, zone)
+        with connect(workspace.database) as connection:
+            sources = describe_sources(connection).filter(kind="readings").drop_nulls("first_start")
+        if sources.is_empty():
+            raise InputError("None of these files holds meter readings, and a study needs some.")
+        if zone is None:
+            zone, zone_note = _zone_from_files(sources["timezone"].drop_nulls().to_list())
+            tables = [
+                replace(file, settings=settings.model_copy(update={"timezone": zone}))
+                for file in files
+                if file.kind != "readings"
+            ]
+            summary = ingest_files(tables, workspace, zone) if tables else summary
+        findings = describe_files(workspace.database, [file.name for file in files], zone)
+    if (
+        sources["last_start"].dt.epoch("s").to_numpy().max()
+        - sources["first_start"].dt.epoch("s").to_numpy().min()
+    ) < 60 * _MINUTES_FOR_A_STUDY:
+        log.warning(
+            "The readings span under 15 days. A ten-day baseline needs ten business days before the day it judges."
+        )
+    has_loose_ends = any(notice.code == "unknown_reference" for notice in summary.notices)
+    country = _country(zone)
+    text = _TEMPLATE.format(
+        findings="\n".join(f"#   {_toml(line)[1:-1]}" for line in findings),
+        timezone=_toml(zone),
+        zone_note=zone_note,
+        holidays=_toml(
+            _CALENDARS.get(country) or (country if country in holidays.list_supported_countries() else [])
+        ),
+        currency=_toml(_CURRENCIES.get(country, "USD")),
+        data="\n".join(_data_lines(patterns, files, settings, folder, has_loose_ends)),
+        evaluation=Evaluation(),
+        program=Program(),
+        elasticity=Consumers().elasticity,
+    )
+    return Draft(text, findings)
+
+
+def _zone_from_files(zones: list[str]) -> tuple[str, str]:
+    zone = zones[0] if zones else "UTC"
+    note = "as the files suggest" if zones else "a stand-in: the files do not say where the meters are"
+    log.warning("The time zone is set to %s, %s. Days and windows are local, so check it.", zone, note)
+    return zone, f"CHECK: {note}"
+
+
+def _country(zone: str) -> str:
+    table = (package_files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8")
+    rows = (line.split("\t") for line in table.splitlines() if not line.startswith("#"))
+    by_old_name = next((country for prefix, country in _OLD_NAMES.items() if zone.startswith(prefix)), "")
+    return next((row[0] for row in rows if row[2] == zone), by_old_name)
+
+
+def _data_lines(
+    patterns: Sequence[str],
+    files: list[InputFile],
+    settings: FileSettings,
+    folder: Path,
+    has_loose_ends: bool,
+) -> list[str]:
+    kinds = {file.path: file.kind for file in files}
+    names: dict[Kind, list[str]] = {kind: [] for kind in KINDS}
+    for pattern in patterns:
+        found = expand(pattern, Path.cwd())
+        # A folder or glob is kept as it is, so that files added later are picked up.
+        names["readings"] += [pattern] * any(kinds[path] == "readings" for _, path, _ in found)
+        for name, path, _ in found:
+            names[kinds[path]] += [name] * (kinds[path] != "readings")
+    lines = []
+    for kind, given in names.items():
+        paths = [
+            name
+            if Path(name).is_absolute() or name.startswith("~")
+            else Path(os.path.relpath(Path.cwd().resolve() / name, folder.resolve())).as_posix()
+            for name in given
+        ]
+        if not paths:
+            lines.append(f'# {kind} = "{kind}.csv"  # {_COLUMNS[kind]}')
+        elif has_loose_ends and kind in ("events", "prices", "outages"):
+            lines.append(
+                f"# {kind} = {_toml(paths)}  # CHECK: list its groups and meters in a file of meters first"
+            )
+        else:
+            lines.append(f"{kind} = {_toml(paths)}")
+    chosen = settings.model_dump(exclude_defaults=True, exclude={"timezone", "columns"})
+    chosen |= {f"columns.{name}": header for name, header in settings.columns.items()}
+    return lines + [f"{name} = {_toml(value)}" for name, value in chosen.items()]
+
+
+def _toml(value: object) -> str:
+    """JSON's strings, numbers, booleans and lists are also TOML's."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,85 @@
+"""Rows and columns, whatever holds them: delimited text, a sheet or Parquet."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
+
+HEAD_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive rows. In text, an empty cell is "" and a cell that a short row lacks is null."""
+
+    first_row: int  # as a spreadsheet numbers it
+    size: int
+    columns: dict[int, pa.Array]
+    overflows: np.ndarray | None = None  # rows with something beyond the last column
+
+    @property
+    def rows(self) -> np.ndarray:
+        return np.arange(self.first_row, self.first_row + self.size, dtype=np.uint32)
+
+    def cell(self, position: int, column: int) -> object:
+        return as_text(self.columns[column].slice(position, 1))[0]
+
+
+class Grid(Protocol):
+    format: str
+    separator: str | None  # None unless it is text
+    head: list[list[str]]  # the first rows, as text
+
+    def rows(self) -> Iterator[list[str]]: ...
+
+    def chunks(
+        self, skip: int, width: int, wanted: Collection[int], numeric: Collection[int]
+    ) -> Iterator[Chunk]:
+        """The rows after the first `skip`, with at least the columns `wanted`."""
+
+
+def as_text(cells: pa.Array) -> pl.Series:
+    """Cells of any type as text. A whole number has no ".0", even if it was stored as a float."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    if pa.types.is_timestamp(cells.type) and cells.type.tz:
+        return pl.Series(cells.cast(pa.timestamp(cells.type.unit)).cast(pa.string())) + "Z"
+    if pa.types.is_nested(cells.type) or pa.types.is_duration(cells.type) or _is_bytes(cells.type):
+        return pl.Series([_object_as_text(cell) for cell in cells.to_pylist()], dtype=pl.String)
+    if pa.types.is_floating(cells.type):
+        numbers = pl.Series(cells).cast(pl.Float64).fill_nan(None)
+        whole = (numbers == numbers.round()) & (numbers.abs() < 2**53)  # above that, digits are lost
+        return numbers.cast(pl.Int64, strict=False).cast(pl.String).zip_with(whole, numbers.cast(pl.String))
+    return pl.Series(cells.cast(pa.large_string()))
+
+
+def _is_bytes(dtype: pa.DataType) -> bool:
+    kinds = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
+    return isinstance(dtype, pa.BaseExtensionType) or any(is_kind(dtype) for is_kind in kinds)
+
+
+def _object_as_text(cell: object) -> str | None:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return None if cell is None else str(cell)
+
+
+def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different texts in `cells`, trimmed, and which of them each cell has. Null counts as ""."""
+    if isinstance(cells.type, pa.BaseExtensionType) or pa.types.is_nested(cells.type):
+        cells = as_text(cells).to_arrow(compat_level=pl.CompatLevel.oldest())
+    encoded = cells if pa.types.is_dictionary(cells.type) else pc.dictionary_encode(cells)
+    texts = as_text(encoded.dictionary).fill_null("").str.strip_chars().to_list()
+    if encoded.indices.null_count:
+        return [*texts, ""], encoded.indices.cast(pa.int32()).fill_null(len(texts)).to_numpy()
+    return texts, encoded.indices.to_numpy()
+
+
+def per_text(cells: pa.Array, read: Callable[[str], object], dtype: type) -> np.ndarray:
+    """`read` of each cell, called once for each different text."""
+    texts, which = distinct(cells)
+    return np.array([read(text) for text in texts], dtype=dtype).take(which, axis=0)

@@ -1,0 +1,167 @@
+"""What a column's name says: its role, and any unit or time zone in it."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+KWH_PER_UNIT = {
+    "Wh": 0.001,
+    "kWh": 1.0,
+    "MWh": 1000.0,
+    "W": 0.001,
+    "kW": 1.0,
+    "MW": 1000.0,
+}  # power: per hour
+POWER_UNITS = ("W", "kW", "MW")
+OTHER_UNIT = "other"  # reactive or apparent power, gas, water
+
+_WHEN = (
+    "(?:date|time|datetime|timestamp|stamp|period|hour|usage|event|outage|read|reading|consumption"
+    "|delivered|received|at|valid|dt|ts|price|window|settlement)*"
+)
+
+# Names as `Heading.key` spells them. Within a role, an earlier pattern wins.
+_NAMES = {
+    "meter_id": (
+        "meterid(entifier)?",
+        "mpan(core)?|nmi|esiid|m1code1|lclid|meteruid|pod|cups|prm|icp|ean|(service|usage|supply|meter(ing)?)"
+        "point(id|number)?|serviceid|said|spid",
+        "meter(number|no|num|nr|serial(number)?|ref(erence)?|code|name)?|serial(number)?|msn|zahler(nummer)?",
+        "(site|premises?|customer|cust|account|acct|household|house|home|building|device|resource|consumer"
+        "|participant|user|location|data)(id|number|no|ref|code)",
+        "site|premises?|account|household|building|home|house",
+        "id",
+    ),
+    "start": (f"{_WHEN}(start(s|ed|ing)?|begin(s|ning)?|from){_WHEN}|hb|von|beginn|debut|inizio",),
+    "end": (f"{_WHEN}(end(s|ed|ing)?|to|until|stop|finish){_WHEN}|he|bis|ende|fin|fine",),
+    "date": (
+        "(usage|read|reading|event|settlement|trade|trading|operating|opr|delivery|consumption|outage)?"
+        "(date|day)|giorno|data|datum|fecha|jour|tag|dia",
+    ),
+    "time": (
+        "(usage|read|reading|measurement|observation|obs|ob)?(timestamp|datetime|dateandtime)|ts|tstp|dt"
+        "|(consumption|delivered|received|usage)?timeperiod|zeitstempel|horodate|measuredat|readat|valid",
+        "(usage|read|reading|observation|obs|ob)?time|timeday|zeit|uhrzeit|ora|hora|heure|tijd|window",
+        "hour|hr|(settlement|trading)?period(number)?|halfhour",
+    ),
+    "minutes": ("(length|duration)?(minutes|mins?|seconds|secs?|hours)|duration|length|resolution|interval",),
+    "timezone": ("timezone|tz",),
+    "import_kwh": (
+        "(usage|consumption)?(import(s|ed)?|delivered|fwd|forward|inflow|bezug|prelievo|fromgrid)(usage)?",
+    ),
+    "export_kwh": (
+        "(usage|solar)?(export(s|ed)?|received|rev|reverse|outflow|returned|einspeisung|immissione|togrid)"
+        "(usage)?|feedin",
+        "(surplus)?generat(ion|ed)",
+    ),
+    "kwh": ("", "usage|use|used|consumption|consumed|energy|electricity|verbrauch|verbruik|consumo|consommation"),
+    "net": ("net(usage|consumption|load)?",),
+    "register": (
+        "(cumulative|cumul|cum|accumulated|running|lifetime)(usage|consumption|reading|read|import|total|register)?"
+        "|(usage|consumption|import|reading|register)cumulative",
+        "(meter)?(register(read|reading|value)?|reading|read|index|counter)|odometer|zahlerstand|meterstand",
+    ),
+    "value": ("(read|reading|usage|meter)?value|(average|avg|mean)?(load|demand|power)|quantity|amount|wert",),
+    "total": ("total(usage|consumption|units)?|sum",),
+    "unit": ("(usage|consumption)?(units?|uom)|unitmeasure(ment)?|einheit",),
+    "direction": (
+        "(flow)?direction|flow|consumptionsurplusgeneration|importexport|congen",
+        "channel(id|name|type)?|(nmi)?suffix|(reading|usage|measurement|service)?type|commodity|fuel",
+    ),
+    "estimated": (
+        "(is)?estimated?(flag)?",
+        "estimatedactual|actualestimated|(read|reading|data)?(quality|status)(flag|code|method)?|readtype|flag",
+        "notes?",
+    ),
+    "multiplier": ("(meter|ct)?multiplier|meterconstant|ctratio",),
+    "group": ("(meter|customer|treatment|tariff|price|trial)?group(id|name)?", "cohort|arm"),
+    "segment": ("(customer)?(segment|class)(id|name)?", "rateclass|sector|category"),
+    "station": ("(weather)?station(id|name|code)?",),
+    "event_id": ("event(id|name|number|no|code)?",),
+    "reported_at": ("(reported|submitted)(at|on|time|date)?|(report|submission)(time|date)",),
+    "reported_kwh": ("(self)?(reported?|baseline|reportedbaseline)",),
+    "price": ("(wholesale|unit|retail|market|spot)?(price|lmp)(per)?(usd|gbp|eur|aud|cad|cents?|pence|p|c)?(per)?", "rate(per)?"),
+    "load_mwh": ("(system|total)?(load|demand)",),
+    "temperature": ("(air|outdoor|outside|ambient|drybulb)?(temp(erature)?|tmp)(deg(rees)?)?(c|f|celsius|fahrenheit)?(2m)?|drybulb",),
+}  # fmt: skip
+_PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _NAMES.items()}
+
+_FILLER = frozenset(["energy", "active", "real", "electric", "electricity", "interval", "local", "in", "of", "the", "hh", "utc", "gmt"])
+_TELLING = re.compile(r"start|begin|end|import|export|deliver|receiv|cumul|\bnet\b", re.IGNORECASE)
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_UNIT = re.compile(
+    r"(kilo|mega)?[ _-]?watts?([ _-]?hours?)?|[km]wh|(?<![^\W_])(wh|kw|mw|w)(?![^\W_])", re.IGNORECASE
+)
+_OTHER_UNIT = re.compile(
+    r"(?<![^\W_])([km]?var?h?|therms?|[cm]cf|m3|gal(lons)?|[kmg]j|gwh?)(?![^\W_])", re.IGNORECASE
+)
+_MAPPED_ROLES = {
+    "price_per_kwh": ("price", "kWh"),
+    "price_per_mwh": ("price", "MWh"),
+    "temperature_c": ("temperature", "C"),
+    "temperature_f": ("temperature", "F"),
+}
+
+
+@dataclass(frozen=True)
+class Heading:
+    index: int
+    text: str
+    key: str  # lower case, without spaces, unit, brackets and filler words
+    unit: str | None
+    is_utc: bool
+    ranks: dict[str, int]  # the roles it can play; 0 is the best claim, and -1 the user's own word
+
+    @property
+    def is_mapped(self) -> bool:
+        return -1 in self.ranks.values()
+
+
+def find_unit(text: str) -> str | None:
+    """The unit that `text` names: a key of KWH_PER_UNIT, OTHER_UNIT or None."""
+    if found := _UNIT.search(text):
+        spelled = found[0].lower().strip(" _-")
+        prefix = {"k": "k", "m": "M"}.get(spelled[0], "")
+        return f"{prefix}W{'h' if 'h' in spelled else ''}"
+    return OTHER_UNIT if _OTHER_UNIT.search(text) else None
+
+
+def without_unit(text: str) -> str:
+    """ "Site 4" for "Site 4 (kWh)" or "Site 4_kwh"."""
+    bare = _BRACKETS.sub(lambda found: "" if find_unit(found[0]) else found[0], text)
+    return (_UNIT.sub("", bare).strip(" _-") if bare == text and find_unit(text) else bare.strip()) or text
+
+
+@lru_cache(maxsize=4096)
+def _parse(text: str) -> Heading:
+    plain = unicodedata.normalize("NFKD", text[:200]).encode("ascii", "ignore").decode()
+    bare = _BRACKETS.sub(lambda found: found[0] if _TELLING.search(found[0]) else " ", plain)
+    unit = find_unit(plain)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub(" ", bare if bare.strip() else plain))
+    words = re.findall(r"[a-z0-9]+", spaced.lower())
+    key = "".join(word for word in words if word not in _FILLER)
+    if not key and unit is None:
+        key = "time" if {"utc", "gmt"} & set(words) else "".join(words) or "?"
+    ranks = {}
+    for role, patterns in _PATTERNS.items():
+        spellings = (key, key.replace("interval", "").replace("energy", "") or key)
+        matches = [rank for rank, pattern in enumerate(patterns) if any(map(pattern.fullmatch, spellings))]
+        if matches and not (unit and role in ("meter_id", "start", "end", "time", "date", "reported_at")):
+            ranks[role] = matches[0]
+    is_utc = bool(re.search(r"(utc|gmt)(?!\s*[+-]\s*0*[1-9])", plain, re.IGNORECASE))
+    return Heading(0, text, key, unit, is_utc, ranks)
+
+
+def parse_heading(index: int, text: str, columns: dict[str, str]) -> Heading:
+    """`columns` is the user's map from our names to the file's."""
+    heading = replace(_parse(text.strip(" \t\ufeff\xa0")), index=index)
+    for name, given in columns.items():
+        if given.strip().casefold() == heading.text.casefold():
+            role, unit = _MAPPED_ROLES.get(name, (name, None))
+            return replace(heading, ranks={role: -1}, unit=unit or heading.unit)
+    return heading
+
+
+def known_names(cells: list[str]) -> int:
+    return sum(bool(_parse(cell.strip()).ranks) for cell in cells if cell and not cell[0].isdigit())

@@ -1,0 +1,105 @@
+"""Loading the readings of a file, a member of an archive or a sheet."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from pipeline.ingest import clocks
+from pipeline.ingest.feed import MeterCodes
+from pipeline.ingest.formats import Part, open_feed
+from pipeline.ingest.grouping import read_ahead, whole_meters
+from pipeline.ingest.journal import NotMeterData
+from pipeline.ingest.merge import Merger
+from pipeline.ingest.ordering import opens_run
+from pipeline.ingest.resolve import Resolver
+from pipeline.progress import SECONDS_BETWEEN_LINES, log
+from pipeline.store import meter_readings as store
+from pipeline.store.database import Connection
+from pipeline.store.inputs import Contents
+
+
+class ReadingsLoad:
+    """One attempt to load one file. `contents` adds up over its parts."""
+
+    def __init__(
+        self, connection: Connection, codes: MeterCodes, merger: Merger, scratch: Path, *, regroup: bool
+    ) -> None:
+        self._connection, self._codes, self._merger = connection, codes, merger
+        self._scratch, self._regroup = scratch, regroup
+        self._meters: set[int] = set()
+        self._last_line = time.monotonic()
+        self.contents = Contents()
+
+    def add(self, part: Part) -> None:
+        journal, codes = part.journal, self._codes
+        new_ids: list[str] = []
+        rows_before = self.contents.rows
+        try:
+            feed = open_feed(part, codes)
+            resolver = Resolver(feed, journal, codes, self._stored_minutes)
+            chunks = self._with_progress(feed.chunks, journal.name)
+            with closing(read_ahead(whole_meters(chunks, self._scratch, regroup=self._regroup))) as batches:
+                for rows in batches:
+                    if (readings := resolver.resolve(rows)) is not None:
+                        readings = self._with_keys(readings, new_ids)
+                        self._count(readings)
+                        self._merger.merge(readings, journal, codes)
+        finally:
+            codes.settle(new_ids)
+        journal.refuse_if_too_bad()
+        if self.contents.rows == rows_before:
+            raise NotMeterData(f"{journal.name}: holds no electricity readings that have a value.")
+        self._merger.reassess()
+        unit = f"{feed.unit} (running total)" if resolver.is_register else feed.unit
+        self.contents.format = _listed(self.contents.format, feed.format)
+        self.contents.unit = _listed(self.contents.unit, unit)
+        self.contents.timezone = self.contents.timezone or feed.timezone
+
+    def _with_progress(self, chunks: Iterator[pl.DataFrame], name: str) -> Iterator[pl.DataFrame]:
+        rows = 0
+        for chunk in chunks:
+            rows += chunk.height
+            self._say(f"{name}: {rows:,} rows read")
+            yield chunk
+
+    def _say(self, progress: str) -> None:
+        if time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
+            log.info("%s", progress)
+            self._last_line = time.monotonic()
+
+    def _stored_minutes(self, rows: pl.DataFrame) -> np.ndarray:
+        if (rows["meter"] >= self._codes.stored).all():
+            return np.zeros(rows.height, int)
+        return store.minutes_at(self._connection, rows)
+
+    def _with_keys(self, readings: pl.DataFrame, new_ids: list[str]) -> pl.DataFrame:
+        """Give new meters the next keys. A code is skipped if its meter turned out to have no readings."""
+        first = np.flatnonzero(opens_run(readings["meter"].to_numpy()))
+        codes = readings["meter"].to_numpy()[first]
+        keys, is_new, next_key = codes.copy(), codes >= self._codes.stored, self._codes.stored + len(new_ids)
+        if ids := [self._codes.ids[code] for code in codes[is_new]]:
+            keys[is_new] = next_key + np.arange(len(ids))
+            store.add_meters(self._connection, next_key, ids)
+            new_ids += ids
+        self._meters.update(keys.tolist())
+        if (keys == codes).all():
+            return readings
+        return readings.with_columns(meter=np.repeat(keys, np.diff(first, append=readings.height)))
+
+    def _count(self, readings: pl.DataFrame) -> None:
+        contents, start, minutes = self.contents, readings["start"].to_numpy(), readings["minutes"].to_numpy()
+        first, last = clocks.as_datetime(start.min()), clocks.as_datetime(start.max())
+        contents.rows, contents.meters = contents.rows + readings.height, len(self._meters)
+        contents.first_start = min(first, contents.first_start or first)
+        contents.last_start = max(last, contents.last_start or last)
+        lengths = np.unique(minutes[opens_run(minutes)]).tolist()
+        contents.interval_minutes = sorted({*lengths, *(contents.interval_minutes or ())})
+        self._say(f"{contents.rows:,} readings of {contents.meters:,} meters checked")
+
+
+def _listed(listing: str | None, item: str) -> str:
+    return "; ".join(dict.fromkeys([*(listing.split("; ") if listing else []), item]))

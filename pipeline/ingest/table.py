@@ -1,0 +1,155 @@
+"""A table within a grid: its header, the title rows above it, and the rows below."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+from pipeline.ingest.grid import Chunk, Grid, distinct
+from pipeline.ingest.headings import Heading, find_unit, known_names, parse_heading, without_unit
+from pipeline.ingest.journal import Journal, NotMeterData, quoted, setting
+from pipeline.ingest.layouts import find_layout
+from pipeline.ingest.numbers import BLANKS, is_number
+from pipeline.ingest.stamps import has_written_date
+
+TIME_ROLES = frozenset({"start", "end", "date", "time"})
+
+_REMARK = re.compile(
+    r"(grand |sub ?)?totals?\b|(sum|summe|average|mean|notes?|end of \w+)\b|#|```|\*|data for ", re.I
+)
+_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[^\d]{1,20}")
+
+
+class Table:
+    def __init__(self, grid: Grid, journal: Journal) -> None:
+        self.grid, self.journal = grid, journal
+        head = [[cell.strip() for cell in row] for row in grid.head]
+        if not any(map(any, head)):
+            raise NotMeterData(f"{journal.name}: the file is empty.")
+        at = 0 if grid.format == "Parquet" else _find_header(head, journal)
+        self.titles = [cells for row in head[:at] if (cells := _title_cells(row))]
+        self.headings = [parse_heading(i, text, journal.settings.columns) for i, text in enumerate(head[at])]
+        self.layout = find_layout({heading.key for heading in self.headings})
+        self.header_row, self._skip = at + 1, at + 1
+        if grid.format != "Parquet":
+            self._take_units(head[at - 1] if at else [])
+            if at + 1 < len(head) and self._is_units_row(head[at + 1]):
+                self._take_units(head[at + 1])
+                self._skip += 1
+        self.sample = [row for row in head[self._skip :] if any(row)]
+
+    def all(self, role: str) -> list[Heading]:
+        """The columns that can play `role`, best first."""
+        return sorted((h for h in self.headings if role in h.ranks), key=lambda heading: heading.ranks[role])
+
+    def one(self, role: str) -> Heading | None:
+        found = self.all(role)
+        if len(found) > 1 and found[0].text.casefold() == found[1].text.casefold():
+            raise self.journal.error(f"two columns are named {quoted(found[0].text)}.", self.header_row)
+        return found[0] if found else None
+
+    def cells(self, heading: Heading) -> list[str]:
+        """The column's first cells that are not blank."""
+        cells = (row[heading.index] for row in self.sample if heading.index < len(row))
+        return [cell for cell in cells if cell.lower() not in BLANKS]
+
+    def title(self, pattern: str) -> str | None:
+        """The value of the first title row whose label's key matches `pattern`."""
+        labelled = (row for row in self.titles if len(row) > 1)
+        return next((row[1] for row in labelled if re.fullmatch(pattern, _key(row[0]))), None)
+
+    def chunks(
+        self,
+        texts: Collection[Heading | None],
+        numbers: Collection[Heading | None] = (),
+        spare_columns: int = 0,
+    ) -> Iterator[Chunk]:
+        numeric = {heading.index for heading in numbers if heading}
+        wanted = numeric | {heading.index for heading in texts if heading}
+        return self.grid.chunks(self._skip, len(self.headings) + spare_columns, wanted, numeric)
+
+    def texts(self, headings: Collection[Heading]) -> set[str]:
+        """Every different text in these columns. This reads the whole table."""
+        chunks = self.chunks(headings)
+        return {text for chunk in chunks for h in headings for text in distinct(chunk.columns[h.index])[0]}
+
+    def lacks(self, what: str, column: str) -> NotMeterData:
+        names = [heading.text for heading in self.headings if heading.text]
+        # A short row near the top may be a title, with a name or an address in it.
+        is_header = sum(bool(heading.ranks) for heading in self.headings) > 1 or any(
+            TIME_ROLES & heading.ranks.keys() for heading in self.headings
+        )
+        listing = f" Its columns are {', '.join(map(quoted, names[:12]))}." if is_header else ""
+        advice = f"Name one {column}, or map it with {setting('columns')}."
+        return NotMeterData(
+            f"{self.journal.name}, row {self.header_row}: no column for {what}.{listing} {advice}"
+        )
+
+    def is_furniture(self, row: list[str], number: int) -> bool:
+        """Whether a row that holds no data is a blank, a total, a remark, or a title or header again."""
+        cells = [cell.strip() for cell in row if cell.strip()]
+        if not cells or _REMARK.match(cells[0]) or (self._repeats_title(_title_cells(cells), number)):
+            return True
+        if [_key(cell) for cell in cells] == [heading.key for heading in self.headings if heading.text]:
+            return True
+        if any(map(is_number, cells)) or any(map(has_written_date, cells)):
+            return False
+        if known_names(cells) > 1 and not self.layout.has_sections:
+            raise self.journal.error("another header, with other columns. Keep one table to a file.", number)
+        return known_names(cells) > 1 or len(re.findall(r"[^\W\d]{2,}", cells[0])) > 2
+
+    def _repeats_title(self, cells: list[str], number: int) -> bool:
+        earlier = [row for row in self.titles if cells and row[0] == cells[0]]
+        names_customer = earlier and re.search("meter|account|service|location", _key(cells[0]))
+        if names_customer and cells not in earlier and not self.all("meter_id"):
+            raise self.journal.error("another customer's download begins. Keep one to a file.", number)
+        return bool(earlier)
+
+    def _is_units_row(self, row: list[str]) -> bool:
+        cells = [cell for cell in row if cell]
+        has_times = any(TIME_ROLES & heading.ranks.keys() for heading in self.headings)
+        if not cells or not all(_UNIT_CELL.fullmatch(cell) for cell in cells):
+            return False
+        return all(cell[0] in "([" for cell in cells) or (has_times and any(map(_bare_unit, cells)))
+
+    def _take_units(self, row: list[str]) -> None:
+        for heading, cell in zip(list(self.headings), row, strict=False):
+            if heading.unit is None and not TIME_ROLES & heading.ranks.keys():
+                self.headings[heading.index] = replace(heading, unit=_bare_unit(cell))
+
+
+def _bare_unit(cell: str) -> str | None:
+    """The unit in a cell that holds nothing else."""
+    text = cell.strip("()[] ")
+    if temperature := re.fullmatch(r"(?:\u00b0|deg ?)([CF])", text, re.IGNORECASE):
+        return temperature[1].upper()
+    return find_unit(text) if without_unit(text) == text else None
+
+
+def _key(text: str) -> str:
+    return parse_heading(0, text, {}).key
+
+
+def _title_cells(row: list[str]) -> list[str]:
+    cells = [cell for cell in row if cell]
+    return [part.strip() for part in cells[0].split(": ", 1)] if len(cells) == 1 else cells
+
+
+def _find_header(head: list[list[str]], journal: Journal) -> int:
+    """The row that has no date in it and looks most like names of columns."""
+    dated = [any(map(has_written_date, row[:30])) for row in head]
+    scores = {}
+    for at, row in enumerate(head[:100]):
+        if dated[at] or not any(row):
+            continue
+        headings = [parse_heading(0, cell, journal.settings.columns) for cell in row[:60] if cell]
+        known = sum(bool(heading.ranks) for heading in headings)
+        has_times = any(TIME_ROLES & heading.ranks.keys() for heading in headings)
+        opens_data = at + 1 < len(head) and dated[at + 1] and not (at and dated[at - 1])
+        if known or (opens_data and not scores and len(row) > 1):
+            scores[at] = 2 * known + min(len(headings), 60 if has_times or not scores else 3) + has_times / 2
+    if not scores:
+        raise NotMeterData(
+            f"{journal.name}: not a format that drbaseline reads, or a table with no header row. "
+            "A table of readings has columns such as meter_id, start and kwh."
+        )
+    return max(scores, key=lambda at: scores[at])

@@ -1,0 +1,127 @@
+"""Which of a table's columns give each row's start and end."""
+
+import re
+from dataclasses import dataclass
+
+from pipeline.ingest.headings import Heading
+from pipeline.ingest.stamps import DAY, NO_OFFSET, Stamp, has_written_date, parse_clock, parse_stamp
+from pipeline.ingest.table import Table
+from pipeline.ingest.written import parse_length
+
+
+@dataclass(frozen=True)
+class When:
+    """A column of dates or of full stamps, and a column of times of day if they stand apart."""
+
+    day: Heading
+    clock: Heading | None = None
+
+    @property
+    def columns(self) -> list[Heading]:
+        return [self.day, self.clock] if self.clock else [self.day]
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    stamp: When
+    side: str | None  # "start" or "end", if the name says which `stamp` is
+    end: When | None
+    length: Heading | None
+
+    @property
+    def columns(self) -> list[Heading]:
+        return [*self.stamp.columns, *(self.end.columns if self.end else []), *filter(None, [self.length])]
+
+    @property
+    def dates(self) -> list[Heading]:
+        return [self.stamp.day, *([self.end.day] if self.end else [])]
+
+
+def find_time_columns(table: Table) -> TimeColumns | None:
+    neutral = sorted(table.all("time") + table.all("date"), key=lambda heading: not heading.is_mapped)
+    neutral += [h for h in table.all("minutes") if h.key == "interval" and not _holds_lengths(table, h)]
+    plain = _when(table, neutral, None) or _unnamed_dates(table)
+    start = _when(table, table.all("start"), plain)
+    if start and not start.clock and not has_times(table, start.day) and not start.day.is_mapped:
+        # A date alone: its time is in another column, or it is only the start of a billing period.
+        if clock := next((heading for heading in neutral if _holds_clocks(table, heading)), None):
+            start = When(start.day, clock)
+        elif plain and has_times(table, plain.day) and "date" in start.day.key:
+            return TimeColumns(plain, None, None, _length(table))
+    end = _when(table, [heading for heading in table.all("end") if table.cells(heading)], start or plain)
+    if start:
+        return TimeColumns(start, "start", end, _length(table))
+    if end and plain and (plain.clock or has_times(table, plain.day)):
+        return TimeColumns(plain, "start", end, _length(table))
+    stamp = end or plain
+    return TimeColumns(stamp, "end" if end else None, None, _length(table)) if stamp else None
+
+
+def has_times(table: Table, heading: Heading) -> bool:
+    return any(stamp.wall % DAY for stamp in sampled_stamps(table, heading))
+
+
+def sampled_stamps(table: Table, heading: Heading) -> list[Stamp]:
+    either_way = (max(parse_stamp(cell, "mdy"), parse_stamp(cell, "dmy")) for cell in table.cells(heading))
+    return [stamp for stamp in either_way if stamp.wall >= 0]
+
+
+def holds_counts(table: Table, heading: Heading) -> bool:
+    """Whether the column numbers the day's intervals, rather than giving times such as 0030."""
+    cells = table.cells(heading)
+    counts = [cell for cell in cells if re.fullmatch(r"\d\d?|[12]\d\d|300", cell, re.ASCII)]
+    is_hhmm = any(re.fullmatch(r"\d{4}|[4-9]\d\d", cell) for cell in cells)
+    return 2 * len(counts) > len(cells) and not is_hhmm
+
+
+def _when(table: Table, headings: list[Heading], other: When | None) -> When | None:
+    """The best of `headings`. Times of day alone take their date from `other`."""
+    clocks = [heading for heading in headings if _holds_clocks(table, heading)]
+    dates = [heading for heading in headings if heading not in clocks]
+
+    def merit(heading: Heading) -> tuple[bool, ...]:
+        found = sampled_stamps(table, heading)
+        is_exact = heading.is_utc or any(stamp.offset != NO_OFFSET for stamp in found)
+        return heading.is_mapped, bool(found), has_times(table, heading), is_exact
+
+    if not dates:
+        return When(other.day, clocks[0]) if other and clocks else None
+    day = max(dates, key=merit)
+    # A day's first rows may all be at midnight, and then an hour column adds nothing to a full stamp.
+    is_full = has_times(table, day) or (bool(re.search("time|stamp", day.key)) and "date" not in day.ranks)
+    return When(day, clocks[0] if clocks and not is_full else None)
+
+
+def _unnamed_dates(table: Table) -> When | None:
+    """The first column, if it has no name that we know but is full of dates."""
+    first = table.headings[0]
+    cells = table.cells(first)
+    is_dated = 2 * sum(map(has_written_date, cells)) > len(cells)
+    return When(first) if is_dated and not first.ranks else None
+
+
+def _holds_clocks(table: Table, heading: Heading) -> bool:
+    cells = table.cells(heading)
+    clocks = sum(parse_clock(cell).wall >= 0 and parse_stamp(cell).wall < 0 for cell in cells)
+    return 2 * clocks > len(cells) or holds_counts(table, heading)
+
+
+def _length(table: Table) -> Heading | None:
+    return next((heading for heading in table.all("minutes") if _holds_lengths(table, heading)), None)
+
+
+def _holds_lengths(table: Table, heading: Heading) -> bool:
+    """A column named "interval" may instead number the intervals, or hold their times."""
+    cells = table.cells(heading)
+    if heading.key != "interval" or heading.is_mapped:
+        return bool(cells)
+    lengths = {parse_length(cell, 1) for cell in cells} - {0}
+    return 0 < len(lengths) < 4 and min(lengths) >= 5 and not any(length % 5 for length in lengths)
+
+
+def length_unit_minutes(heading: Heading) -> float | None:
+    """The minutes in one unit of a length column, if its name says."""
+    for pattern, minutes in (("min", 1.0), (r"sec|[(_ ]s\)?$", 1 / 60), (r"hour|hrs?\b|[(_ ]h\)?$", 60.0)):
+        if re.search(pattern, heading.text, re.IGNORECASE):
+            return minutes
+    return None
