@@ -11,6 +11,7 @@ from pydantic import PrivateAttr, ValidationError, field_validator
 from pipeline.errors import InputError
 from pipeline.study.data import Data
 from pipeline.study.evaluation import Evaluation
+from pipeline.study.mechanism import Design, Supply
 from pipeline.study.program import Consumers, Program
 from pipeline.study.section import Section, nearest
 
@@ -32,6 +33,8 @@ class Study(Section):
     evaluation: Evaluation = Evaluation()
     program: Program = Program()
     consumers: Consumers = Consumers()
+    design: Design = Design()
+    supply: Supply = Supply()
     rules: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies defaults)
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
