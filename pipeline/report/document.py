@@ -10,6 +10,7 @@ class Basis(StrEnum):
 
     METERED = "Metered"
     MODELLED = "Modelled"
+    HONEST = "Metered. Self-reports: modelled"
     MIXED = "Honest: metered. Gamed and self-reported: modelled"
 
 

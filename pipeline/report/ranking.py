@@ -57,6 +57,16 @@ def leaving_pct(results: Results, method: str, pool_size: int) -> float:
     return rows[0]["leaving_pct"] if rows else 0.0
 
 
+def headline_methods(results: Results, pool_size: int) -> list[str]:
+    """The leader, then ten-in-ten if that was judged too."""
+    ranking = rank(results, pool_size)
+    return [
+        each
+        for each in dict.fromkeys([ranking.best or ranking.order[0], TEN_IN_TEN])
+        if each in ranking.order
+    ]
+
+
 def featured(results: Results) -> list[str]:
     """The few methods that line charts follow: the best, the incumbent and the self-reports."""
     rankings = [rank(results, size) for size in results.end_sizes]

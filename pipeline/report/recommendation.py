@@ -56,15 +56,17 @@ def needs(results: Results, methods: list[str]) -> str:
     """What the scores of these methods take for granted."""
     assumptions = {
         "other meters": "some meters are held back from each event",
-        "weather": "actual temperature stands in for a forecast",
+        "weather": "actual temperature stands in for a weather forecast",
     }
     methods_by_needs = defaultdict(list)
     for method in methods:
         reads = results.methods[method]["reads"]
-        methods_by_needs[listed([need for read, need in assumptions.items() if read in reads])].append(method)
+        methods_by_needs[
+            listed([need for read, need in assumptions.items() if read in reads], "and that")
+        ].append(method)
     return sentences(
         *(
-            f"For {listed([results.name(each) for each in alike])}, {need}."
+            f"The scores of {listed([results.name(each) for each in alike])} assume that {need}."
             for need, alike in methods_by_needs.items()
             if need
         )

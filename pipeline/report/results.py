@@ -3,13 +3,17 @@
 import json
 from collections import Counter
 from collections.abc import Mapping
+from datetime import datetime
 from functools import cached_property
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from pipeline.report.palette import method_colours
+from pipeline.report.paths import settings_table, without_folders
 from pipeline.report.wording import amount
+from pipeline.store.report import TOTAL_ROWS
 
 Row = dict[str, Any]
 
@@ -31,17 +35,22 @@ _SHORT_NAMES = {
     "self_reported": "Plain self-report",
     "control_group": "Control group",
     "towt": "TOWT regression",
-    "forecast": "Forecast",
+    "forecast": "Forecast baseline",
 }
 
 
 class Results:
     def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
         printable = pl.col(pl.String).str.replace_all(_CONTROL_CHARACTERS, " ")
-        self.tables = {name: table.with_columns(printable) for name, table in tables.items()}
+        settings = tables["runs"]["settings"].item()
+        shown = {
+            name: without_folders(table) if "source" in table else table for name, table in tables.items()
+        }
+        shown |= {"runs": tables["runs"].drop("settings"), "settings": settings_table(settings)}
+        self.tables = {name: table.with_columns(printable) for name, table in shown.items()}
         self._rows: dict[str, list[Row]] = {}
         self.run: Row = self.rows("runs")[0]
-        self.settings: Row = json.loads(self.run["settings"])
+        self.settings: Row = json.loads(settings)
         self.currency: str = self.run["currency"]
         self.methods: dict[str, Row] = {row["method"]: row for row in self.rows("methods")}
         self.colours = method_colours(self.methods)
@@ -62,6 +71,26 @@ class Results:
     def end_sizes(self) -> list[int]:
         """The smallest and the largest pool size, which most figures set side by side."""
         return sorted({self.pool_sizes[0], self.pool_sizes[-1]})
+
+    @property
+    def n_proxy_events(self) -> int:
+        return len(self.rows("proxy_events", day_set="main"))
+
+    def n_judged(self, pool_size: int) -> int:
+        """Resource-events, which are the same for every method."""
+        return int(self.rows("scores", pool_size=pool_size)[0]["resource_events"])
+
+    def has_load(self, pool_size: int) -> bool:
+        """Whether there is anything to take a percentage of."""
+        return all(row["bias_pct"] is not None for row in self.rows("scores", pool_size=pool_size))
+
+    def total_rows(self, table: str) -> int:
+        """How many rows the table had before it was cut short."""
+        rows = self.rows(table)
+        return int(rows[0].get(TOTAL_ROWS, len(rows))) if rows else 0
+
+    def local(self, instant: datetime) -> datetime:
+        return instant.astimezone(ZoneInfo(self.run["timezone"]))
 
     def name(self, method: str) -> str:
         return self._names.get(method, method)

@@ -1,0 +1,43 @@
+"""The whole report, from a run's results."""
+
+from pipeline.report.document import Document, Omitted, Section
+from pipeline.report.first_page import first_page
+from pipeline.report.results import Results
+from pipeline.report.sections.assumptions import assumptions
+from pipeline.report.sections.comparison import bias_and_precision, comparison
+from pipeline.report.sections.day_choice import day_choice, random_days
+from pipeline.report.sections.fairness import fairness
+from pipeline.report.sections.gaming import gaming, sweep
+from pipeline.report.sections.load_curves import load_curves
+from pipeline.report.sections.pool_size import pool_size
+from pipeline.report.sections.provenance import provenance
+from pipeline.report.sections.quality import quality
+from pipeline.report.sections.self_reports import self_reports
+
+SECTIONS = (
+    comparison,
+    bias_and_precision,
+    pool_size,
+    fairness,
+    load_curves,
+    day_choice,
+    random_days,
+    gaming,
+    sweep,
+    self_reports,
+    quality,
+    assumptions,
+    provenance,
+)
+
+
+def findings(results: Results) -> Document:
+    parts = [section(results) for section in SECTIONS]
+    run = results.run
+    footer = f"drbaseline {run['version']}, run {run['run_id']}, {results.local(run['finished_at']):%Y-%m-%d}"
+    return Document(
+        first_page(results),
+        [part for part in parts if isinstance(part, Section)],
+        [part for part in parts if isinstance(part, Omitted)],
+        footer + ". Simulated data." * run["simulated"],
+    )

@@ -1,0 +1,24 @@
+"""The report as a PDF. Typst gets the document as data, so nothing in it is ever read as markup."""
+
+import json
+from dataclasses import asdict
+from importlib.resources import files
+from pathlib import Path
+
+import matplotlib
+import typst
+
+from pipeline.report.document import Document
+
+
+def write_pdf(document: Document, path: Path) -> None:
+    template = files("pipeline.report").joinpath("templates", "report.typ").read_bytes()
+    # The charts were laid out in matplotlib's own DejaVu Sans. The other fonts come with Typst.
+    chart_fonts = Path(matplotlib.get_data_path(), "fonts", "ttf")
+    pdf = typst.compile(
+        template,
+        font_paths=[str(chart_fonts)],
+        ignore_system_fonts=True,
+        sys_inputs={"document": json.dumps(asdict(document))},
+    )
+    path.write_bytes(pdf)

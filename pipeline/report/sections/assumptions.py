@@ -1,0 +1,81 @@
+"""What the results take for granted, and the methods as they were run."""
+
+from pipeline.report.columns import method_names, words
+from pipeline.report.document import Block, Paragraph, Section, Table
+from pipeline.report.first_page import SIMULATED, history_gaming, price_sensitivity
+from pipeline.report.ranking import MOST_LEAVING_PCT
+from pipeline.report.recommendation import needs
+from pipeline.report.results import Results
+from pipeline.report.wording import capitalised, counted, listed, sentences
+
+
+def assumptions(results: Results) -> Section:
+    ran = [method for method, row in results.methods.items() if not row["skipped_because"]]
+    paragraphs = {
+        "Metered.": _metered(results),
+        "Modelled.": (
+            "Gaming, self-reports on proxy days and the reduction when called come from a model of a customer "
+            f"who weighs comfort against money, {price_sensitivity(results)}. It assumes that every customer "
+            f"games as far as it pays. {history_gaming(results)}"
+        ),
+        "Money.": (
+            f"A season is {counted(results.run['meters'], 'meter')}, each called "
+            f"{counted(results.settings['program']['events_per_season'], 'time')}, whatever the method. "
+            "Penalties and the cost of running a program are not in the excess payment."
+        ),
+        "Ranking.": (
+            "Methods are ranked by gamed payment error, and one is called best only if its paired 95% interval "
+            "beats every other usable method's. A self-report is not usable if more than "
+            f"{MOST_LEAVING_PCT:g}% of resources expect a loss from joining."
+        ),
+        "Intervals.": (
+            "They come from resampling days and resources, and need five days or more. They leave out doubt "
+            "about the model of customers, and are too narrow if the days are all one spell of weather."
+        ),
+        "Other meters and weather.": needs(results, ran),
+        "Proxy days.": "They cannot show load that a real event moves into the hours before it. A control group can.",
+        "Market rules.": _market_rules(results, ran),
+        "Skipped.": sentences(
+            *(
+                f"{results.name(m)}: {row['skipped_because']}"
+                for m, row in results.methods.items()
+                if m not in ran
+            )
+        ),
+    }
+    blocks: list[Block] = [Paragraph(text, lead) for lead, text in paragraphs.items() if text]
+    return Section("Assumptions and limits", [*blocks, _methods_table(results, ran)])
+
+
+def _metered(results: Results) -> str:
+    net = results.settings["evaluation"]["load"] == "net"
+    return sentences(
+        "Load, the honest baselines other than self-reports, and their errors come from the readings alone.",
+        "Load is net of exports." if net else "Load is imported energy: exports count as zero.",
+        f"{SIMULATED} Metered means read from the simulated meters." * results.run["simulated"],
+    )
+
+
+def _market_rules(results: Results, ran: list[str]) -> str:
+    rows = [results.methods[method] for method in ran]
+    if not any(row["family"] == "averaging" for row in rows):
+        return ""
+    changed = [row["method"] for row in rows if row["changed"]]
+    unconfirmed = [results.name(row["method"]) for row in rows if row["unconfirmed"]]
+    return sentences(
+        "No rule here is certified as matching a tariff.",
+        f"Some parameters could not be confirmed from a source for {listed(unconfirmed)}."
+        * bool(unconfirmed),
+        f"The study changed {listed(changed)} from the published rule." * bool(changed),
+    )
+
+
+def _methods_table(results: Results, ran: list[str]) -> Table:
+    rows = [results.methods[method] for method in ran]
+    columns = [
+        method_names(results, ran),
+        words("In the study file", ran),
+        words("Reads", (capitalised(row["reads"]) for row in rows)),
+        words("Unconfirmed", (capitalised(row["unconfirmed"] or "") for row in rows)),
+    ]
+    return Table("The methods", columns, note="The workbook has each method's parameters.", folded=True)

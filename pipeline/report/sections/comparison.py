@@ -1,0 +1,88 @@
+"""Every method's bias and excess payment, with intervals, and bias against precision."""
+
+from pipeline.report.charts.shifts import Shift, shift_chart
+from pipeline.report.columns import method_names, numbers
+from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
+from pipeline.report.first_page import EXCESS, season_table
+from pipeline.report.panels import BEHAVIOURS, INTERVALS_NOTE, score_panels
+from pipeline.report.ranking import rank
+from pipeline.report.results import BEHAVIOUR_WORDS, Results
+from pipeline.report.wording import capitalised, listed, percent, pools, sentences
+
+NEEDS_LOAD = "It needs load in the windows judged."
+
+
+def comparison(results: Results) -> Section:
+    tested = any(rank(results, size).tested for size in results.end_sizes)
+    note = sentences("Methods are in order of gamed payment error.", INTERVALS_NOTE * tested)
+    blocks: list[Block] = [
+        Paragraph(
+            "A program pays for the baseline less the metered load, so a baseline that is too high overpays "
+            "and one that is too low underpays. Each method worked out its baseline on days when nothing was "
+            "called, from only what it would have known, and was checked against the meter. Honest customers "
+            "use what was metered. Gaming customers are modelled: they move load, or shade a report, as far "
+            "as it pays them to."
+        )
+    ]
+    if bias := score_panels(results, "bias_pct", "Bias (% of true load)"):
+        blocks.append(Figure("Bias: how far the baseline is above the true load", bias, Basis.MIXED, note))
+    excess = score_panels(results, EXCESS, f"Excess payment ({results.currency} a season)")
+    blocks.append(Figure("Excess payment: what is paid beyond the fair amount", excess, Basis.MIXED, note))
+    blocks += [season_table(results, size) for size in results.end_sizes[1:]]
+    return Section("The methods compared", blocks)
+
+
+def bias_and_precision(results: Results) -> Section | Omitted:
+    title = "Bias against precision"
+    sizes = [size for size in results.pool_sizes if results.has_load(size)]
+    if not sizes:
+        return Omitted(title, NEEDS_LOAD)
+    ends = sorted({sizes[0], sizes[-1]})
+    introduction = (
+        "Bias is the error that remains when highs and lows cancel. RRMSE is the typical error in one "
+        "interval, as a share of mean load. A method can have little bias and still pay each customer badly."
+    )
+    figure = Figure(
+        "Where gaming moves each method",
+        [_shift_panel(results, size) for size in ends],
+        Basis.MIXED,
+        "Best is low down and near the upright line.",
+    )
+    text = sentences(introduction, *(_extremes(results, size) for size in ends))
+    return Section(title, [Paragraph(text), figure, *(_accuracy_table(results, size) for size in sizes)])
+
+
+def _shift_panel(results: Results, size: int) -> Panel:
+    honest, gamed = (
+        {method: (row["bias_pct"], row["rrmse_pct"]) for method, row in results.scores(size, each).items()}
+        for each in BEHAVIOUR_WORDS
+    )
+    shifts = [Shift(results.name(m), results.colours[m], honest[m], gamed[m]) for m in honest]
+    return Panel(capitalised(pools(size)), shift_chart(shifts, "Bias (%)", "RRMSE (%)", BEHAVIOURS))
+
+
+def _extremes(results: Results, size: int) -> str:
+    if len(rank(results, size).order) == 1:
+        return ""
+    clauses = []
+    for behaviour, word in BEHAVIOUR_WORDS.items():
+        rows = results.scores(size, behaviour).values()
+        least = percent(min(row["rrmse_pct"] for row in rows))
+        names = [results.name(row["method"]) for row in rows if percent(row["rrmse_pct"]) == least]
+        clauses.append(f"{least} when {word} ({listed(names, most=2)})")
+    return f"For {pools(size)}, the lowest RRMSE is {listed(clauses)}."
+
+
+def _accuracy_table(results: Results, size: int) -> Table:
+    order = rank(results, size).order
+    columns = [method_names(results, order)]
+    for key, measure in (("bias_pct", "Bias"), ("rrmse_pct", "RRMSE")):
+        for behaviour, word in BEHAVIOUR_WORDS.items():
+            rows = [results.scores(size, behaviour)[method] for method in order]
+            columns.append(
+                numbers(f"{measure}, {word}", rows, key, 1, signed=key == "bias_pct", interval=True)
+            )
+    note = "Small figures are 95% intervals." * rank(results, size).tested
+    return Table(
+        f"Bias and RRMSE for {pools(size)}, in % of true load", columns, Basis.MIXED, note, folded=True
+    )

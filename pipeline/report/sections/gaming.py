@@ -1,0 +1,155 @@
+"""What gaming adds, where an adjustment stops being worth having, and the sweep of a rule's settings."""
+
+from pipeline.report.charts.dots import DotRow, dot_chart
+from pipeline.report.columns import method_names, numbers, words
+from pipeline.report.document import (
+    Basis,
+    Block,
+    Cell,
+    Column,
+    Figure,
+    Omitted,
+    Panel,
+    Paragraph,
+    Section,
+    Table,
+)
+from pipeline.report.first_page import EXCESS, history_gaming, price_sensitivity
+from pipeline.report.panels import BEHAVIOURS, dot
+from pipeline.report.ranking import rank
+from pipeline.report.results import BEHAVIOUR_WORDS, GAMED, HONEST, Results, Row
+from pipeline.report.wording import NEGLIGIBLE, capitalised, counted, fixed, listed, pools, sentences, share
+
+PAYMENT_ERROR = "season_payment_error"
+
+
+def gaming(results: Results) -> Section:
+    introduction = (
+        "A customer with notice of an event can lift an adjusted baseline by using more in the hours that the "
+        f"adjustment reads. The model moves load until the discomfort matches the gain, {price_sensitivity(results)}."
+    )
+    blocks: list[Block] = [Paragraph(sentences(introduction, history_gaming(results), _most_added(results)))]
+    if waste := waste_that_pays(results):
+        blocks.append(Paragraph(waste, "Waste pays."))
+    for size in results.end_sizes:
+        if rows := [
+            row for row in results.rows("break_even", pool_size=size) if row["adjusted_rrmse_pct"] is not None
+        ]:
+            blocks += [Paragraph(_worth_adjusting(rows, size)), _break_even_table(results, rows, size)]
+    return Section("Gaming", blocks)
+
+
+def waste_that_pays(results: Results) -> str:
+    size = results.pool_sizes[0]
+    rows = sorted(
+        results.rows("reason_counts", reason="waste_pays", pool_size=size),
+        key=lambda row: -row["resource_events"],
+    )
+    if not rows:
+        return ""
+    judged = results.n_judged(size)
+    shares = [
+        f"{results.name(row['method'])} ({share(100 * row['resource_events'] / judged)})" for row in rows
+    ]
+    return (
+        f"For {pools(size)}, a kWh wasted before an event earns more than it costs in some share of "
+        f"cases under {listed(shares)}."
+    )
+
+
+def _most_added(results: Results) -> str:
+    size = results.pool_sizes[0]
+    honest, gamed = results.scores(size, HONEST), results.scores(size, GAMED)
+    added = {method: row[EXCESS] - honest[method][EXCESS] for method, row in gamed.items()}
+    worst = max(added, key=added.__getitem__)
+    if added[worst] <= NEGLIGIBLE:
+        return f"For {pools(size)}, the gaming modelled raises no method's payment."
+    most = "up to " * (len(added) > 1)
+    return f"For {pools(size)}, gaming adds {most}{results.money(added[worst])} a season, under {results.name(worst)}."
+
+
+def _standing(row: Row) -> str:
+    if row["adjusted_rrmse_pct"] >= row["unadjusted_rrmse_pct"]:
+        return "Never helps"
+    limit, rise = row["break_even_rise_pct"], row["modelled_rise_pct"] or 0
+    if limit is None:
+        return "Still helps" if rise <= 100 else "Not measured"
+    return "Lost to gaming" if rise >= limit else "Still helps"
+
+
+def _worth_adjusting(rows: list[Row], size: int) -> str:
+    standings = [_standing(row) for row in rows]
+    n_helping = len(rows) - standings.count("Never helps")
+    helps = f"For {pools(size)}, the adjustment lowers honest RRMSE in {n_helping} of {counted(len(rows), 'adjusted rule')}."
+    lost = (
+        f"The modelled rise in pre-event load undoes that in {standings.count('Lost to gaming') or 'none'}."
+    )
+    return sentences(helps, lost * bool(n_helping))
+
+
+def _break_even_table(results: Results, rows: list[Row], size: int) -> Table:
+    order = rank(results, size).order
+    rows = sorted(rows, key=lambda row: order.index(row["method"]))
+    limits = [row["break_even_rise_pct"] for row in rows]
+    columns = [
+        method_names(results, (row["method"] for row in rows)),
+        numbers("RRMSE without", rows, "unadjusted_rrmse_pct", 1),
+        numbers("RRMSE with", rows, "adjusted_rrmse_pct", 1),
+        Column(
+            "Break-even rise",
+            [Cell("over 100" if each is None else fixed(each, 1), number=each) for each in limits],
+            numeric=True,
+        ),
+        numbers("Modelled rise", rows, "modelled_rise_pct", 1),
+        words("Adjustment", map(_standing, rows)),
+    ]
+    note = (
+        "The break-even is the rise in pre-event load at which the rule is no more accurate with its "
+        "adjustment than without. It and the two RRMSEs come from the meters; only the last rise is modelled."
+    )
+    caption = f"Is the adjustment worth having? {capitalised(pools(size))}, in %"
+    return Table(caption, columns, None, note, folded=size != results.pool_sizes[-1])
+
+
+def sweep(results: Results) -> Section | Omitted:
+    title = "Tuning a rule"
+    sizes = sorted({row["pool_size"] for row in results.rows("sweep_scores")})
+    if not sizes:
+        return Omitted(title, "It needs values of m or cap in evaluation.sweep.")
+    ends = sorted({sizes[0], sizes[-1]})
+    rule = results.rows("sweep_scores")[0]["method"]
+    text = sentences(
+        f"{results.name(rule)} was also run with other numbers of days, or other caps on its adjustment.",
+        *(_best_variant(results, size) for size in ends),
+        "A variant picked on these days will look a little better here than it will be.",
+    )
+    figure = Figure(
+        "Payment error of each variant", [_sweep_panel(results, rule, n) for n in ends], Basis.MIXED
+    )
+    return Section(title, [Paragraph(text), figure])
+
+
+def _variant(row: Row) -> str:
+    days = counted(row["m"], "day") if row["m"] else "all days"
+    return days if row["cap"] is None else f"{days}, cap {100 * row['cap']:g}%"
+
+
+def _best_variant(results: Results, size: int) -> str:
+    best = min(
+        results.rows("sweep_scores", pool_size=size, behaviour=GAMED), key=lambda row: row[PAYMENT_ERROR]
+    )
+    return (
+        f"For {pools(size)}, the least gamed payment error is {results.money(best[PAYMENT_ERROR])} a season "
+        f"({_variant(best)})."
+    )
+
+
+def _sweep_panel(results: Results, rule: str, size: int) -> Panel:
+    honest, gamed = (results.rows("sweep_scores", pool_size=size, behaviour=each) for each in BEHAVIOUR_WORDS)
+    rows = [
+        DotRow(_variant(pair[0]), results.colours[rule], [dot(row, PAYMENT_ERROR) for row in pair])
+        for pair in zip(honest, gamed, strict=True)
+    ]
+    return Panel(
+        capitalised(pools(size)), dot_chart(rows, f"Payment error ({results.currency} a season)", BEHAVIOURS)
+    )

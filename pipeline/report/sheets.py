@@ -1,0 +1,81 @@
+"""Which tables the workbook holds, and the sheets that explain them."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.report.results import Results
+from pipeline.schemas import view_schemas
+from pipeline.store.report import MOST_EXTREMES, TOTAL_ROWS
+
+# Far under Excel's 1,048,576, which would take minutes to write. The database has the rest.
+MOST_SHEET_ROWS = 20_000
+
+_NOT_SHEETS = ("mean_baselines", "quality_totals")
+# Tables that are only part of a view, or are no view: the view that explains their columns, and what they hold.
+_PARTS = {
+    "comparisons": ("comparisons", "Paired comparisons of two methods' payment errors."),
+    "score_breakdowns": (
+        "score_breakdowns",
+        "Scores by hour and segment, and by event at the smallest pool size.",
+    ),
+    "resource_extremes": (
+        "resource_scores",
+        f"Each method's {MOST_EXTREMES} highest and lowest honest excess payments, at the smallest pool size.",
+    ),
+    "event_loads": ("event_loads", "Mean load through each proxy day, at the largest pool size."),
+    "meter_quality": ("meter_quality", "Each meter's readings, least coverage first."),
+    "rejected_reasons": ("rejected_rows", "How many input rows were rejected, by reason."),
+    "sources": ("sources", "The input files in use."),
+    "runs": ("runs", "The run that this report describes."),
+    "settings": ("", "Every setting of the study, defaults included."),
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    holds: str
+    rows: pl.DataFrame
+    view: str = ""
+
+
+def data_sheets(results: Results) -> list[Sheet]:
+    schemas = view_schemas()
+    sheets = []
+    for name, table in results.tables.items():
+        if table.is_empty() or name in _NOT_SHEETS:
+            continue
+        view, holds = _PARTS.get(name) or (name, schemas[name].description or "")
+        rows = _for_excel(table.head(MOST_SHEET_ROWS), results.run["timezone"])
+        total = table[TOTAL_ROWS][0] if TOTAL_ROWS in table else table.height
+        cut = f" These are the first {rows.height:,} of {total:,} rows." * (rows.height < total)
+        sheets.append(Sheet(name, holds + cut, rows, view))
+    return sheets
+
+
+def guide_sheets(sheets: list[Sheet], results: Results) -> list[Sheet]:
+    """A list of the sheets, and one of their columns."""
+    schemas = view_schemas()
+    contents = [(sheet.name, sheet.rows.height, sheet.view, sheet.holds) for sheet in sheets]
+    columns = []
+    for sheet in (each for each in sheets if each.view):
+        for name, column in schemas[sheet.view].columns.items():
+            if name in sheet.rows:
+                unit = (column.metadata["unit"] or "").replace("currency", results.currency)
+                is_instant = sheet.rows[name].dtype == pl.Datetime
+                columns.append(
+                    (sheet.name, name, results.run["timezone"] if is_instant else unit, column.description)
+                )
+    return [
+        Sheet("Sheets", "", pl.DataFrame(contents, ["Sheet", "Rows", "From view", "Holds"], orient="row")),
+        Sheet("Columns", "", pl.DataFrame(columns, ["Sheet", "Column", "Unit", "Meaning"], orient="row")),
+    ]
+
+
+def _for_excel(table: pl.DataFrame, timezone: str) -> pl.DataFrame:
+    """Excel has no time zones and no decimals."""
+    instants = pl.selectors.datetime(time_zone="*").dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+    return table.drop(TOTAL_ROWS, strict=False).with_columns(
+        instants, pl.selectors.decimal().cast(pl.Float64)
+    )
