@@ -51,13 +51,16 @@ def study_flow(
     study_file: Path, out: Path, unattended: bool = False, dask: str | None = None
 ) -> steps.Outcome:
     """Ingest, evaluate and report, and post the summary as an artifact."""
+    study = steps.read_study(study_file)
 
     def all_three(workspace: Workspace) -> steps.Outcome:
         ingested = ingest_flow(study_file, out, unattended, workspace)
+        if unattended and steps.brought_nothing_new(ingested, study, out):
+            return steps.Outcome(steps.UNCHANGED, ingested.set_aside)
         evaluate_flow(study_file, out, dask, workspace)
         return steps.Outcome(report_flow(out, workspace), ingested.set_aside)
 
-    if unattended and steps.is_up_to_date(steps.read_study(study_file), out):
+    if unattended and steps.is_up_to_date(study, out):
         outcome = steps.Outcome(steps.UNCHANGED)
     else:
         outcome = attempt(all_three, out)

@@ -2,6 +2,7 @@
 
 import textwrap
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
@@ -59,13 +60,20 @@ def report(workspace: Workspace) -> str:
 
 def is_up_to_date(study: Study, out: Path) -> bool:
     """Whether the database and reports in `out` come from these files, settings and version."""
-    database = out / DATABASE
-    with locked(database):
-        return (
-            all((out / name).is_file() for name in (DATABASE, *REPORTS))
-            and results_are_current(database, study.model_dump_json(), version("drbaseline"))
-            and not anything_changed(study, database)
-        )
+    with locked(out / DATABASE):
+        return _results_stand(study, out) and not anything_changed(study, out / DATABASE)
+
+
+def brought_nothing_new(ingested: IngestSummary, study: Study, out: Path) -> bool:
+    """As when the only file left to load is the bad one that the last run also set aside."""
+    return not ingested.changed and _results_stand(study, out)
+
+
+def _results_stand(study: Study, out: Path) -> bool:
+    if not all((out / name).is_file() for name in (DATABASE, *REPORTS)):
+        return False
+    reported_at = datetime.fromtimestamp(min((out / name).stat().st_mtime for name in REPORTS), UTC)
+    return results_are_current(out / DATABASE, study.model_dump_json(), version("drbaseline"), reported_at)
 
 
 def run_study(
@@ -76,5 +84,7 @@ def run_study(
         return Outcome(UNCHANGED)
     with open_workspace(out / DATABASE) as workspace:
         ingested = ingest(study, workspace, unattended=unattended)
+        if unattended and brought_nothing_new(ingested, study, out):
+            return Outcome(UNCHANGED, ingested.set_aside)
         evaluate(study, workspace, map_batches)
         return Outcome(report(workspace), ingested.set_aside)

@@ -1,5 +1,6 @@
 """The runs that a database keeps: whether the latest still stands, and removing old ones."""
 
+from datetime import datetime
 from pathlib import Path
 
 from pipeline.schemas import view_schemas
@@ -8,15 +9,16 @@ from pipeline.store.files import check_is_database, identifier, literal
 from pipeline.store.workspace import open_workspace
 
 
-def results_are_current(database: Path, settings: str, version: str) -> bool:
-    """Whether the latest run had these settings and version, and no file has been loaded since."""
+def results_are_current(database: Path, settings: str, version: str, reported_at: datetime) -> bool:
+    """Whether the latest run had these settings and version, was reported, and saw every loaded file."""
     with connect(database, read_only=True) as connection:
         if format_version(connection) < len(migrations()):
             return False
         latest = connection.execute(
-            """SELECT settings = ? AND version = ? AND started_at >= (SELECT max(loaded_at) FROM sources)
+            """SELECT settings = ? AND version = ?
+                   AND started_at BETWEEN (SELECT max(loaded_at) FROM sources) AND ?
                FROM all_runs ORDER BY run_id DESC LIMIT 1""",
-            [settings, version],
+            [settings, version, reported_at],
         ).fetchone()
     return bool(latest and latest[0])
 
