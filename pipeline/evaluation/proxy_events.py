@@ -118,7 +118,8 @@ def _why_no_days(study: Study, grid: Grid) -> str:
         f"No day can be a proxy day. The readings run {_span(grid)}. A proxy day has readings in "
         f"{', '.join(study.evaluation.window)}, at least five earlier business days (four like days, on a "
         "weekend), and for 90% of the meters no event, no outage and no price other than "
-        "program.retail_price_per_kwh. Add readings, or check evaluation.group, day_type, first_day and last_day."
+        "program.retail_price_per_kwh. Add readings, or "
+        "check evaluation.group, day_type, first_day and last_day."
     )
 
 

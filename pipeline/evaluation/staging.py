@@ -1,5 +1,6 @@
 """Copying the stored readings onto the stage, rolled up to the settlement interval."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from pipeline.arrays import Floats
 from pipeline.baselines.batch import DayStatus
 from pipeline.baselines.grid import Grid
 from pipeline.errors import InputError, Notice
-from pipeline.evaluation.batches import BATCH_READINGS, spans
+from pipeline.evaluation.batches import BATCH_READINGS
 from pipeline.evaluation.day_status import day_status, special_prices
 from pipeline.evaluation.interval import study_grid
 from pipeline.evaluation.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage, Totals
@@ -21,7 +22,10 @@ from pipeline.study.section import nearest
 from pipeline.study.settings import Study
 
 
-def stage_study(connection: Connection, study: Study, folder: Path) -> tuple[Stage, Totals, list[Notice]]:
+def stage_study(
+    connection: Connection, study: Study, folder: Path, only: Sequence[str] | None = None
+) -> tuple[Stage, Totals, list[Notice]]:
+    """Stage every meter, or `only` those with these ids."""
     extent = readings_extent(connection)
     if extent is None:
         raise InputError("There are no readings to evaluate.")
@@ -30,6 +34,9 @@ def stage_study(connection: Connection, study: Study, folder: Path) -> tuple[Sta
     folder.mkdir(parents=True, exist_ok=True)
 
     meters, n_evaluated = _shuffled_meters(metered_meters(connection), study)
+    if only is not None:
+        meters = meters.filter(pl.col("meter_id").is_in(only)).drop("position").with_row_index("position")
+        n_evaluated = meters.height
     temperature = read_view(connection, "temperature")
     stations: list[str] = []
     if temperature.height:
@@ -103,13 +110,16 @@ def _write_load(
     keys, positions = by_key["meter_key"].to_numpy(), by_key["position"].to_numpy().astype(np.int64)
     totals = Totals(np.zeros(grid.n_steps), np.zeros(grid.n_steps, int), np.zeros(grid.n_steps, int))
     n_unusable = 0
-    pieces = spans(len(keys), max(BATCH_READINGS // (grid.n_steps * readings_per_step), 1))
+    keys_per_piece = max(BATCH_READINGS // (grid.n_steps * readings_per_step), 1)
+    pieces = np.split(np.arange(len(keys)), np.flatnonzero(np.diff(keys // keys_per_piece)) + 1)
     with (stage.folder / LOAD_FILE).open("wb") as file:
         for piece in track(pieces, "Reading load", len(pieces)):
             first_key, last_key = int(keys[piece[0]]), int(keys[piece[-1]])
             readings = readings_by_step(
                 connection, first_key, last_key, grid.origin, grid.interval_minutes, net
             )
+            if len(piece) <= last_key - first_key:
+                readings = readings.filter(pl.col("meter_key").is_in(keys[piece].tolist()))
             if n_off_grid := int((readings["step"] < 0).sum()):
                 n_unusable += n_off_grid
                 readings = readings.filter(pl.col("step") >= 0)

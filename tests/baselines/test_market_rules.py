@@ -53,7 +53,7 @@ def test_the_ratio_takes_four_hours_to_one_hour_before_within_its_limits(name, a
 
 
 def test_the_ratio_is_of_sums_and_not_a_mean_of_ratios():
-    meter = Meter().set_days("2024-06", dict.fromkeys(TEN_DAYS, [1, 1, 8]), (13, 16))
+    meter = Meter().set_days("2024-06", dict.fromkeys(TEN_DAYS, (1, 1, 8)), (13, 16))
     assert_kwh(baseline("caiso_10_10", meter.set(WEDNESDAY, [2, 1, 8], (13, 16))), 11 / 10)
 
 

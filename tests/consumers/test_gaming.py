@@ -71,7 +71,7 @@ def test_expected_events_inflate_an_unadjusted_rule_through_its_history():
 
 
 def test_history_gaming_also_lowers_the_adjustment_hours():
-    # Ordinary days use 1.02 in the event's hours and 0.98 before them; the event day adds 2 x 0.05 x 1.02/0.98.
+    # Ordinary days use 1.02 in the event's hours and 0.98 before. The event day adds 0.1 x 1.02 / 0.98.
     expected = 1.02 * (1 + 0.1 * 1.02 / 0.98) / 0.98
     np.testing.assert_allclose(outcome("caiso_10_10", slope=2, event_rate=0.2).strategic_kwh, expected)
     np.testing.assert_allclose(

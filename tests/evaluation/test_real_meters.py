@@ -51,7 +51,8 @@ def test_baselines_agree_with_plain_loops(shared, tmp_path, name, group, days, h
         {"group": group, "days": days, "window": window, "methods": methods, "pool_sizes": [1]},
     )
     stored = query(
-        """SELECT method, resource_id, event_id[7:16], list(baseline_kwh ORDER BY start), list(true_kwh ORDER BY start)
+        """SELECT method, resource_id, event_id[7:16],
+                  list(baseline_kwh ORDER BY start), list(true_kwh ORDER BY start)
            FROM baselines WHERE behaviour = 'honest' GROUP BY ALL"""
     )
     found = {row[:3]: row[3:] for row in stored.iter_rows()}

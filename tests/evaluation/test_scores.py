@@ -160,7 +160,8 @@ def test_results_do_not_depend_on_the_batch_size_or_the_order_of_rows(tmp_path):
 
 
 def test_a_self_reports_bias_is_its_forecast_error_plus_its_inflation(tmp_path):
-    settings = '[evaluation]\ndays = 10\nmethods = ["self_reported", "self_reported_deadband"]\n[consumers]\nslope = 2.0'
+    methods = ["self_reported", "self_reported_deadband"]
+    settings = f"[evaluation]\ndays = 10\nmethods = {methods}\n[consumers]\nslope = 2.0"
     query = run_study(write_study(tmp_path, tidy_readings(noisy_kwh(10, 90)), settings))
     rows = query("FROM participation JOIN scores USING (method, behaviour, pool_size)")
     np.testing.assert_allclose(rows["forecast_error_pct"] + rows["inflation_pct"], rows["bias_pct"])

@@ -1,0 +1,1 @@
+"""One baseline worked out in full, to answer a dispute."""

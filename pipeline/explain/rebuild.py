@@ -1,0 +1,105 @@
+"""Working one baseline out again from the database, with the latest run's settings."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import polars as pl
+
+from pipeline.baselines.event import Event, place_event
+from pipeline.errors import InputError
+from pipeline.evaluation.case import Case, Outcome
+from pipeline.evaluation.folds import prepare_peers
+from pipeline.evaluation.methods import Method, Reads, known_methods
+from pipeline.evaluation.pools import Resources, load_batch
+from pipeline.evaluation.real_events import real_calls
+from pipeline.evaluation.stage import Stage
+from pipeline.evaluation.staging import stage_study
+from pipeline.store.database import Connection, connect
+from pipeline.store.loads import metered_meters, read_view
+from pipeline.store.lookups import latest_run, ledger_lines, pool_members, stored_baseline_kwh
+from pipeline.study.section import nearest
+from pipeline.study.settings import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Explained:
+    study: Study
+    method: Method
+    resource_id: str
+    case: Case
+    outcome: Outcome
+    is_real: bool
+    stored_kwh: float | None  # the run's own baseline for the event, if it has one
+    ledger: pl.DataFrame  # the settlement's lines, for a real event
+
+
+def rebuild(database: Path, resource_id: str, event_name: str, method_name: str) -> Explained:
+    """`event_name` is an event's id, or its local date if it is the only one that day."""
+    with connect(database, read_only=True) as connection, TemporaryDirectory() as scratch:
+        run = latest_run(connection)
+        if run is None:
+            raise InputError(f"{database} holds no run yet. Run a study first.")
+        study = _study_of(run)
+        methods = known_methods(study)
+        if method_name not in methods:
+            raise InputError(
+                f"No method {method_name!r}; did you mean {nearest(method_name, list(methods))!r}?"
+            )
+        method, members = methods[method_name], _members(connection, resource_id)
+        reads_others = Reads.OTHER_METERS in method.reads
+        stage, _, _ = stage_study(connection, study, Path(scratch), None if reads_others else members)
+        if reads_others:
+            prepare_peers(stage)
+        positions = stage.meters().filter(pl.col("meter_id").is_in(members))["position"].to_list()
+        index = positions[0] // len(members)
+        resources = Resources(len(members), range(index, index + 1))
+        if positions != list(resources.positions):
+            raise InputError(f"Meters were added since {resource_id} was drawn. Run the study again first.")
+        event, is_real = _find_event(connection, study, stage, positions, event_name)
+        case = Case(load_batch(stage, resources), event, study.program, study.consumers)
+        keys = (method_name, resource_id, event.event_id)
+        stored_kwh, ledger = stored_baseline_kwh(connection, *keys), ledger_lines(connection, *keys)
+        return Explained(study, method, resource_id, case, method.outcome(case), is_real, stored_kwh, ledger)
+
+
+def _study_of(run: dict[str, Any]) -> Study:
+    settings = json.loads(run["settings"])
+    del settings["consumers"]["elasticity"]
+    if run["elasticity"] is not None:
+        settings["consumers"]["elasticity"] = run["elasticity"]
+    return Study.model_validate(settings)
+
+
+def _members(connection: Connection, resource_id: str) -> list[str]:
+    meter_ids = metered_meters(connection)["meter_id"].to_list()
+    members = [resource_id] if resource_id in meter_ids else pool_members(connection, resource_id)
+    if not members:
+        raise InputError(
+            f"No meter or pool {resource_id!r}; did you mean {nearest(resource_id, meter_ids)!r}?"
+        )
+    return members
+
+
+def _find_event(
+    connection: Connection, study: Study, stage: Stage, positions: list[int], name: str
+) -> tuple[Event, bool]:
+    grid, notice_hours = stage.grid, study.program.notice_hours
+    events: dict[str, tuple[Event, bool]] = {}
+    for event_id, start, end in (
+        read_view(connection, "proxy_events").select("event_id", "start", "end").rows()
+    ):
+        steps = round(grid.step_at(start)), round(grid.step_at(end))
+        events[event_id] = place_event(grid, event_id, *steps, notice_hours), False
+    calls, _ = real_calls(grid, read_view(connection, "events"), stage.meters(), notice_hours)
+    for call in calls:
+        if positions[0] in call.positions or call.event.event_id not in events:
+            events[call.event.event_id] = call.event, True
+    on_day = [key for key, (event, _) in events.items() if str(grid.date_of(event.day)) == name]
+    if name in events or len(on_day) == 1:
+        return events[name if name in events else on_day[0]]
+    if on_day:
+        raise InputError(f"{name} has several events. Name one: {', '.join(on_day)}")
+    raise InputError(f"No event {name!r}; did you mean {nearest(name, list(events))!r}?")
