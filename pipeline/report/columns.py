@@ -13,9 +13,7 @@ def words(heading: str, texts: Iterable[str | None]) -> Column:
 
 
 def method_names(results: Results, methods: Iterable[str]) -> Column:
-    return Column(
-        "Method", [Cell(results.name(each), colour=results.colours.get(each, "")) for each in methods]
-    )
+    return Column("Method", [Cell(results.name(each), colour=results.colour(each)) for each in methods])
 
 
 def numbers(
@@ -28,7 +26,7 @@ def numbers(
     interval: bool = False,
 ) -> Column:
     """`key` of each row. With no `decimals`, as many as the values need."""
-    values = [row[key] if row else None for row in rows]
+    values = [None if not row or row[key] is None else float(row[key]) for row in rows]
     places = decimals_for(values) if decimals is None else decimals
     details = [interval_text(row, key, places, signed) if row and interval else "" for row in rows]
     cells = [

@@ -9,6 +9,7 @@ class Basis(StrEnum):
     """What a table or figure rests on."""
 
     METERED = "Metered"
+    ESTIMATED = "Estimated from the meters"
     MODELLED = "Modelled"
     HONEST = "Metered. Self-reports: modelled"
     MIXED = "Honest: metered. Gamed and self-reported: modelled"

@@ -8,10 +8,14 @@ from pipeline.report.sections.comparison import bias_and_precision, comparison
 from pipeline.report.sections.day_choice import day_choice, random_days
 from pipeline.report.sections.fairness import fairness
 from pipeline.report.sections.gaming import gaming, sweep
+from pipeline.report.sections.line import line
 from pipeline.report.sections.load_curves import load_curves
 from pipeline.report.sections.pool_size import pool_size
+from pipeline.report.sections.price_response import price_response
+from pipeline.report.sections.program import program, supply_missing
 from pipeline.report.sections.provenance import provenance
 from pipeline.report.sections.quality import quality
+from pipeline.report.sections.real_events import control_missing, real_events
 from pipeline.report.sections.self_reports import self_reports
 
 SECTIONS = (
@@ -24,7 +28,13 @@ SECTIONS = (
     random_days,
     gaming,
     sweep,
+    price_response,
     self_reports,
+    line,
+    program,
+    supply_missing,
+    real_events,
+    control_missing,
     quality,
     assumptions,
     provenance,

@@ -5,6 +5,7 @@ from pipeline.report.document import Basis, FirstPage, Paragraph, Table
 from pipeline.report.ranking import rank
 from pipeline.report.recommendation import finding, mark, which_method
 from pipeline.report.results import GAMED, HONEST, TEN_IN_TEN, Results
+from pipeline.report.self_report_answer import self_report_answer
 from pipeline.report.wording import (
     NEGLIGIBLE,
     counted,
@@ -26,6 +27,7 @@ def first_page(results: Results) -> FirstPage:
         Paragraph(which_method(results), "Which method?"),
         Paragraph(_overpayment(results), "What would it overpay?"),
         Paragraph(_certainty(results), "How sure is that?"),
+        Paragraph(self_report_answer(results), "Would self-reporting work here?"),
     ]
     table = season_table(results, results.pool_sizes[0])
     return FirstPage(
@@ -58,7 +60,7 @@ def _scope(results: Results) -> str:
     return (
         f"{counted(run['meters'], 'meter')}, read from {long_date(run['first_day'])} to "
         f"{long_date(run['last_day'])}. Events at {listed(results.settings['evaluation']['window'])}, "
-        f"rewarded at {results.money(run['reward_per_kwh'])} per kWh."
+        f"rewarded at {results.price(run['reward_per_kwh'])} per kWh."
     )
 
 
@@ -104,7 +106,7 @@ def _pays(results: Results, excess: float) -> str:
 def _certainty(results: Results) -> str:
     ranking = rank(results, results.pool_sizes[0])
     leader = ranking.best or ranking.order[0]
-    events = counted(len(results.rows("proxy_events", day_set="main")), "proxy event")
+    events = counted(results.n_proxy_events, "proxy event")
     interval = "There are too few days for intervals, so take every figure as rough."
     if ends := bounds(results.scores(ranking.pool_size, GAMED)[leader], EXCESS):
         low, high = (fixed(end, decimals_for(ends), signed=True) for end in ends)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from itertools import cycle
 
-INK, MUTED, GRID, ACCENT = "#1d2733", "#5b6673", "#e3e7eb", "#1f4e79"
+INK, MUTED, FAINT, GRID, ACCENT = "#1d2733", "#5b6673", "#7d8894", "#e3e7eb", "#1f4e79"
 
 # The methods that share line charts have Okabe and Ito's colours, which colour-blind readers can tell apart.
 _BUILT_IN = {

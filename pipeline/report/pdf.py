@@ -17,8 +17,7 @@ def write_pdf(document: Document, path: Path) -> None:
     chart_fonts = Path(matplotlib.get_data_path(), "fonts", "ttf")
     pdf = typst.compile(
         template,
-        font_paths=[str(chart_fonts)],
-        ignore_system_fonts=True,
+        font_paths=typst.Fonts(include_system_fonts=False, font_paths=[str(chart_fonts)]),
         sys_inputs={"document": json.dumps(asdict(document))},
     )
     path.write_bytes(pdf)

@@ -35,11 +35,10 @@ def rank(results: Results, pool_size: int, behaviour: str = GAMED) -> Ranking:
     errors = {method: row["season_payment_error"] for method, row in scores.items()}
     order = sorted(errors, key=errors.__getitem__)
     barred = {method: why for method in order if (why := _barred_because(results, method, pool_size))}
-    best, *others = [method for method in order if method not in barred] or [None]
+    usable = [method for method in order if method not in barred]
+    best = usable[0] if usable else None
     tied = [
-        each
-        for each in others
-        if best and each and verdict(results, best, each, pool_size, behaviour) != "better"
+        each for each in usable[1:] if verdict(results, usable[0], each, pool_size, behaviour) != "better"
     ]
     tested = all(row["season_payment_error_low"] is not None for row in scores.values())
     all_equal = len(order) > 1 and errors[order[-1]] - errors[order[0]] <= NEGLIGIBLE

@@ -10,9 +10,10 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from pipeline.report.document import Paragraph
 from pipeline.report.palette import method_colours
 from pipeline.report.paths import settings_table, without_folders
-from pipeline.report.wording import amount
+from pipeline.report.wording import amount, exact, sentences
 from pipeline.store.report import TOTAL_ROWS
 
 Row = dict[str, Any]
@@ -93,10 +94,25 @@ class Results:
         return instant.astimezone(ZoneInfo(self.run["timezone"]))
 
     def name(self, method: str) -> str:
-        return self._names.get(method, method)
+        return self._names.get(method) or _SHORT_NAMES.get(method, method)
 
     def is_self_report(self, method: str) -> bool:
         return self.methods[method]["family"] == "self_report"
+
+    def colour(self, method: str) -> str:
+        """Also for a method that was not compared, as when real reports are settled."""
+        return self.colours.get(method) or method_colours([method])[method]
+
+    def headline(self, topic: str) -> str:
+        """What the run found on a topic of the mechanism, if anything."""
+        return sentences(*(row["headline"] for row in self.rows("program_findings", topic=topic)))
+
+    def finding(self, topic: str, lead: str = "") -> list[Paragraph]:
+        rows = self.rows("program_findings", topic=topic)
+        return [Paragraph(sentences(row["headline"], row["detail"]), lead) for row in rows]
+
+    def price(self, value: float) -> str:
+        return f"{exact(value)} {self.currency}"
 
     def money(self, value: float) -> str:
         return f"{amount(value)} {self.currency}"

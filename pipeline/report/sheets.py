@@ -12,7 +12,7 @@ from pipeline.store.report import MOST_EXTREMES, TOTAL_ROWS
 MOST_SHEET_ROWS = 20_000
 
 _NOT_SHEETS = ("mean_baselines", "quality_totals")
-# Tables that are only part of a view, or are no view: the view that explains their columns, and what they hold.
+# For a table that is not a whole view: the view that explains its columns, and what it holds.
 _PARTS = {
     "comparisons": ("comparisons", "Paired comparisons of two methods' payment errors."),
     "score_breakdowns": (
@@ -21,11 +21,14 @@ _PARTS = {
     ),
     "resource_extremes": (
         "resource_scores",
-        f"Each method's {MOST_EXTREMES} highest and lowest honest excess payments, at the smallest pool size.",
+        f"The {MOST_EXTREMES} highest and lowest honest excess payments by method, at the least pool size.",
     ),
     "event_loads": ("event_loads", "Mean load through each proxy day, at the largest pool size."),
     "meter_quality": ("meter_quality", "Each meter's readings, least coverage first."),
     "rejected_reasons": ("rejected_rows", "How many input rows were rejected, by reason."),
+    "calls": ("calls", "What the group drawn for each proxy event delivers. Modelled."),
+    "settlement": ("ledger_totals", "The ledger's sums for each method, over all real events."),
+    "flagged_lines": ("ledger", "How many of the ledger's lines could not be settled, by reason."),
     "sources": ("sources", "The input files in use."),
     "runs": ("runs", "The run that this report describes."),
     "settings": ("", "Every setting of the study, defaults included."),
@@ -49,7 +52,7 @@ def data_sheets(results: Results) -> list[Sheet]:
         view, holds = _PARTS.get(name) or (name, schemas[name].description or "")
         rows = _for_excel(table.head(MOST_SHEET_ROWS), results.run["timezone"])
         total = table[TOTAL_ROWS][0] if TOTAL_ROWS in table else table.height
-        cut = f" These are the first {rows.height:,} of {total:,} rows." * (rows.height < total)
+        cut = f" These are {rows.height:,} of {total:,} rows." * (rows.height < total)
         sheets.append(Sheet(name, holds + cut, rows, view))
     return sheets
 

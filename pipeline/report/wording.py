@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+import numpy as np
+
 MISSING = "n/a"
 MINUS = "\N{MINUS SIGN}"
 
@@ -33,6 +35,11 @@ def decimals_for(values: Iterable[float | None]) -> int:
 
 def amount(value: float | None) -> str:
     return fixed(value, decimals_for([value]))
+
+
+def exact(value: float, digits: int = 4) -> str:
+    """A setting, such as a price: its significant digits and no more."""
+    return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-").replace("-", MINUS)
 
 
 def percent(value: float | None, *, signed: bool = False) -> str:

@@ -1,1 +1,1 @@
-"""Charts as SVG, each as wide as a phone. They know nothing of baselines: sections give them marks to draw."""
+"""Charts as SVG, each as wide as a phone. They know nothing of baselines."""

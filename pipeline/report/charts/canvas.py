@@ -127,7 +127,7 @@ def label_at_right(axes: Axes, labels: Sequence[Label]) -> None:
     assert figure is not None
     for label, (x, y), label_y in zip(ordered, points, placed, strict=True):
         path = np.array([(x, y), (edge, y), (edge + _LEADER_LENGTH - 2, label_y)]) / figure.bbox.size
-        style = {"color": label.colour, "transform": figure.transFigure, "clip_on": False}
+        style: dict[str, Any] = {"color": label.colour, "transform": figure.transFigure, "clip_on": False}
         axes.plot(*path.T, linewidth=0.4, linestyle=":", scalex=False, scaley=False, **style)
         axes.text((edge + _LEADER_LENGTH) / WIDTH, path[-1, 1], label.text, va="center", **style)
 

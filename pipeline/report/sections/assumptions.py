@@ -14,9 +14,9 @@ def assumptions(results: Results) -> Section:
     paragraphs = {
         "Metered.": _metered(results),
         "Modelled.": (
-            "Gaming, self-reports on proxy days and the reduction when called come from a model of a customer "
-            f"who weighs comfort against money, {price_sensitivity(results)}. It assumes that every customer "
-            f"games as far as it pays. {history_gaming(results)}"
+            "Gaming, self-reports on proxy days and the reduction when called come from a model of a "
+            f"customer who weighs comfort against money, {price_sensitivity(results)}. "
+            f"Every customer is taken to game as far as it pays. {history_gaming(results)}"
         ),
         "Money.": (
             f"A season is {counted(results.run['meters'], 'meter')}, each called "
@@ -24,16 +24,16 @@ def assumptions(results: Results) -> Section:
             "Penalties and the cost of running a program are not in the excess payment."
         ),
         "Ranking.": (
-            "Methods are ranked by gamed payment error, and one is called best only if its paired 95% interval "
-            "beats every other usable method's. A self-report is not usable if more than "
-            f"{MOST_LEAVING_PCT:g}% of resources expect a loss from joining."
+            "Methods are ranked by gamed payment error, and one is called best only if a paired comparison "
+            "puts it clearly ahead of every other usable method. A self-report is not usable if "
+            f"more than {MOST_LEAVING_PCT:g}% of resources expect a loss from joining."
         ),
         "Intervals.": (
             "They come from resampling days and resources, and need five days or more. They leave out doubt "
             "about the model of customers, and are too narrow if the days are all one spell of weather."
         ),
         "Other meters and weather.": needs(results, ran),
-        "Proxy days.": "They cannot show load that a real event moves into the hours before it. A control group can.",
+        "Proxy days.": "They cannot show load that a real event moves into the hours before it.",
         "Market rules.": _market_rules(results, ran),
         "Skipped.": sentences(
             *(

@@ -48,9 +48,9 @@ def _spread(results: Results, size: int) -> str:
     low, high = (percent(honest[f"bias_p{each}_pct"], signed=True) for each in (10, 90))
     return (
         f"A small total can hide large transfers between customers. Under {name}, "
-        f"{share(honest['overpaid_pct'])} of {counted(honest['resources'], noun)} are overpaid when honest and "
-        f"{share(gamed['overpaid_pct'])} when gaming. Honest bias runs from {low} at the 10th percentile to "
-        f"{high} at the 90th."
+        f"{share(honest['overpaid_pct'])} of {counted(honest['resources'], noun)} are overpaid when "
+        f"honest and {share(gamed['overpaid_pct'])} when gaming. Honest bias runs from {low} at the 10th "
+        f"percentile to {high} at the 90th."
     )
 
 
@@ -105,7 +105,7 @@ def _payments_table(results: Results, size: int) -> Table:
         numbers("Net, floored", rows, "floored_excess_payment", signed=True),
     ]
     note = (
-        f"Totals over the {counted(results.n_judged(size), 'resource-event')} judged, not scaled to a season. "
+        f"Totals over the {counted(results.n_judged(size), 'resource-event')} judged, not a season's. "
         "Floored: a negative reduction pays zero, so that noise alone overpays."
     )
     caption = f"Gamed overpayment and underpayment of {pools(size)}, in {results.currency}"

@@ -25,8 +25,9 @@ PAYMENT_ERROR = "season_payment_error"
 
 def gaming(results: Results) -> Section:
     introduction = (
-        "A customer with notice of an event can lift an adjusted baseline by using more in the hours that the "
-        f"adjustment reads. The model moves load until the discomfort matches the gain, {price_sensitivity(results)}."
+        "A customer with notice of an event can lift an adjusted baseline by using more in the hours that "
+        "the adjustment reads. The model moves load until the discomfort matches the gain, "
+        f"{price_sensitivity(results)}."
     )
     blocks: list[Block] = [Paragraph(sentences(introduction, history_gaming(results), _most_added(results)))]
     if waste := waste_that_pays(results):
@@ -64,8 +65,8 @@ def _most_added(results: Results) -> str:
     worst = max(added, key=added.__getitem__)
     if added[worst] <= NEGLIGIBLE:
         return f"For {pools(size)}, the gaming modelled raises no method's payment."
-    most = "up to " * (len(added) > 1)
-    return f"For {pools(size)}, gaming adds {most}{results.money(added[worst])} a season, under {results.name(worst)}."
+    most = "up to " * (len(added) > 1) + results.money(added[worst])
+    return f"For {pools(size)}, gaming adds {most} a season, under {results.name(worst)}."
 
 
 def _standing(row: Row) -> str:
@@ -80,7 +81,8 @@ def _standing(row: Row) -> str:
 def _worth_adjusting(rows: list[Row], size: int) -> str:
     standings = [_standing(row) for row in rows]
     n_helping = len(rows) - standings.count("Never helps")
-    helps = f"For {pools(size)}, the adjustment lowers honest RRMSE in {n_helping} of {counted(len(rows), 'adjusted rule')}."
+    rules = counted(len(rows), "adjusted rule")
+    helps = f"For {pools(size)}, the adjustment lowers honest RRMSE in {n_helping} of {rules}."
     lost = (
         f"The modelled rise in pre-event load undoes that in {standings.count('Lost to gaming') or 'none'}."
     )

@@ -75,7 +75,7 @@ class Curves:
             for x, y in zip(self._load.x, self._load.y, strict=True)
             if -_HOURS_SHOWN_AROUND < x < self._hours + _HOURS_SHOWN_AROUND
         ]
-        load = Line("", INK, *zip(*near, strict=True))
+        load = Line("", INK, [x for x, _ in near], [y for _, y in near])
         plots = [
             (
                 self._results.name(m),

@@ -11,7 +11,7 @@ MOST_FILES = 40
 def provenance(results: Results) -> Section:
     run, settings = results.run, results.rows("settings")
     text = (
-        f"Run {run['run_id']} of this study, finished at {results.local(run['finished_at']):%Y-%m-%d %H:%M} by "
+        f"Run {run['run_id']} finished at {results.local(run['finished_at']):%Y-%m-%d %H:%M}, on "
         f"drbaseline {run['version']} with seed {run['seed']}. Times are in {run['timezone']}, and load is "
         f"settled every {counted(run['interval_minutes'], 'minute')}. The tables behind this report are in "
         "report.xlsx, and in full in the study's database."

@@ -31,7 +31,7 @@ def _readings(results: Results) -> str:
         coverage += f" for the median meter and {percent(totals['least_coverage_pct'])} for the worst"
     reasons = listed([f"{row['reason'].replace('_', ' ')} ({row['rows']:,})" for row in rejected])
     return sentences(
-        f"The database holds {counted(totals['readings'], 'reading')} from {counted(totals['meters'], 'meter')}.",
+        f"There are {counted(totals['readings'], 'reading')} from {counted(totals['meters'], 'meter')}.",
         f"{coverage}.",
         f"Rows rejected: {reasons}." if rejected else "No row was rejected.",
         f"Later files replaced {counted(totals['replaced_readings'], 'reading')}."

@@ -38,8 +38,8 @@ def _how_it_works(results: Results, methods: list[str]) -> str:
         "The customer states its own baseline before the event and is then called at random, here with "
         f"probability {probability:g}. If called, it is paid on its report. If not, it pays a penalty for "
         "straying from the report, which is what keeps the report close to the truth.",
-        "A deadband forgives small differences; the fair deadband is the smallest at which a customer expects "
-        "no loss from joining." * ("self_reported_deadband" in methods),
+        "A deadband forgives small differences; the fair deadband is the smallest at which a customer "
+        "expects no loss from joining." * ("self_reported_deadband" in methods),
         "On proxy days the reports are modelled, from a forecast of each resource's load.",
     )
 

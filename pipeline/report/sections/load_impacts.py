@@ -1,0 +1,72 @@
+"""The hourly load impacts of real events, as regulators ask for them."""
+
+from pipeline.report.columns import numbers, words
+from pipeline.report.document import Basis, Block, Paragraph, Table
+from pipeline.report.ranking import rank
+from pipeline.report.results import Results, Row
+from pipeline.report.wording import amount, counted, decimals_for, percent, sentences
+from pipeline.schemas.settlement import PERCENTILES
+
+MOST_HOURS = 90  # two pages
+
+
+def load_impacts(results: Results) -> list[Block]:
+    """Under the best-ranked method whose baseline is not modelled."""
+    order = rank(results, results.pool_sizes[0]).order
+    places = {method: place for place, method in enumerate(order)}
+    every = results.rows("load_impacts")
+    if not every:
+        return []
+    chosen = min(every, key=lambda row: (row["basis"] != "meter", places.get(row["method"], len(places))))
+    hours = results.rows("load_impacts", method=chosen["method"], basis=chosen["basis"])
+    name = results.name(chosen["method"])
+
+    latest = [hour for hour in hours if hour["event_id"] == hours[-1]["event_id"]]
+    blocks: list[Block] = [
+        Paragraph(_summary(hours, name), "Load impacts."),
+        _table(
+            results, latest[:MOST_HOURS], f"The latest event, {latest[0]['event_id']}, under {name}", False
+        ),
+    ]
+    if len(latest) < len(hours):
+        shown = hours[-MOST_HOURS:]
+        which = "Every event hour" if len(shown) == len(hours) else f"The latest {len(shown)} event hours"
+        blocks.append(_table(results, shown, f"{which}, under {name}", True))
+    return blocks
+
+
+def _summary(hours: list[Row], name: str) -> str:
+    reference, impact = (sum(hour[key] for hour in hours) for key in ("reference_kwh", "impact_kwh"))
+    n_events = len({hour["event_id"] for hour in hours})
+    of_reference = f", or {percent(100 * abs(impact / reference))} of the reference load" if reference else ""
+    return sentences(
+        f"Under {name}, load was {amount(abs(impact))} kWh {'below' if impact >= 0 else 'above'} the "
+        f"baseline over the latest {counted(n_events, 'event')}{of_reference}.",
+        "The workbook has the hours under every method.",
+    )
+
+
+def _table(results: Results, hours: list[Row], caption: str, folded: bool) -> Table:
+    places = decimals_for(hour["reference_kwh"] for hour in hours)
+    starts = (f"{results.local(hour['start']):%Y-%m-%d %H:%M}" for hour in hours)
+    columns = [words("Hour starting", starts)]
+    if folded:
+        columns.append(words("Event", (hour["event_id"] for hour in hours)))
+    if any(hour["minutes"] != 60 for hour in hours):
+        columns.append(numbers("Minutes", hours, "minutes", 0))
+    columns.append(numbers("Meters", hours, "meters", 0))
+    columns += [
+        numbers(each.capitalize(), hours, f"{each}_kwh", places)
+        for each in ("reference", "observed", "impact")
+    ]
+    has_percentiles = any(hour["impact_p50_kwh"] is not None for hour in hours)
+    if has_percentiles:
+        columns += [numbers(f"{each}th", hours, f"impact_p{each}_kwh", places) for each in PERCENTILES]
+    if any(hour["temperature_c"] is not None for hour in hours):
+        columns.append(numbers("\N{DEGREE SIGN}C", hours, "temperature_c", 1))
+    note = sentences(
+        "Impact is the reference load, which is the baseline, less the observed load.",
+        "Its percentiles come from the method's errors on proxy events." * has_percentiles,
+    )
+    basis = Basis.MODELLED if hours[0]["basis"] == "modelled_report" else Basis.ESTIMATED
+    return Table(f"{caption}, in kWh", columns, basis, note, folded)

@@ -1,0 +1,124 @@
+"""Running a self-report program: its design, what it costs the operator, and whether calls deliver."""
+
+from pipeline.report.charts.lines import Line, XAxis, line_chart
+from pipeline.report.columns import numbers, words
+from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Section, Table
+from pipeline.report.palette import ACCENT, FAINT, INK
+from pipeline.report.results import TEN_IN_TEN, Results, Row
+
+TITLE = "Designing the program"
+
+
+def program(results: Results) -> Section | Omitted:
+    blocks = [*_design(results), *_operator_cost(results), *_supply(results), *_calling(results)]
+    if not blocks:
+        return Omitted(TITLE, "It needs a self-reported method, and customers who respond to the reward.")
+    return Section(TITLE, blocks)
+
+
+def supply_missing(results: Results) -> Omitted | None:
+    if results.rows("supply_threshold") or results.headline("supply"):
+        return None
+    return Omitted("The supply curve", "It needs data.supply, or a curve or threshold price under [supply].")
+
+
+def _design(results: Results) -> list[Block]:
+    blocks: list[Block] = [*results.finding("design", "Design.")]
+    if designs := results.rows("designs"):
+        blocks.append(_designs_table(results, designs))
+    return blocks
+
+
+def _designs_table(results: Results, designs: list[Row]) -> Table:
+    """At each pool size, the cheapest self-report program, an allowed one if any is, and the conventional."""
+    rows = []
+    for size, kind in dict.fromkeys((row["pool_size"], row["program"]) for row in designs):
+        alike = results.rows("designs", pool_size=size, program=kind)
+        rows.append(
+            min(alike, key=lambda row: (not row["chosen"], bool(row["ruled_out_because"]), row["total_cost"]))
+        )
+    columns = [
+        words("Program", map(_program_name, rows)),
+        numbers("Pool size", rows, "pool_size", 0),
+        numbers("Call probability", rows, "call_probability", 2),
+        numbers("Penalty lambda", rows, "penalty_lambda"),
+        numbers("Deadband (kWh a meter-hour)", rows, "deadband_kwh"),
+        numbers("Meters recruited", rows, "meters_recruited", 0),
+        numbers(f"Total cost ({results.currency})", rows, "total_cost"),
+    ]
+    note = (
+        "Each delivers the same reduction for a season. Total cost is the fair payment, the payment error "
+        "and recruitment, so underpaying is never a saving."
+    )
+    return Table("The cheapest program of each kind at each pool size", columns, Basis.MODELLED, note)
+
+
+def _program_name(row: Row) -> str:
+    if row["program"] == "conventional":
+        return "Conventional"
+    if row["ruled_out_because"]:
+        return f"Self-report, ruled out: {row['ruled_out_because']}"
+    return "Self-report, chosen" if row["chosen"] else "Self-report"
+
+
+def _operator_cost(results: Results) -> list[Block]:
+    blocks: list[Block] = [*results.finding("operator_cost", "The operator's cost.")]
+    if rows := results.rows("operator_costs"):
+        panels = [_cost_panel(results, rows, word) for word in ("without", "with")]
+        note = (
+            "This is the paper's calculation, which has no deadband and no forecast error. "
+            "The upright line marks the least cost with recruitment."
+        )
+        blocks.append(Figure("A season's cost against the call probability", panels, Basis.MODELLED, note))
+    return blocks
+
+
+def _cost_panel(results: Results, rows: list[Row], word: str) -> Panel:
+    probabilities = [row["call_probability"] for row in rows]
+    conventional = next((row["conventional_method"] for row in results.rows("lines")), TEN_IN_TEN)
+    lines = [
+        Line(label, colour, probabilities, [row[key] for row in rows], dashed=key == "fair_payment")
+        for label, colour, key in (
+            ("Self-reported", results.colour("self_reported"), f"cost_{word}_recruitment"),
+            ("Conventional", results.colour(conventional), f"conventional_{word}_recruitment"),
+            ("Ideal", INK, "fair_payment"),
+        )
+    ]
+    least = next((row["call_probability"] for row in rows if row["is_least"] and word == "with"), None)
+    chart = line_chart(
+        lines, XAxis("Call probability (0 to 1)", marked=least), f"Cost ({results.currency} a season)"
+    )
+    return Panel(f"{word.capitalize()} recruitment cost", chart)
+
+
+def _supply(results: Results) -> list[Block]:
+    blocks: list[Block] = [*results.finding("supply", "When to call.")]
+    if curve := results.rows("supply_curve"):
+        loads = [row["load_mwh"] for row in curve]
+        lines = [Line("Supply curve", ACCENT, loads, [row["price_per_mwh"] for row in curve])]
+        lines += [
+            Line("Threshold", INK, loads, [row["threshold_price_per_mwh"]] * len(loads), dashed=True)
+            for row in results.rows("supply_threshold")
+        ]
+        chart = line_chart(lines, XAxis("Market load in an hour (MWh)"), f"Price ({results.currency}/MWh)")
+        blocks.append(
+            Figure("The wholesale price, and where calling pays", [Panel("", chart)], Basis.MODELLED)
+        )
+    return blocks
+
+
+def _calling(results: Results) -> list[Block]:
+    blocks: list[Block] = [*results.finding("calling", "Calling.")]
+    if calls := results.rows("calls"):
+        turns = list(range(1, len(calls) + 1))
+        lines = [
+            Line("Target", INK, turns, [row["target_kw"] for row in calls], dashed=True),
+            Line("Group alone", FAINT, turns, [row["group_kw"] for row in calls]),
+            Line("With the reserve", ACCENT, turns, [row["group_kw"] + row["reserve_kw"] for row in calls]),
+        ]
+        ticks = {float(turn): str(turn) for turn in turns[:: -(-len(turns) // 6)]}
+        chart = line_chart(lines, XAxis("Proxy event (in date order)", ticks), "Reduction (kW)")
+        blocks.append(
+            Figure("What the group drawn for each event delivers", [Panel("", chart)], Basis.MODELLED)
+        )
+    return blocks

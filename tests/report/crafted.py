@@ -1,0 +1,105 @@
+"""Results with chosen numbers, for testing what the first page says of them."""
+
+import json
+from datetime import UTC, date, datetime
+from itertools import permutations
+
+import polars as pl
+
+from pipeline.report.results import Results
+
+TITLES = {"caiso_10_10": "CAISO ten-in-ten"}
+INSTANT = datetime(2024, 7, 1, tzinfo=UTC)
+
+
+def score(method, error, excess=0.0, *, size=1, honest_error=None, honest_excess=None, floored=None):
+    """A method's season, gamed and honest. Honest is the same unless given."""
+
+    def row(behaviour, error, excess):
+        return {
+            "method": method,
+            "behaviour": behaviour,
+            "pool_size": size,
+            "true_kwh": 100.0,
+            "season_fair_payment": 500.0,
+            "season_payment_error": float(error),
+            "season_payment_error_low": 0.0,
+            "season_excess_payment": float(excess),
+            "season_excess_payment_low": excess - abs(excess) / 2,
+            "season_excess_payment_high": excess + abs(excess) / 2,
+            "season_floored_excess_payment": float(excess if floored is None else floored),
+        }
+
+    return [
+        row("strategic", error, excess),
+        row("honest", honest_error or error, excess if honest_excess is None else honest_excess),
+    ]
+
+
+def crafted(
+    *scores, margin=10, leaving=None, intervals=True, reads=None, headlines=None, run=None, **consumers
+):
+    """A difference in payment error is clear if it is over `margin`. `leaving` is by method and pool size."""
+    rows = [row for pair in scores for row in pair]
+    if not intervals:
+        rows = [
+            {key: None if key.endswith(("_low", "_high")) else v for key, v in row.items()} for row in rows
+        ]
+    methods = list(dict.fromkeys(row["method"] for row in rows))
+    tables = {
+        "runs": [_run(consumers) | (run or {})],
+        "scores": rows,
+        "methods": [_method(method, (reads or {}).get(method, "earlier days")) for method in methods],
+        "comparisons": _comparisons(rows, margin if intervals else float("inf")),
+        "participation": [
+            row | {"leaving_pct": float((leaving or {}).get((row["method"], row["pool_size"]), 0))}
+            for row in rows
+            if row["method"].startswith("self_reported")
+        ],
+        "proxy_events": [{"day_set": "main"}] * (20 if intervals else 1),
+        "program_findings": [{"topic": key, "headline": text} for key, text in (headlines or {}).items()],
+    }
+    return Results({name: pl.DataFrame(each) for name, each in tables.items()})
+
+
+def _run(consumers):
+    settings = {
+        "data": {},
+        "evaluation": {"window": ["17:00-20:00"]},
+        "program": {"events_per_season": 10},
+        "consumers": {"elasticity": -0.3, "slope": None, "event_rate": 0, "foresight": 0} | consumers,
+    }
+    return {
+        "title": "A study",
+        "simulated": False,
+        "currency": "USD",
+        "meters": 100,
+        "first_day": date(2024, 5, 1),
+        "last_day": date(2024, 9, 30),
+        "reward_per_kwh": 0.05,
+        "elasticity": None if consumers.get("slope") else -0.3,
+        "settings": json.dumps(settings),
+    }
+
+
+def _method(method, reads):
+    family = "self_report" if method.startswith("self_reported") else "averaging"
+    return {
+        "method": method,
+        "title": TITLES.get(method, method),
+        "family": family,
+        "reads": reads,
+        "changed": False,
+    }
+
+
+def _comparisons(rows, margin):
+    comparisons = []
+    for row, other in permutations(rows, 2):
+        if all(row[key] == other[key] for key in ("behaviour", "pool_size")):
+            difference = row["season_payment_error"] - other["season_payment_error"]
+            verdict = "unclear" if abs(difference) <= margin else "worse" if difference > 0 else "better"
+            comparisons.append(
+                row | {"other_method": other["method"], "measure": "payment_error", "verdict": verdict}
+            )
+    return comparisons

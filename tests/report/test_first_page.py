@@ -1,0 +1,140 @@
+from pipeline.report.first_page import first_page
+from tests.report.crafted import crafted, score
+
+TEN = "caiso_10_10"
+
+
+def answers(results):
+    which, overpay, sure, self_reporting = (answer.text for answer in first_page(results).answers)
+    return {"which": which, "overpay": overpay, "sure": sure, "self_reporting": self_reporting}
+
+
+def verdicts(results):
+    return {row[0].text: row[-1].text for row in first_page(results).table.rows}
+
+
+def test_a_clear_winner_is_named_with_its_money():
+    results = crafted(score(TEN, 1500), score("Mine", 1200))
+    assert first_page(results).finding == (
+        "For single meters, use Mine: it has clearly the smallest payment error when gamed, "
+        "1,200 USD a season against 1,500 USD for CAISO ten-in-ten."
+    )
+    assert verdicts(results) == {"Mine": "Best", "CAISO ten-in-ten": "Worse"}
+
+
+def test_no_winner_is_named_when_the_paired_comparison_is_unclear():
+    results = crafted(score("A", 100), score("B", 105), score("C", 200))
+    finding = first_page(results).finding
+    assert "no clear winner" in finding
+    assert finding.endswith("cannot tell it from B.")
+    assert verdicts(results) == {"A": "Joint best", "B": "Joint best", "C": "Worse"}
+
+
+def test_underpaying_most_does_not_win():
+    results = crafted(score("Stingy", 900, -900), score("Fair", 100, 40))
+    assert "use Fair" in first_page(results).finding
+
+
+def test_with_no_intervals_nothing_is_called_best():
+    results = crafted(score("A", 100), score("B", 900), intervals=False)
+    assert first_page(results).finding.startswith("There are too few proxy days to name a winner")
+    assert set(verdicts(results).values()) == {"Too few days"}
+    assert "1 proxy event," in answers(results)["sure"]
+    assert "95%" not in answers(results)["sure"] + first_page(results).table.note
+
+
+def test_one_method_is_not_a_winner():
+    results = crafted(score(TEN, 100))
+    assert first_page(results).finding.startswith("CAISO ten-in-ten is the only method judged")
+
+
+def test_equal_methods_are_said_to_be_equal():
+    results = crafted(score("A", 0), score("B", 0))
+    assert first_page(results).finding.startswith("No method is better than another")
+    assert "neither overpay nor underpay" in answers(results)["overpay"]
+
+
+def test_a_self_report_that_everyone_would_leave_is_never_recommended():
+    scores = score("self_reported", 10), score(TEN, 500), score("B", 900)
+    results = crafted(*scores, leaving={("self_reported", 1): 100})
+    assert "use CAISO ten-in-ten" in first_page(results).finding
+    assert "of the usable methods" in first_page(results).finding
+    assert verdicts(results)["Plain self-report"] == "No: 100% would leave"
+    assert "Plain self-report fails: 100% of participants" in answers(results)["self_reporting"]
+    assert "use Plain self-report" in first_page(crafted(*scores)).finding
+
+
+def test_nothing_is_recommended_if_the_only_method_loses_its_participants():
+    results = crafted(score("self_reported", 10), leaving={("self_reported", 1): 60})
+    assert first_page(results).finding == (
+        "No method judged can be recommended for single meters: Plain self-report (60% would leave)."
+    )
+
+
+def test_foresight_is_labelled_and_cannot_win():
+    page = first_page(crafted(score("self_reported", 1), score(TEN, 500), foresight=0.9))
+    assert page.warnings[0].startswith("What-if: consumers are given 90% foresight")
+    assert page.finding.startswith("CAISO ten-in-ten is the only method that can be used")
+
+
+def test_self_reporting_is_judged_at_each_pool_size():
+    fair = "self_reported_deadband"
+    results = crafted(
+        *(score(TEN, 100, size=size) for size in (1, 10, 50)),
+        *(score(fair, error, size=size) for size, error in ((1, 300), (10, 95), (50, 20))),
+        headlines={"line": "The line is at 50.", "design": "Call one in ten."},
+    )
+    assert answers(results)["self_reporting"] == (
+        "The line is at 50. Against the best other method, self-reporting that keeps its participants is "
+        "clearly worse for single meters; not clearly different for pools of 10; clearly better for pools of "
+        "50. Call one in ten."
+    )
+    assert "For pools of 50, Fair-deadband self-report is clearly best." in answers(results)["which"]
+
+
+def test_with_no_self_report_the_question_is_not_answered_for_it():
+    assert answers(crafted(score(TEN, 1)))["self_reporting"] == (
+        "No self-reported method was among those compared."
+    )
+
+
+def test_the_smallest_pool_size_stands_in_for_single_meters():
+    page = first_page(crafted(score("A", 1, size=25), score("B", 90, size=25)))
+    assert page.finding.startswith("For pools of 25, use A")
+    assert "single" not in str(page)
+
+
+def test_overpayment_and_underpayment_are_told_apart_by_sign():
+    text = answers(crafted(score(TEN, 900, 250, honest_excess=-40, floored=600)))["overpay"]
+    assert "underpay by 40.00 USD if customers are honest, and overpay by 250 USD if they game it" in text
+    assert "gamed would overpay by 600 USD" in text
+
+
+def test_a_different_leader_among_honest_customers_is_mentioned():
+    results = crafted(score("A", 100), score(TEN, 300, honest_error=50))
+    assert "If nobody games, CAISO ten-in-ten does clearly better." in answers(results)["which"]
+
+
+def test_no_method_is_shown_proof_against_gaming_that_was_not_modelled():
+    assert "no method is shown to be proof against gaming" in answers(crafted(score(TEN, 1)))["sure"]
+    assert "includes raising load on ordinary days" in answers(crafted(score(TEN, 1), event_rate=0.1))["sure"]
+
+
+def test_the_leader_s_assumptions_are_stated():
+    results = crafted(score("A", 1), score("B", 90), reads={"A": "other meters, weather"})
+    assert "held back" in answers(results)["which"]
+    assert "actual temperature stands in" in answers(results)["which"]
+    assert (
+        "held back"
+        not in answers(crafted(score("A", 1), score("B", 90), reads={"B": "other meters"}))["which"]
+    )
+
+
+def test_tiny_sums_in_any_currency_are_not_rounded_away():
+    page = first_page(crafted(score("A", 0.00042, -0.00031), run={"currency": "CHF"}))
+    assert "0.00042 CHF" in page.finding
+    assert page.table.rows[0][1].text == "\N{MINUS SIGN}0.00031"
+
+
+def test_a_slope_is_not_called_an_elasticity():
+    assert "assumed demand slope of 2." in answers(crafted(score(TEN, 1), slope=2.0))["sure"]
