@@ -11,8 +11,10 @@ from pipeline.evaluation.context import Context, Results
 from pipeline.evaluation.proxy_events import choose_days, proxy_events
 from pipeline.evaluation.proxy_study import judge_on_proxy_events, usable_pool_sizes
 from pipeline.evaluation.staging import stage_study
+from pipeline.program.calibration import calibrate
 from pipeline.progress import log
 from pipeline.store.database import Connection, connect
+from pipeline.store.loads import read_view
 from pipeline.store.results import next_run_id, store_parts, store_rows
 from pipeline.store.workspace import Workspace
 from pipeline.study.settings import Study
@@ -23,12 +25,14 @@ def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_l
     started_at = datetime.now(UTC)
     with connect(workspace.database) as connection:
         stage, totals, notices = stage_study(connection, study, workspace.scratch / "stage")
+        prices = read_view(connection, "prices")
     days, random_days, day_notices = choose_days(study, stage, totals)
     pool_sizes, pool_notices = usable_pool_sizes(study, stage.n_evaluated)
     results = Results(notices=notices + day_notices + pool_notices)
 
     events, random_events = (proxy_events(study, stage.grid, each) for each in (days, random_days))
-    context = Context(study, stage, study.consumers, events, pool_sizes, map_batches)
+    consumers = calibrate(study, stage, prices, map_batches, results)
+    context = Context(study, stage, consumers, events, pool_sizes, map_batches)
     judge_on_proxy_events(context, random_events, results)
 
     for notice in results.notices:

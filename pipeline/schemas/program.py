@@ -60,7 +60,7 @@ LINES = view(
 )
 DESIGNS = view(
     "designs",
-    "Programs that deliver the same reduction at every event of a season, and their cost. Both kinds are gamed.",
+    "The cost of programs that deliver the same reduction at every event of a season. All are gamed.",
     {
         "program": text("self_report or conventional.", pa.Check.isin(["self_report", "conventional"])),
         "pool_size": POOL_SIZE,

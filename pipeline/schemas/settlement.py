@@ -26,7 +26,7 @@ def _money(meaning: str) -> pa.Column:
 
 LEDGER = view(
     "ledger",
-    "A line for each called meter and, with real reports, each uncalled reporter. Flagged lines hold no money.",
+    "A line for each called meter and each uncalled reporter. A flagged one has no money.",
     _EVENT
     | {
         "start": _EVENT_START,
@@ -71,7 +71,7 @@ LOAD_IMPACTS = view(
     }
     | {
         f"impact_p{percentile}_kwh": number(
-            f"Its {percentile}th percentile, from the method's errors on proxy events. NULL for real reports.",
+            f"Its {percentile}th percentile, from errors on proxy events. NULL for real reports.",
             "kWh",
             nullable=True,
         )
