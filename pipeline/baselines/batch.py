@@ -17,6 +17,8 @@ Result = TypeVar("Result")
 
 # A day's maximum temperature stands if this share of the day has a temperature.
 MIN_TEMPERATURE_COVERAGE = 0.8
+# Enough for the forecasts of windows that fill a day.
+MOST_RECENT_MEMOS = 16
 
 
 class DayStatus(IntFlag):
@@ -42,6 +44,7 @@ class LoadBatch:
     weather: Weather | None = None
     peers: Peers | None = None
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _recent: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def n_resources(self) -> int:
@@ -76,6 +79,14 @@ class LoadBatch:
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]
+
+    def recent_memo(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """The same for large results, of which only the latest few are kept."""
+        result = self._recent.pop(key) if key in self._recent else compute()
+        self._recent[key] = result
+        if len(self._recent) > MOST_RECENT_MEMOS:
+            del self._recent[next(iter(self._recent))]
+        return result
 
 
 def day_maxima(grid: Grid, temperature_c: Floats) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from pipeline.arrays import Floats, Ints, divide
 from pipeline.baselines.batch import LoadBatch
 from pipeline.baselines.event import Event
+from pipeline.baselines.grid import take_steps
 from pipeline.baselines.like_days import candidate_days, days_status
 from pipeline.baselines.reasons import Reason, reasons_where, stands
 from pipeline.baselines.rule import Rule
@@ -60,5 +61,6 @@ def _controls(batch: LoadBatch, steps: Ints) -> tuple[Floats, Floats]:
     if batch.peers is None:
         shape = (*steps.shape, batch.n_resources)
         return np.full(shape, np.nan), np.zeros(shape)
-    outside = batch.peers.at(steps)
-    return outside.mean_kwh, outside.n_present
+    peers = batch.peers
+    sets = peers.set_of_resource
+    return take_steps(peers.mean_kwh, steps)[..., sets], peers.n_present[steps][..., sets]

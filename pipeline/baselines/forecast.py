@@ -1,19 +1,120 @@
-"""The forecast: a baseline that reads nothing from the resource after the notice."""
+"""The forecast: the day-ahead forecast, corrected by how other meters ran during the event.
+
+It reads nothing from the resource after the notice, so it has no adjustment to game.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.baselines.batch import LoadBatch
+from pipeline.arrays import Floats, Ints
+from pipeline.baselines.batch import LoadBatch, Weather
+from pipeline.baselines.day_ahead import SIGN_DAYS, DayAhead, Hours, day_ahead
 from pipeline.baselines.event import Event
-from pipeline.baselines.like_days import select_like_days
-from pipeline.baselines.reasons import stands
-from pipeline.baselines.rule import Rule
+from pipeline.baselines.grid import Grid
+from pipeline.baselines.learning import learn_weights, weighted_sum
+from pipeline.baselines.reasons import Reason, reasons_where, stands
 from pipeline.baselines.working import Line, ModelledBaseline, Working
 
-_RECENT = Rule(min_days=1, lookback_days=90, other_min_days=1, other_lookback_days=90)
+# A longer event is forecast in equal parts, since weather and habit act differently through the day.
+LONGEST_PART_HOURS = 4
+MIN_DAYS = 2
+FEW_LIKE_DAYS = 4
+# The share of each sign from other meters that a resource follows, before its own days say otherwise.
+PEER_PRIORS = {
+    # sign: (steady workplace, steady home, noisy, give or take)
+    "their surprise": (0.45, 0.70, 1.00, 0.25),
+    "their response to the drivers, less its own": (0.00, 0.40, 0.40, 0.20),
+}
+# With this many other meters, their signs count for half.
+HALF_TRUSTED_PEERS = 5
+# The days shown in the working. Older ones have next to no weight in the usual load.
+SHOWN_DAYS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A few hours of an event."""
+
+    day: int  # on which they start
+    hours: Hours
+    rows: Ints  # for each of the event's intervals among them, its place in `hours.slots`
+
+
+def event_parts(grid: Grid, event: Event) -> Iterator[Part]:
+    """In order of time. The deadline is the notice, or the start of the event's day if that is earlier."""
+    slots, per_day = event.window.slots, grid.slots_per_day
+    deadline_slot = min(int(grid.slot_of_step[event.notice_step]) - event.day * per_day, 0)
+    n_parts = math.ceil(len(slots) * grid.interval_hours / LONGEST_PART_HOURS)
+    for part in np.array_split(slots, n_parts):
+        first, end = int(part.min()), int(part.max()) + 1
+        days_on = max(first, 0) // per_day
+        hours = Hours(*(slot - days_on * per_day for slot in (first, end, deadline_slot)))
+        yield Part(event.day + days_on, hours, part - first)
+
+
+def history_reasons(own: DayAhead, day: int) -> Ints:
+    enough = own.n_days[day] >= MIN_DAYS
+    return reasons_where(
+        {Reason.TOO_FEW_DAYS: ~enough, Reason.FEWER_DAYS: enough & (own.n_like_days[day] < FEW_LIKE_DAYS)}
+    )
 
 
 def forecast_baseline(batch: LoadBatch, event: Event) -> ModelledBaseline:
-    like_days = select_like_days(_RECENT, batch, event, event.window.slots, event.notice_step)
-    kwh = np.where(stands(like_days.reasons), like_days.mean(like_days.kwh), np.nan)
-    working = Working([Line("Usual load", kwh)], like_days.days, like_days.weights > 0)
-    return ModelledBaseline(kwh, like_days.reasons, working)
+    parts = list(event_parts(batch.grid, event))
+    kwh, reasons, terms = zip(*(_part_baseline(batch, part) for part in parts), strict=True)
+    all_reasons = np.bitwise_or.reduce(reasons)
+    lines = [Line(label, np.concatenate([each[label] for each in terms])) for label in terms[0]]
+    latest = parts[0].day - parts[0].hours.lag(batch.grid.slots_per_day)
+    days = np.arange(latest, max(latest - SHOWN_DAYS, -1), -1)
+    used = ~np.isnan(day_ahead(batch, parts[0].hours).load_kwh[days, 0])
+    return ModelledBaseline(
+        np.where(stands(all_reasons), np.concatenate(kwh), np.nan), all_reasons, Working(lines, days, used)
+    )
+
+
+def _part_baseline(batch: LoadBatch, part: Part) -> tuple[Floats, Ints, dict[str, Floats]]:
+    """The baseline, its reasons, and the terms that sum to it."""
+    own, day = day_ahead(batch, part.hours), part.day
+    from_peers = batch.recent_memo(("peers", part.hours), lambda: _peer_departures(batch, part.hours))[day]
+    departures = {
+        "Added for the weather": own.weather[day],
+        "Added for daylight and the year's end": own.season[day],
+        "Added for the day of the week": own.weekday[day],
+        "Added for how recent days and hours ran": own.recent[day],
+        "Added for how other meters ran during the event": from_peers,
+    }
+    terms = {"Usual load on like days": own.usual_kwh[day, part.rows]}
+    terms |= {label: own.kwh_per_departure[day, part.rows] * each for label, each in departures.items()}
+    kwh = own.kwh(day, from_peers)[part.rows]
+    terms["Added to stay at or above zero"] = np.where(kwh == 0, -sum(terms.values()), 0.0)
+    return kwh, history_reasons(own, day), terms
+
+
+def _peer_departures(batch: LoadBatch, hours: Hours) -> Floats:
+    """[days, resources]: what other meters add to the day-ahead forecast. Zero on a day with none."""
+    own, peers, grid = day_ahead(batch, hours), batch.peers, batch.grid
+    if peers is None or not peers.n_present.any():
+        return np.zeros_like(own.error)
+    theirs, sets = day_ahead(batch.memo("peers", lambda: _as_batch(batch)), hours), peers.set_of_resource
+    n_present = peers.n_present[grid.steps_on(np.arange(grid.n_days), hours.slots)].min(axis=1)
+    trust = (theirs.judged * n_present / (n_present + HALF_TRUSTED_PEERS))[:, sets]
+    their_response = (theirs.weather + theirs.season)[:, sets]
+    signs = np.stack([theirs.error[:, sets].clip(-1, 1), their_response - own.weather - own.season], axis=1)
+    signs *= trust[:, None]
+
+    workplace, home, noisy, spread = np.array(list(PEER_PRIORS.values())).T[..., None]
+    steady = workplace + (home - workplace) * own.homeliness[:, None]
+    prior = (steady + (noisy - steady) * own.noisiness[:, None]) * own.responsiveness[:, None]
+    lag = hours.lag(grid.slots_per_day)
+    return weighted_sum(signs, learn_weights(signs, own.error, own.precision, prior, spread, SIGN_DAYS, lag))
+
+
+def _as_batch(batch: LoadBatch) -> LoadBatch:
+    """The other meters' index as resources of their own, to be forecast in the same way."""
+    assert batch.peers is not None
+    index, temperature_c = batch.peers.index, batch.peers.temperature_c
+    weather = None if temperature_c is None else Weather(temperature_c, np.zeros(index.shape[1], int))
+    return LoadBatch(batch.grid, index, np.zeros((batch.grid.n_days, index.shape[1]), np.uint8), 1, weather)

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from pipeline.arrays import Bools, Floats, Ints
 
 
@@ -29,8 +27,3 @@ class ModelledBaseline:
     working: Working
     # What the baseline gains from a kWh more in each of the event's intervals on every ordinary day.
     history_gain: Floats | float = 1.0
-
-
-def floor_kwh(history_kwh: Floats) -> Floats:
-    """[resources] from [..., resources]: zero, or no floor for a resource that has been seen to export."""
-    return np.where((history_kwh < 0).any(axis=tuple(range(history_kwh.ndim - 1))), -np.inf, 0.0)

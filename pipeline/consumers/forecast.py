@@ -4,17 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Floats, Ints, divide
 from pipeline.baselines.batch import LoadBatch
+from pipeline.baselines.day_ahead import DayAhead, day_ahead
 from pipeline.baselines.event import Event
-from pipeline.baselines.like_days import select_like_days
+from pipeline.baselines.forecast import Part, event_parts, history_reasons
 from pipeline.baselines.reasons import stands
-from pipeline.baselines.rule import Rule
 
 N_SCENARIOS = 40
-
-_RECENT = Rule(min_days=3, lookback_days=90, other_min_days=2, other_lookback_days=90)
-_SPREAD = Rule(like_days=N_SCENARIOS, lookback_days=90, other_like_days=N_SCENARIOS, other_lookback_days=90)
+LOOKBACK_DAYS = 150
+# A few errors understate the range, so n of them are widened by this over n.
+WIDENING_DAYS = 3.0
+# In times the usual load. The first days of a meter that wakes up say nothing of its later ones.
+MOST_ERROR = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +40,51 @@ class Forecast:
 
 
 def consumer_forecast(batch: LoadBatch, event: Event) -> Forecast:
-    """From readings before the notice and before the event's day."""
-    deadline = min(event.notice_step, int(np.searchsorted(batch.grid.day_of_step, event.day)))
-    recent, spread = (
-        select_like_days(rule, batch, event, event.window.slots, deadline) for rule in (_RECENT, _SPREAD)
+    """From the resource's readings before the notice and before the event's day, and the weather."""
+    scenarios, reasons = zip(
+        *(_part_forecast(batch, part) for part in event_parts(batch.grid, event)), strict=True
     )
-    shape = (N_SCENARIOS, len(event.window), batch.n_resources)
-    if not len(spread.days):
-        return Forecast(np.full(shape, np.nan), recent.reasons)
-    used = spread.weights > 0
-    ordered = np.sort(np.where(used[:, None], spread.kwh, np.nan), axis=0)
-    picks = ((np.arange(N_SCENARIOS) + 0.5)[:, None] / N_SCENARIOS * used.sum(axis=0)).astype(int)
-    scenarios = np.take_along_axis(ordered, np.broadcast_to(picks[:, None], shape), axis=0)
-    scenarios += recent.mean(recent.kwh) - scenarios.mean(axis=0)
-    return Forecast(np.where(stands(recent.reasons), scenarios, np.nan), recent.reasons)
+    all_reasons = np.bitwise_or.reduce(reasons)
+    return Forecast(np.where(stands(all_reasons), np.concatenate(scenarios, axis=1), np.nan), all_reasons)
+
+
+def _part_forecast(batch: LoadBatch, part: Part) -> tuple[Floats, Ints]:
+    own = day_ahead(batch, part.hours)
+    mean_kwh = own.kwh(part.day)
+    errors = batch.recent_memo(("errors", part.hours), lambda: _errors(own))
+    days, n_days = _error_days(batch, own, part)
+    picked = errors[days, np.arange(batch.n_resources)].swapaxes(1, 2)
+    widening = np.where(n_days > 0, 1 + WIDENING_DAYS * (1 / np.maximum(n_days, 1) - 1 / N_SCENARIOS), 0)
+    scenarios_kwh = mean_kwh + (picked - picked.mean(axis=0)) * (widening * _error_unit_kwh(own, part.day))
+    # What is cut off below zero comes out of the other scenarios, so the mean stays the forecast.
+    cut = (scenarios_kwh < 0).any(axis=0) & ~own.exports[part.day]
+    positive_kwh = np.maximum(scenarios_kwh, 0)
+    positive_kwh *= divide(mean_kwh, positive_kwh.mean(axis=0), otherwise=0.0)
+    return np.where(cut, positive_kwh, scenarios_kwh)[:, part.rows], history_reasons(own, part.day)
+
+
+def _error_unit_kwh(own: DayAhead, days: int | slice) -> Floats:
+    return own.kwh_per_departure[days]
+
+
+def _errors(own: DayAhead) -> Floats:
+    """[days, resources, slots]: load less forecast, relative to the resource's size at the time."""
+    every_day = slice(None)
+    errors = divide(own.load_kwh - own.kwh(every_day), _error_unit_kwh(own, every_day))
+    errors = np.where(own.judged[:, None], errors, 0).clip(-MOST_ERROR, MOST_ERROR)
+    return np.ascontiguousarray(errors.swapaxes(1, 2))
+
+
+def _error_days(batch: LoadBatch, own: DayAhead, part: Part) -> tuple[Ints, Ints]:
+    """[scenarios, resources]: the newest like days with an error, then others. Also how many are distinct."""
+    grid = batch.grid
+    latest = part.day - part.hours.lag(grid.slots_per_day)
+    days = np.arange(latest, max(latest - LOOKBACK_DAYS, -1), -1)
+    if not len(days):
+        return np.zeros((N_SCENARIOS, batch.n_resources), int), np.zeros(batch.n_resources, int)
+    days = days[np.argsort(grid.is_business[days] != grid.is_business[part.day], kind="stable")]
+    judged = own.judged[days].T
+    n_days = np.minimum(judged.sum(axis=1), N_SCENARIOS)
+    judged_first = np.argsort(~judged, axis=1, kind="stable")
+    places = np.arange(N_SCENARIOS) * n_days[:, None] // N_SCENARIOS
+    return days[np.take_along_axis(judged_first, places, axis=1).T], n_days

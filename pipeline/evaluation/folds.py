@@ -1,16 +1,19 @@
-"""Summing the stage's meters into folds, once, for the methods that read other meters."""
+"""Summing the stage's meters into folds, once, for the methods that read other meters.
+
+A fold is a run of consecutive positions. A resource's peers are the folds that hold none of its own meters.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.arrays import Floats, Ints
-from pipeline.baselines.peers import Peers, PeerSum, sum_folds
+from pipeline.baselines.peers import Peers, PeerSum, peers_from_sums, sum_groups
 from pipeline.evaluation.batches import BATCH_READINGS, MapBatches, map_locally, spans
 from pipeline.evaluation.stage import Stage
 from pipeline.progress import track
 
-FOLDS_FILE = "fold_sums.npy"
+FOLDS_FILE = "fold_sums.npy"  # [2, folds + 1, PeerSum, steps]: of the folds before each, and from it on
 # A resource loses the other meters of the folds it touches: none up to this many meters, then a few percent.
 MOST_FOLDS = 64
 
@@ -28,11 +31,14 @@ def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally) -> None:
         return
     # Not the study's batch size, so that the order of summing never changes.
     pieces = spans(stage.n_meters, max(BATCH_READINGS // stage.grid.n_steps, 1))
-    sums = np.zeros((stage.grid.n_steps, len(PeerSum), len(_fold_starts(stage))))
+    sums = np.zeros((len(_fold_starts(stage)), len(PeerSum), stage.grid.n_steps))
     results = map_batches(sum_piece, [FoldJob(stage, piece) for piece in pieces])
     for first_fold, part in track(results, "Summing other meters", len(pieces)):
-        sums[..., first_fold : first_fold + part.shape[-1]] += part
-    np.save(path, sums)
+        sums[first_fold : first_fold + len(part)] += part
+    running = np.zeros((2, len(sums) + 1, *sums.shape[1:]))
+    np.cumsum(sums, axis=0, out=running[0, 1:])
+    np.cumsum(sums[::-1], axis=0, out=running[1, -2::-1])
+    np.save(path, running)
 
 
 def sum_piece(job: FoldJob) -> tuple[int, Floats]:
@@ -40,7 +46,7 @@ def sum_piece(job: FoldJob) -> tuple[int, Floats]:
     stage, positions = job.stage, job.positions
     folds, starts = np.unique(_fold_of(stage, np.array(positions)), return_index=True)
     is_ordinary = stage.day_status(positions) == 0
-    return int(folds[0]), sum_folds(stage.grid, stage.kwh(positions), is_ordinary, starts)
+    return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, starts)
 
 
 def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
@@ -49,9 +55,13 @@ def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
     if not path.exists():
         return None
     firsts = np.array(positions[::pool_size])
-    # Mapped, since a method reads only the events' hours.
-    sums = np.load(path, mmap_mode="r")
-    return Peers(sums, _fold_of(stage, firsts), _fold_of(stage, firsts + pool_size - 1))
+    own_folds = [_fold_of(stage, firsts), _fold_of(stage, firsts + pool_size - 1)]
+    (first, last), set_of_resource = np.unique(own_folds, axis=1, return_inverse=True)
+    before, from_on = np.load(path, mmap_mode="r")
+    sums = np.ascontiguousarray(np.moveaxis(before[first] + from_on[last + 1], 0, 2))
+    return peers_from_sums(
+        sums, set_of_resource, stage.temperature_c()[:, :1] if stage.has_temperature else None
+    )
 
 
 def _fold_starts(stage: Stage) -> Ints:
