@@ -6,6 +6,7 @@ import io
 import logging
 import os
 import pkgutil
+import signal
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
@@ -42,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale may have no pound sign
     arguments = build_parser().parse_args(argv)
     try:
-        with _progress_on_stderr():
+        with _progress_on_stderr(), _sigterm_as_interrupt():
             arguments.run_command(arguments)
         sys.stdout.flush()
     except InputError as error:
@@ -68,6 +69,16 @@ def _describe(error: Exception) -> str:
 def _fail(message: str, status: int = FAILED) -> int:
     print(f"drbaseline: {message}", file=sys.stderr)
     return status
+
+
+@contextmanager
+def _sigterm_as_interrupt() -> Iterator[None]:
+    """So that a run which a service manager stops clears up after itself."""
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
 
 
 class _ProgressFormat(logging.Formatter):

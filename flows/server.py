@@ -30,7 +30,7 @@ def prefect_server(*, lasting: bool = False) -> Iterator[Callable[[], None]]:
         else:
             log.info("Starting Prefect")
             wait_for_url = early or stack.enter_context(_own_server(lasting))
-            yield lambda: stack.enter_context(_pointing_at(wait_for_url()))
+            yield lambda: stack.enter_context(pointing_at(wait_for_url()))
 
 
 def _check_answers(url: str) -> None:
@@ -69,7 +69,8 @@ def _read_url(process: subprocess.Popen[bytes], errors: IO[bytes]) -> str:
 
 
 @contextmanager
-def _pointing_at(url: str) -> Iterator[None]:
+def pointing_at(url: str) -> Iterator[None]:
+    """Make flows use the loopback server at `url`."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
     from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings

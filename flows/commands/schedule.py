@@ -1,7 +1,8 @@
 """`drbaseline schedule`."""
 
 import argparse
-import os
+from contextlib import chdir
+from pathlib import Path
 from typing import cast
 
 from flows.launch import add_study_options
@@ -35,8 +36,6 @@ def run(arguments: argparse.Namespace) -> None:
         schedule = Cron(arguments.cron, timezone=study.timezone)
     except ValueError as error:
         raise InputError(f'--cron: {arguments.cron!r} is not a cron schedule like "30 2 * * *"') from error
-    # Each run is a new process, which must find this `flows` and not a folder of that name where it starts.
-    os.environ["PYTHONSAFEPATH"] = "1"
     with prefect_server(lasting=True) as wait_until_ready:
         wait_until_ready()
         name = f"study-{study_key(out)}"
@@ -49,4 +48,6 @@ def run(arguments: argparse.Namespace) -> None:
         )
         log.info("Serving %s/%s at %r in %s", study_flow.name, name, arguments.cron, study.timezone)
         log.info("Its runs are shown at %s. Ctrl-C stops it.", get_current_settings().ui_url)
-        serve(cast(RunnerDeployment, deployment), limit=1, print_starting_message=False)
+        # Each run imports `flows` from the current folder first, and many users have one of that name.
+        with chdir(Path(__file__).parents[2]):
+            serve(cast(RunnerDeployment, deployment), limit=1, print_starting_message=False)

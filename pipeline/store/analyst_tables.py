@@ -12,7 +12,7 @@ from pipeline.store.database import Connection
 from pipeline.store.files import beside, has_stray_wal, has_writer, identifier, literal, superseded, wal_of
 
 
-def keep_superseded(database: Path) -> None:
+def keep_superseded(database: Path) -> Path:
     """Give the file a second name before it is replaced, so that what is written to it can be fetched."""
     kept = beside(database, "superseded") / f"{datetime.now(UTC):%Y%m%d_%H%M%S_%f}.duckdb"
     kept.parent.mkdir(exist_ok=True)
@@ -23,6 +23,7 @@ def keep_superseded(database: Path) -> None:
         log.warning("%s is open for writing. What that connection writes from now on is lost.", database)
     if wal_of(database).exists():
         wal_of(database).replace(wal_of(kept))
+    return kept
 
 
 def return_stray_wal(database: Path) -> None:
@@ -48,12 +49,13 @@ def fetch_from_superseded(connection: Connection, database: Path) -> list[Path]:
     return fetched
 
 
-def forget(fetched: list[Path]) -> None:
+def forget(database: Path, fetched: list[Path]) -> None:
+    """Remove the superseded files whose work is now in `database`."""
     for kept in fetched:
         kept.unlink()
         wal_of(kept).unlink(missing_ok=True)
-        if not any(kept.parent.iterdir()):
-            kept.parent.rmdir()
+    if not superseded(database):
+        shutil.rmtree(beside(database, "superseded"), ignore_errors=True)
 
 
 def _fetch(connection: Connection, kept: Path) -> None:

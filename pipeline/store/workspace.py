@@ -5,6 +5,7 @@ dies after it leaves its reports ready, and the next to take the lock puts them 
 """
 
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -54,8 +55,11 @@ def open_workspace(database: Path) -> Iterator[Workspace]:
             workspace.outputs.mkdir()
             copied_state, fetched = _prepare_copy(database, workspace.database)
             yield workspace
-            _commit(workspace, database, copied_state)
-            analyst_tables.forget(fetched)
+            _make_ready(workspace)
+            fetched += _step_around_analysts(database, copied_state)
+            workspace.database.replace(database)
+            sync(database.parent)
+            analyst_tables.forget(database, fetched)
         finally:
             _finish(database)
 
@@ -89,6 +93,7 @@ def _prepare_copy(database: Path, copy: Path) -> tuple[FileState, list[Path]]:
     if _holds_data(database):
         check_is_database(database)
         state = copy_database(database, copy)
+        copy.chmod(database.stat().st_mode | stat.S_IWUSR)
     with ExitStack() as stack:
         with refusing_damage(database):
             connection = stack.enter_context(connect(copy))
@@ -101,7 +106,7 @@ def _holds_data(database: Path) -> bool:
     return database.exists() and database.stat().st_size > 0  # `mktemp` makes an empty file
 
 
-def _commit(workspace: Workspace, database: Path, copied_state: FileState) -> None:
+def _make_ready(workspace: Workspace) -> None:
     # On a full disk DuckDB closes without a word and leaves the changes in its log. Asked, it says so.
     with connect(workspace.database) as connection:
         connection.execute("FORCE CHECKPOINT")
@@ -110,26 +115,23 @@ def _commit(workspace: Workspace, database: Path, copied_state: FileState) -> No
         sync(path)
     ready = workspace.outputs.rename(workspace.outputs.with_name(_READY))
     sync(ready.parent)
-    if _holds_data(database):
-        shutil.copymode(database, workspace.database)
-        _step_around_analysts(database, copied_state)
-    else:
+
+
+def _step_around_analysts(database: Path, copied_state: FileState) -> list[Path]:
+    """Clear the way for the rename. Returns what is kept only in case the rename never happens."""
+    if not _holds_data(database):
         wal_of(database).unlink(missing_ok=True)  # of a database that was deleted
-    workspace.database.replace(database)
-    sync(database.parent)
-
-
-def _step_around_analysts(database: Path, copied_state: FileState) -> None:
+        return []
     analyst_tables.return_stray_wal(database)
-    in_use = has_writer(database) or file_state(database) != copied_state
-    if in_use:
+    if has_writer(database) or file_state(database) != copied_state:
         log.warning(
             "%s was open for writing during the run. Tables and views made in it since the run began "
             "come back with the first run after that connection closes.",
             database,
         )
-    if in_use or wal_of(database).exists():
         analyst_tables.keep_superseded(database)
+        return []
+    return [analyst_tables.keep_superseded(database)] if wal_of(database).exists() else []
 
 
 def _finish(database: Path) -> None:
