@@ -36,6 +36,10 @@ class Column:
     cells: Sequence[Cell]
     numeric: bool = False
 
+    @property
+    def longest_detail(self) -> int:
+        return max(len(cell.detail) for cell in self.cells)
+
 
 @dataclass(frozen=True)
 class Table:

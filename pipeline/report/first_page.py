@@ -1,24 +1,24 @@
 """The page that a program manager reads: which method, what it overpays, how sure, and self-reporting."""
 
-from pipeline.report.columns import bounds, method_names, numbers, words
-from pipeline.report.document import Basis, FirstPage, Paragraph, Table
-from pipeline.report.ranking import rank
-from pipeline.report.recommendation import finding, mark, which_method
-from pipeline.report.results import GAMED, HONEST, TEN_IN_TEN, Results
+from pipeline.report.columns import bounds
+from pipeline.report.document import FirstPage, Paragraph
+from pipeline.report.ranking import headline_methods
+from pipeline.report.recommendation import finding, which_method
+from pipeline.report.results import EXCESS, GAMED, HONEST, Results
+from pipeline.report.season_table import season_table
 from pipeline.report.self_report_answer import self_report_answer
 from pipeline.report.wording import (
     NEGLIGIBLE,
+    amount,
     counted,
     decimals_for,
     fixed,
     listed,
     long_date,
-    pools,
     sentences,
     share,
 )
 
-EXCESS = "season_excess_payment"
 SIMULATED = "Simulated data: no real customer's meter is in this report."
 
 
@@ -33,26 +33,6 @@ def first_page(results: Results) -> FirstPage:
     return FirstPage(
         results.run["title"], _scope(results), _warnings(results), finding(results), answers, table
     )
-
-
-def season_table(results: Results, pool_size: int) -> Table:
-    ranking = rank(results, pool_size)
-    honest, gamed = ([results.scores(pool_size, each)[m] for m in ranking.order] for each in (HONEST, GAMED))
-    places = decimals_for(row[EXCESS] for row in honest + gamed)
-    columns = [
-        method_names(results, ranking.order),
-        numbers("Overpays, honest", honest, EXCESS, places, signed=True, interval=True),
-        numbers("Overpays, gamed", gamed, EXCESS, places, signed=True, interval=True),
-        numbers("Payment error, gamed", gamed, "season_payment_error"),
-        words("Verdict", (mark(ranking, method) for method in ranking.order)),
-    ]
-    note = sentences(
-        "Overpayment is net: a minus sign underpays, which is no virtue.",
-        "Payment error adds over- and underpayments instead of letting them cancel, and ranks the methods.",
-        "Small figures are 95% intervals." * ranking.tested,
-    )
-    caption = f"A season's payments to {pools(pool_size)}, in {results.currency}"
-    return Table(caption, columns, Basis.MIXED, note)
 
 
 def _scope(results: Results) -> str:
@@ -78,14 +58,12 @@ def _warnings(results: Results) -> list[str]:
 
 def _overpayment(results: Results) -> str:
     size = results.pool_sizes[0]
-    ranking, honest, gamed = rank(results, size), results.scores(size, HONEST), results.scores(size, GAMED)
-    leader = ranking.best or ranking.order[0]
+    honest, gamed = results.scores(size, HONEST), results.scores(size, GAMED)
+    leader = headline_methods(results, size)[0]
     events = counted(results.settings["program"]["events_per_season"], "event")
     each_method = [
-        f"{results.name(method)} would {_pays(results, honest[method][EXCESS])} if customers are honest, "
-        f"and {_pays(results, gamed[method][EXCESS])} if they game it."
-        for method in dict.fromkeys([leader, TEN_IN_TEN])
-        if method in gamed
+        _honest_and_gamed(results, method, honest[method][EXCESS], gamed[method][EXCESS])
+        for method in headline_methods(results, size)
     ]
     floored = gamed[leader]["season_floored_excess_payment"]
     return sentences(
@@ -97,25 +75,39 @@ def _overpayment(results: Results) -> str:
     )
 
 
+def _honest_and_gamed(results: Results, method: str, honest: float, gamed: float) -> str:
+    if_honest, if_gamed = _pays(results, honest), _pays(results, gamed)
+    if if_honest == if_gamed:
+        return f"{results.name(method)} would {if_honest}, honest or gamed."
+    return (
+        f"{results.name(method)} would {if_honest} if customers are honest, and {if_gamed} if they game it."
+    )
+
+
 def _pays(results: Results, excess: float) -> str:
     if abs(excess) <= NEGLIGIBLE:
         return "neither overpay nor underpay"
     return f"{'overpay' if excess > 0 else 'underpay'} by {results.money(abs(excess))}"
 
 
+def _pays_between(results: Results, low: float, high: float) -> str:
+    if _pays(results, low) == _pays(results, high):
+        return _pays(results, low)
+    if low < 0 < high:
+        return f"underpay by at most {results.money(-low)} and overpay by at most {results.money(high)}"
+    least, most = sorted((abs(low), abs(high)))
+    return f"{'overpay' if high > 0 else 'underpay'} by {amount(least)} to {results.money(most)}"
+
+
 def _certainty(results: Results) -> str:
-    ranking = rank(results, results.pool_sizes[0])
-    leader = ranking.best or ranking.order[0]
-    events = counted(results.n_proxy_events, "proxy event")
+    size = results.pool_sizes[0]
+    leader = headline_methods(results, size)[0]
     interval = "There are too few days for intervals, so take every figure as rough."
-    if ends := bounds(results.scores(ranking.pool_size, GAMED)[leader], EXCESS):
-        low, high = (fixed(end, decimals_for(ends), signed=True) for end in ends)
-        interval = (
-            f"With 95% confidence, the gamed overpayment of {results.name(leader)} is between {low} and "
-            f"{high} {results.currency}."
-        )
+    if ends := bounds(results.scores(size, GAMED)[leader], EXCESS):
+        interval = f"With 95% confidence, {results.name(leader)} gamed would {_pays_between(results, *ends)}."
     return sentences(
-        f"The methods were tried on {events}, when nothing was called and the true load was metered.",
+        f"The test ran on {counted(results.n_proxy_events, 'proxy event')}, when nothing was called and the "
+        "true load was metered.",
         interval,
         f"Gaming is modelled, not observed, {price_sensitivity(results)}.",
         history_gaming(results),

@@ -15,7 +15,7 @@ _BUILT_IN = {
     "control_group": "#3a9fd6",
     "towt": "#332288",
     "prior_day_m_m": "#882255",
-    "caiso_5_10": "#a6611a",
+    "caiso_5_10": "#6b4423",
     "caiso_weather": "#cc6677",
     "elrp_10_10": "#b2182b",
     "pjm_4_5": "#6a51a3",
@@ -24,7 +24,7 @@ _BUILT_IN = {
     "ercot_8_10": "#85852b",
     "elexon_p376": "#607489",
 }
-_SPARE = ("#e7298a", "#5e8c1f", "#8c6d62", "#9b4fd6", "#004d40", "#5c3a00", "#5470e0", "#444444")
+_SPARE = ("#e7298a", "#5e8c1f", "#8c6d62", "#9b4fd6", "#004d40", "#d1495b", "#5470e0", "#444444")
 
 
 def method_colours(methods: Iterable[str]) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.report.results import GAMED, TEN_IN_TEN, Results
+from pipeline.report.results import GAMED, PAYMENT_ERROR, TEN_IN_TEN, Results
 from pipeline.report.wording import NEGLIGIBLE, share
 
 # A self-report is scored as if everyone stayed in the program. Past this share, that score is not on offer.
@@ -32,7 +32,7 @@ class Ranking:
 
 def rank(results: Results, pool_size: int, behaviour: str = GAMED) -> Ranking:
     scores = results.scores(pool_size, behaviour)
-    errors = {method: row["season_payment_error"] for method, row in scores.items()}
+    errors = {method: row[PAYMENT_ERROR] for method, row in scores.items()}
     order = sorted(errors, key=errors.__getitem__)
     barred = {method: why for method in order if (why := _barred_because(results, method, pool_size))}
     usable = [method for method in order if method not in barred]

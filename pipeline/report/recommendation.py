@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from pipeline.report.ranking import Ranking, rank, verdict
-from pipeline.report.results import GAMED, HONEST, TEN_IN_TEN, Results
-from pipeline.report.wording import listed, pools, sentences
+from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, TEN_IN_TEN, Results
+from pipeline.report.wording import NEGLIGIBLE, listed, pools, sentences
 
 MOST_NAMED = 3
 
@@ -32,7 +32,7 @@ def finding(results: Results) -> str:
         return f"There are too few proxy days to name a winner for {where}; {name} had the {measured}."
     return (
         f"For {where} there is no clear winner: {name} has the {measured}, "
-        f"but the data cannot tell it from {_names(results, ranking.tied, 'or')}."
+        f"but the data cannot tell it from {_any_of(results, ranking.tied)}."
     )
 
 
@@ -45,7 +45,8 @@ def which_method(results: Results) -> str:
     by_size = [f"For {pools(*sizes)}, {standing}." for standing, sizes in sizes_by_standing.items()]
     leaders = list(dict.fromkeys(each.best for each in (first, *others) if each.best and not each.all_equal))
     return sentences(
-        f"For {pools(first.pool_size)}, {_standing(results, first)}.",
+        "The test is payment error: money paid wrongly, whether too much or too little.",
+        f"For {pools(first.pool_size)}, {_advice(results, first)}.",
         _if_honest(results, first),
         *by_size,
         needs(results, leaders),
@@ -54,22 +55,18 @@ def which_method(results: Results) -> str:
 
 def needs(results: Results, methods: list[str]) -> str:
     """What the scores of these methods take for granted."""
-    assumptions = {
-        "other meters": "some meters are held back from each event",
-        "weather": "actual temperature stands in for a weather forecast",
-    }
-    methods_by_needs = defaultdict(list)
-    for method in methods:
-        reads = results.methods[method]["reads"]
-        methods_by_needs[
-            listed([need for read, need in assumptions.items() if read in reads], "and that")
-        ].append(method)
+    held_back, weather = (
+        [results.name(method) for method in methods if read in results.methods[method]["reads"]]
+        for read in ("other meters", "weather")
+    )
+    # A method that may read these does without them in a study that has none.
+    has_others = results.run["meters"] > 1 or bool(results.settings["evaluation"]["group"])
+    has_weather = any(row["max_temperature_c"] is not None for row in results.rows("proxy_events"))
+    verb = "needs" if len(held_back) == 1 else "need"
     return sentences(
-        *(
-            f"The scores of {listed([results.name(each) for each in alike])} assume that {need}."
-            for need, alike in methods_by_needs.items()
-            if need
-        )
+        f"{listed(held_back)} {verb} some meters held back from each event." * bool(held_back and has_others),
+        f"For {listed(weather)}, actual temperature stands in for a weather forecast."
+        * bool(weather and has_weather),
     )
 
 
@@ -86,6 +83,12 @@ def mark(ranking: Ranking, method: str) -> str:
     return "Joint best" if method == ranking.best or method in ranking.tied else "Worse"
 
 
+def _advice(results: Results, ranking: Ranking) -> str:
+    if ranking.best and ranking.tied and ranking.tested and not ranking.all_equal:
+        return f"choose {results.name(ranking.best)}, or another that the table marks joint best"
+    return _standing(results, ranking)
+
+
 def _standing(results: Results, ranking: Ranking) -> str:
     if ranking.best is None:
         return "no method judged can be recommended"
@@ -98,7 +101,7 @@ def _standing(results: Results, ranking: Ranking) -> str:
         return f"{name} is clearly best"
     if not ranking.tested:
         return f"{name} leads, on too few days to be sure"
-    return f"{name} leads but cannot be told from {_names(results, ranking.tied, 'or', most=1)}"
+    return f"{name} leads, though not clearly"
 
 
 def _if_honest(results: Results, gamed: Ranking) -> str:
@@ -106,10 +109,13 @@ def _if_honest(results: Results, gamed: Ranking) -> str:
     if not gamed.best or not honest.best or len(gamed.usable) == 1 or honest.all_equal:
         return ""
     if honest.best == gamed.best:
-        return "It also leads if nobody games."
+        return f"{results.name(gamed.best)} also leads if nobody games."
     clear = verdict(results, honest.best, gamed.best, gamed.pool_size, HONEST) == "better"
     ahead = "does clearly better" if clear else "leads, though not clearly"
-    return f"If nobody games, {results.name(honest.best)} {ahead}."
+    before, after = (results.scores(gamed.pool_size, each)[gamed.best] for each in (HONEST, GAMED))
+    offset = before[EXCESS] < 0 and after[PAYMENT_ERROR] < before[PAYMENT_ERROR] - NEGLIGIBLE
+    luck = f"; gaming happens to offset what {results.name(gamed.best)} underpays" * (clear and offset)
+    return f"If nobody games, {results.name(honest.best)} {ahead}{luck}."
 
 
 def _against_ten_in_ten(results: Results, ranking: Ranking) -> str:
@@ -119,8 +125,8 @@ def _against_ten_in_ten(results: Results, ranking: Ranking) -> str:
 
 
 def _error(results: Results, method: str, pool_size: int) -> str:
-    return results.money(results.scores(pool_size, GAMED)[method]["season_payment_error"])
+    return results.money(results.scores(pool_size, GAMED)[method][PAYMENT_ERROR])
 
 
-def _names(results: Results, methods: list[str], conjunction: str, most: int = MOST_NAMED) -> str:
-    return listed([results.name(method) for method in methods], conjunction, most)
+def _any_of(results: Results, methods: list[str]) -> str:
+    return listed([results.name(method) for method in methods], "or", MOST_NAMED)

@@ -21,6 +21,7 @@ Row = dict[str, Any]
 HONEST, GAMED = "honest", "strategic"
 BEHAVIOUR_WORDS = {HONEST: "honest", GAMED: "gamed"}
 TEN_IN_TEN = "caiso_10_10"
+EXCESS, PAYMENT_ERROR = "season_excess_payment", "season_payment_error"
 
 # XML cannot hold these, a terminal would obey them, or they reverse the text that follows.
 _CONTROL_CHARACTERS = r"[\p{Cc}\u2028-\u202e\u2066-\u2069\ufffe\uffff]"

@@ -37,7 +37,15 @@ def score(method, error, excess=0.0, *, size=1, honest_error=None, honest_excess
 
 
 def crafted(
-    *scores, margin=10, leaving=None, intervals=True, reads=None, headlines=None, run=None, **consumers
+    *scores,
+    margin=10,
+    leaving=None,
+    intervals=True,
+    reads=None,
+    headlines=None,
+    run=None,
+    temperature_c=30.0,
+    **consumers,
 ):
     """A difference in payment error is clear if it is over `margin`. `leaving` is by method and pool size."""
     rows = [row for pair in scores for row in pair]
@@ -56,7 +64,7 @@ def crafted(
             for row in rows
             if row["method"].startswith("self_reported")
         ],
-        "proxy_events": [{"day_set": "main"}] * (20 if intervals else 1),
+        "proxy_events": [{"day_set": "main", "max_temperature_c": temperature_c}] * (20 if intervals else 1),
         "program_findings": [{"topic": key, "headline": text} for key, text in (headlines or {}).items()],
     }
     return Results({name: pl.DataFrame(each) for name, each in tables.items()})
@@ -65,7 +73,7 @@ def crafted(
 def _run(consumers):
     settings = {
         "data": {},
-        "evaluation": {"window": ["17:00-20:00"]},
+        "evaluation": {"window": ["17:00-20:00"], "group": None},
         "program": {"events_per_season": 10},
         "consumers": {"elasticity": -0.3, "slope": None, "event_rate": 0, "foresight": 0} | consumers,
     }
@@ -90,6 +98,9 @@ def _method(method, reads):
         "family": family,
         "reads": reads,
         "changed": False,
+        "parameters": json.dumps(
+            {"adjustment": "ratio", "adjustment_cap": "none" if method == "Uncapped" else 1.2}
+        ),
     }
 
 

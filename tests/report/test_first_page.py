@@ -138,3 +138,27 @@ def test_tiny_sums_in_any_currency_are_not_rounded_away():
 
 def test_a_slope_is_not_called_an_elasticity():
     assert "assumed demand slope of 2." in answers(crafted(score(TEN, 1), slope=2.0))["sure"]
+
+
+def test_the_interval_is_put_as_overpaying_or_underpaying():
+    assert "would underpay by 200 to 600 USD." in answers(crafted(score(TEN, 900, -400)))["sure"]
+    assert "would overpay by 200 to 600 USD." in answers(crafted(score(TEN, 900, 400)))["sure"]
+
+
+def test_a_figure_far_beyond_the_rest_is_explained_only_by_an_uncapped_ratio():
+    others = [score(name, 100) for name in "ABC"]
+    assert "Under Uncapped the adjustment" in first_page(crafted(*others, score("Uncapped", 9000))).table.note
+    assert "no cap" not in first_page(crafted(*others, score("Uncapped", 120))).table.note
+    assert "no cap" not in first_page(crafted(*others, score("Capped", 9000))).table.note
+
+
+def test_nothing_is_assumed_of_weather_or_other_meters_that_the_study_lacks():
+    alone = crafted(
+        score("A", 1), reads={"A": "other meters, weather"}, run={"meters": 1}, temperature_c=None
+    )
+    assert answers(alone)["which"].endswith("A is the only choice.")
+
+
+def test_a_lead_that_is_owed_to_gaming_is_said_to_be():
+    results = crafted(score("A", 100, -50, honest_error=400, honest_excess=-400), score("B", 200))
+    assert "B does clearly better; gaming happens to offset what A underpays." in answers(results)["which"]

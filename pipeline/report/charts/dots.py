@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pipeline.report.charts.canvas import add_axes, canvas, clipped, margin_for, plain_ticks, to_svg
+from pipeline.report.charts.outliers import largest_to_scale
 from pipeline.report.palette import MUTED
+from pipeline.report.wording import amount
 
 _ROW_HEIGHT = 12.5
 _BOTTOM = 28
@@ -19,6 +21,10 @@ _PAIR_OFFSET = 0.19  # of a row
 class Dot:
     value: float | None
     span: tuple[float, float] | None = None
+
+    @property
+    def size(self) -> float:
+        return max(map(abs, (self.value or 0, *(self.span or ()))))
 
 
 @dataclass(frozen=True)
@@ -35,9 +41,12 @@ def dot_chart(rows: Sequence[DotRow], axis_label: str, pair_names: tuple[str, st
         axes = add_axes(figure, max(margin_for(labels), 40), _BOTTOM, 9, top)
         axes.axvline(0, color=MUTED, linewidth=0.7)
         offsets = (-_PAIR_OFFSET, _PAIR_OFFSET) if pair_names else (0,)
+        largest = largest_to_scale(max(dot.size for dot in row.dots) for row in rows)
         for index, offset in enumerate(offsets):
             marks = [(y + offset, row.dots[index], row.colour) for y, row in enumerate(rows)]
-            _draw_dots(axes, marks, hollow=offset < 0)
+            _draw_dots(axes, [mark for mark in marks if mark[1].size <= largest], hollow=offset < 0)
+        for y, row in enumerate(rows):
+            _write_far_values(axes, y, row, largest)
         for y, label in enumerate(labels):
             axes.text(-0.03, y, label, transform=axes.get_yaxis_transform(), ha="right", va="center")
         axes.hlines(
@@ -76,3 +85,11 @@ def _draw_dots(axes: Axes, marks: list[tuple[float, Dot, str]], hollow: bool) ->
         xs, ys, colours = zip(*points, strict=True)
         faces = "white" if hollow else colours
         axes.scatter(xs, ys, s=13, facecolors=faces, edgecolors=colours, linewidths=0.8, zorder=3)
+
+
+def _write_far_values(axes: Axes, y: int, row: DotRow, largest: float) -> None:
+    if values := [dot.value for dot in row.dots if dot.size > largest and dot.value is not None]:
+        arrow = "\N{RIGHTWARDS ARROW}" if values[-1] > 0 else "\N{LEFTWARDS ARROW}"
+        text = f"{' / '.join(map(amount, values))} {arrow}"
+        place = {"transform": axes.get_yaxis_transform(), "ha": "right", "va": "center"}
+        axes.text(1.05, y, text, place, color=row.colour, bbox={"color": "white", "pad": 1})

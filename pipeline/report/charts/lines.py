@@ -45,13 +45,17 @@ class XAxis:
     marked: float | None = None  # a chosen value
 
 
-def line_chart(lines: Sequence[Line], x_axis: XAxis, y_label: str, *, from_zero: bool = True) -> str:
+def line_chart(
+    lines: Sequence[Line], x_axis: XAxis, y_label: str, *, also_show: Sequence[float] = (0,)
+) -> str:
+    """The y axis takes in `also_show` as well as the lines."""
     labels = [label for line in lines if (label := _end_label(line))]
     with canvas(_HEIGHT) as figure:
         axes = add_axes(figure, 30, 28, margin_for([label.text for label in labels]), 18)
         for line in lines:
             draw_line(axes, line, markers=len(line.x) <= _MOST_MARKERS)
-        if from_zero:
+        axes.update_datalim([(1, y) for y in also_show], updatex=False)
+        if 0 in also_show:
             axes.axhline(0, color=MUTED, linewidth=0.6)
         set_x_axis(axes, x_axis)
         axes.set_xlabel(clipped(x_axis.label, 44))

@@ -19,13 +19,11 @@ from pipeline.report.charts.canvas import (
     to_svg,
 )
 from pipeline.report.charts.dots import hollow_and_filled_key
+from pipeline.report.charts.outliers import largest_to_scale
 from pipeline.report.palette import MUTED
 from pipeline.report.wording import fixed
 
 Point = tuple[float, float]
-
-_FAR_OUT = 6  # interquartile ranges beyond a quartile
-_FEWEST_TO_CROP = 16  # points
 
 
 @dataclass(frozen=True)
@@ -37,8 +35,7 @@ class Shift:
 
 
 def shift_chart(shifts: Sequence[Shift], x_label: str, y_label: str, names: tuple[str, str]) -> str:
-    points = np.array([point for shift in shifts for point in (shift.start, shift.end)])
-    lows, highs = _limits(points)
+    lows, highs = _limits(shifts)
     labels = [_label(shift, lows, highs) for shift in shifts]
     colours = [shift.colour for shift in shifts]
     height = max(200, 46 + (LINE_HEIGHT + 1.5) * sum(len(label.text.splitlines()) for label in labels))
@@ -61,12 +58,10 @@ def shift_chart(shifts: Sequence[Shift], x_label: str, y_label: str, names: tupl
         return to_svg(figure)
 
 
-def _limits(points: Floats) -> tuple[Floats, Floats]:
-    """Around the origin's x and every point, but for any so far out that the rest would be a blot."""
-    first, third = np.percentile(points, [25, 75], axis=0)
-    reach = _FAR_OUT * np.maximum(third - first, np.abs(third) / 10)
-    near = ((points >= first - reach) & (points <= third + reach)).all(axis=1)
-    shown = points[near] if len(points) >= _FEWEST_TO_CROP else points
+def _limits(shifts: Sequence[Shift]) -> tuple[Floats, Floats]:
+    """Around x = 0 and the points that are drawn to scale."""
+    points = np.array([(shift.start, shift.end) for shift in shifts])
+    shown = points[points[..., 1] <= largest_to_scale(points[..., 1].max(axis=1))]
     shown = np.vstack([shown, (0, shown[0, 1])])
     margin = 0.06 * np.maximum(np.ptp(shown, axis=0), 1)
     return shown.min(axis=0) - margin, shown.max(axis=0) + margin

@@ -19,7 +19,7 @@ def assumptions(results: Results) -> Section:
             f"Every customer is taken to game as far as it pays. {history_gaming(results)}"
         ),
         "Money.": (
-            f"A season is {counted(results.run['meters'], 'meter')}, each called "
+            f"In a season, every meter evaluated is called "
             f"{counted(results.settings['program']['events_per_season'], 'time')}, whatever the method. "
             "Penalties and the cost of running a program are not in the excess payment."
         ),

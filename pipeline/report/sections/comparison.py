@@ -3,10 +3,10 @@
 from pipeline.report.charts.shifts import Shift, shift_chart
 from pipeline.report.columns import method_names, numbers
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
-from pipeline.report.first_page import EXCESS, season_table
 from pipeline.report.panels import BEHAVIOURS, INTERVALS_NOTE, score_panels
 from pipeline.report.ranking import rank
-from pipeline.report.results import BEHAVIOUR_WORDS, Results
+from pipeline.report.results import BEHAVIOUR_WORDS, EXCESS, Results
+from pipeline.report.season_table import season_table
 from pipeline.report.wording import capitalised, listed, percent, pools, sentences
 
 NEEDS_LOAD = "It needs load in the windows judged."
@@ -24,10 +24,15 @@ def comparison(results: Results) -> Section:
             "as it pays them to."
         )
     ]
-    if bias := score_panels(results, "bias_pct", "Bias (% of true load)"):
-        blocks.append(Figure("Bias: how far the baseline is above the true load", bias, Basis.MIXED, note))
+    bias = score_panels(results, "bias_pct", "Bias (% of true load)")
     excess = score_panels(results, EXCESS, f"Excess payment ({results.currency} a season)")
-    blocks.append(Figure("Excess payment: what is paid beyond the fair amount", excess, Basis.MIXED, note))
+    figures = {
+        "Bias: how far the baseline is above the true load": bias,
+        "Excess payment: what is paid beyond the fair amount": excess,
+    }
+    if len(bias) == len(excess) == 1:
+        figures = {"Bias and excess payment": bias + excess}
+    blocks += [Figure(caption, panels, Basis.MIXED, note) for caption, panels in figures.items() if panels]
     blocks += [season_table(results, size) for size in results.end_sizes[1:]]
     return Section("The methods compared", blocks)
 

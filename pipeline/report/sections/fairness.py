@@ -63,7 +63,8 @@ def _acceptance(results: Results, sizes: list[int]) -> str:
         clauses.append(f"{share(most)} of {pools(size)}")
     return (
         f"PJM and AEMO accept a resource's baseline if its RRMSE is under {ACCEPTED_RRMSE_PCT:g}%. "
-        f"The most that any method passes, when honest, is {' and '.join(clauses)}."
+        f"With honest customers, the method that does best on this test passes "
+        f"{' and '.join(clauses)}."
     )
 
 

@@ -14,13 +14,11 @@ from pipeline.report.document import (
     Section,
     Table,
 )
-from pipeline.report.first_page import EXCESS, history_gaming, price_sensitivity
+from pipeline.report.first_page import history_gaming, price_sensitivity
 from pipeline.report.panels import BEHAVIOURS, dot
 from pipeline.report.ranking import rank
-from pipeline.report.results import BEHAVIOUR_WORDS, GAMED, HONEST, Results, Row
+from pipeline.report.results import BEHAVIOUR_WORDS, EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results, Row
 from pipeline.report.wording import NEGLIGIBLE, capitalised, counted, fixed, listed, pools, sentences, share
-
-PAYMENT_ERROR = "season_payment_error"
 
 
 def gaming(results: Results) -> Section:

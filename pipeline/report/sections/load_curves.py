@@ -6,15 +6,16 @@ from datetime import timedelta
 import polars as pl
 
 from pipeline.report.charts.lines import Line, XAxis, line_chart
-from pipeline.report.charts.multiples import small_multiples
+from pipeline.report.charts.multiples import Plot, small_multiples
+from pipeline.report.charts.outliers import largest_to_scale
 from pipeline.report.document import Basis, Figure, Panel, Paragraph, Section
 from pipeline.report.palette import INK
 from pipeline.report.ranking import featured, rank
 from pipeline.report.results import BEHAVIOUR_WORDS, GAMED, Results
-from pipeline.report.wording import counted, pools
+from pipeline.report.wording import amount, counted, pools
 
 _MINUTES_PER_HOUR = 60
-_HOURS_SHOWN_AROUND = 2
+_HOURS_BEFORE, _HOURS_AFTER, _CLOSE_UP_HOURS = 5, 3, 2
 
 
 def load_curves(results: Results) -> Section:
@@ -27,10 +28,10 @@ def load_curves(results: Results) -> Section:
     )
     order = rank(results, curves.pool_size).order
     shown = [method for method in featured(results) if method in order]
-    whole_day = [
-        Panel(word.capitalize(), curves.whole_day(shown, each)) for each, word in BEHAVIOUR_WORDS.items()
+    overview = [
+        Panel(word.capitalize(), curves.overview(shown, each)) for each, word in BEHAVIOUR_WORDS.items()
     ]
-    figures = [Figure(f"Load and the main baselines, for {pools(curves.pool_size)}", whole_day, Basis.MIXED)]
+    figures = [Figure(f"Load and the main baselines, for {pools(curves.pool_size)}", overview, Basis.MIXED)]
     if len(order) > len(shown):
         half = 2 * math.ceil(len(order) / 4)
         panels = [Panel("", curves.close_ups(part)) for part in (order[:half], order[half:]) if part]
@@ -54,41 +55,47 @@ class Curves:
             event for event in events if results.local(event["start"]).time() == self._start.time()
         ]
         self._hours = (events[0]["end"] - events[0]["start"]) / timedelta(hours=1)
-        load = self._mean_kw(results.tables["event_loads"].filter(pool_size=self.pool_size), "mean_kwh")
-        self._load = Line("Metered load", INK, load["hours"].to_list(), load["kw"].to_list())
+        self._load = self._mean_kw(results.tables["event_loads"], "mean_kwh")
         baselines = self._mean_kw(results.tables["mean_baselines"], "baseline_kwh", "method", "behaviour")
         self._baselines = baselines.partition_by("method", "behaviour", as_dict=True)
 
     def clock(self, hours: float) -> str:
         return f"{self._start + timedelta(hours=hours):%H:%M}"
 
-    def whole_day(self, methods: list[str], behaviour: str) -> str:
-        lines = [self._load, *(self._baseline(method, behaviour) for method in methods)]
-        first, last = self._load.x[0], self._load.x[-1]
-        step = 6 if last - first <= 25 else 12
-        ticks = [hours for hours in range(-48, 49, step) if first <= hours <= last]
-        return line_chart(lines, self._axis(ticks), "Mean load (kW)", from_zero=False)
+    def overview(self, methods: list[str], behaviour: str) -> str:
+        load = self._load_within(_HOURS_BEFORE, _HOURS_AFTER)
+        lines = [load, *(self._baseline(method, behaviour) for method in methods)]
+        step = 3 * (int(load.x[-1] - load.x[0]) // 12 + 1)
+        ticks = [hours for hours in range(-4 * step, 4 * step, step) if load.x[0] - 1 < hours <= load.x[-1]]
+        both_panels = [
+            kw for m in methods for each in BEHAVIOUR_WORDS for kw in self._baselines[m, each]["kw"]
+        ]
+        return line_chart(lines, self._axis(ticks), "Mean load (kW)", also_show=both_panels)
 
     def close_ups(self, methods: list[str]) -> str:
-        near = [
-            (x, y)
-            for x, y in zip(self._load.x, self._load.y, strict=True)
-            if -_HOURS_SHOWN_AROUND < x < self._hours + _HOURS_SHOWN_AROUND
-        ]
-        load = Line("", INK, [x for x, _ in near], [y for _, y in near])
-        plots = [
-            (
-                self._results.name(m),
-                [load, *(self._baseline(m, b, dashed=b == GAMED) for b in BEHAVIOUR_WORDS)],
-            )
-            for m in methods
-        ]
-        values = [y for _, y in near if y is not None] + [
-            y for each in self._baselines.values() for y in each["kw"]
+        """On one scale for all methods, whichever are asked for."""
+        load = self._load_within(_CLOSE_UP_HOURS, _CLOSE_UP_HOURS)
+        kw = {key: points["kw"].to_list() for key, points in self._baselines.items()}
+        sizes = {key: max(map(abs, values)) for key, values in kw.items()}
+        largest = largest_to_scale(sizes.values())
+        values = [
+            *(y for y in load.y if y is not None),
+            *(value for key in kw if sizes[key] <= largest for value in kw[key]),
         ]
         margin = 0.08 * (max(values) - min(values)) or 1
+        plots = []
+        for method in methods:
+            far = max(sizes[method, each] for each in BEHAVIOUR_WORDS)
+            lines = [load, *(self._baseline(method, each, dashed=each == GAMED) for each in BEHAVIOUR_WORDS)]
+            plots.append(
+                Plot(self._results.name(method), lines, f"off the chart: {amount(far)}" * (far > largest))
+            )
         limits = (min(values) - margin, max(values) + margin)
         return small_multiples(plots, self._axis([0, self._hours]), "Mean load (kW)", limits)
+
+    def _load_within(self, hours_before: float, hours_after: float) -> Line:
+        near = self._load.filter(pl.col("hours").is_between(-hours_before, self._hours + hours_after))
+        return Line("Metered load", INK, near["hours"].to_list(), near["kw"].to_list())
 
     def _baseline(self, method: str, behaviour: str, dashed: bool = False) -> Line:
         points, results = self._baselines[method, behaviour], self._results
@@ -97,7 +104,7 @@ class Curves:
 
     def _axis(self, ticks: list[float] | list[int]) -> XAxis:
         return XAxis(
-            "Local time (h:min)", {hours: self.clock(hours) for hours in ticks}, shaded=(0, self._hours)
+            "Local time of day", {hours: self.clock(hours) for hours in ticks}, shaded=(0, self._hours)
         )
 
     def _mean_kw(self, table: pl.DataFrame, kwh: str, *by: str) -> pl.DataFrame:

@@ -4,7 +4,7 @@ from pipeline.report.columns import numbers, words
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
 from pipeline.report.panels import across_pool_sizes
 from pipeline.report.ranking import featured, rank
-from pipeline.report.results import GAMED, HONEST, TEN_IN_TEN, Results
+from pipeline.report.results import GAMED, HONEST, PAYMENT_ERROR, TEN_IN_TEN, Results
 from pipeline.report.wording import listed, percent, pools, sentences
 
 TITLE = "Pool size"
@@ -51,9 +51,7 @@ def _leaders_table(results: Results) -> Table:
     columns = [
         words("Pool size", (f"{size:,}" for size in results.pool_sizes)),
         words("Leader", (results.name(each.best) if each.best else "None usable" for each in rankings)),
-        numbers(
-            f"Payment error ({results.currency} a season)", leaders, "season_payment_error", interval=True
-        ),
+        numbers(f"Payment error ({results.currency} a season)", leaders, PAYMENT_ERROR, interval=True),
         words(
             "Cannot be told from",
             (listed([results.name(m) for m in each.tied]) or "None" for each in rankings),

@@ -28,7 +28,7 @@ def self_reports(results: Results) -> Section | Omitted:
         blocks.append(Figure("Inflation against the gain from joining", panels, Basis.MODELLED))
     blocks += [_error_table(results, rows), _gain_table(results, rows)]
     if coverage := results.rows("forecast_coverage"):
-        blocks.append(Paragraph(_coverage(coverage), "Is the customer's forecast honest about its doubt?"))
+        blocks.append(Paragraph(_coverage(coverage), "The customer's forecast."))
     return Section(TITLE, blocks)
 
 
@@ -48,7 +48,7 @@ def _outcome(results: Results, method: str) -> str:
     rows = results.rows("participation", behaviour=GAMED, method=method)
     ends = rows[:1] + rows[1:][-1:]
     split = [
-        f"For {pools(row['pool_size'])}, forecast error puts the report at "
+        f"For {pools(row['pool_size'])}, forecast error is "
         f"{percent(row['forecast_error_pct'], signed=True)} of true load and gaming adds "
         f"{percent(row['inflation_pct'])}."
         for row in ends

@@ -68,18 +68,22 @@
   if detail-width > 0pt { box(width: detail-width, inset: (left: 4pt), align(left, small(cell.detail))) }
 }
 
-#let show-table(item, number: none) = {
+#let show-table(item, number: none, most-unbroken: 20) = {
   let n-rows = item.columns.first().cells.len()
   let wordy = item.columns.all(column => not column.numeric)
-  block(breakable: n-rows > 20 or wordy, above: 1.3em, below: 1.3em, width: 100%, {
+  // Words that follow right-aligned numbers would touch them.
+  let gaps = (0pt, ..item.columns.windows(2).map(((before, column)) => {
+    if before.numeric and not column.numeric { 8pt } else { 0pt }
+  }))
+  block(breakable: n-rows > most-unbroken or wordy, above: 1.3em, below: 1.3em, width: 100%, {
     caption(item, number: number)
     set text(9pt, number-width: "tabular")
     context {
       let widths = item.columns.map(natural-width)
       table(
-        columns: column-widths(item.columns, widths.map(width => width.whole)),
+        columns: column-widths(item.columns, widths.zip(gaps).map(((width, gap)) => width.whole + gap)),
         align: item.columns.map(column => if column.numeric { right } else { left }),
-        inset: (x: cell-inset, y: 3pt),
+        inset: (x, _) => (left: cell-inset + gaps.at(x), right: cell-inset, y: 3pt),
         stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else { 0.4pt + rule }),
         table.header(..item.columns.map(column => table.cell(align: bottom, strong(breakable(column.heading))))),
         ..range(n-rows)
@@ -117,7 +121,7 @@
   row-gutter: 8pt,
   ..first.answers.map(answer => (text(10pt, accent, weight: "bold", answer.lead), text(10pt, answer.text))).flatten(),
 )
-#show-table(first.table)
+#show-table(first.table, most-unbroken: 0)
 #pagebreak(weak: true)
 
 #block(text(14pt, accent, weight: "bold")[Contents])
