@@ -6,15 +6,19 @@ from importlib.metadata import version
 
 import polars as pl
 
+from pipeline.baselines.event import Event
 from pipeline.evaluation.batches import MapBatches, map_locally
 from pipeline.evaluation.context import Context, Results
 from pipeline.evaluation.proxy_events import choose_days, proxy_events
 from pipeline.evaluation.proxy_study import judge_on_proxy_events, usable_pool_sizes
 from pipeline.evaluation.staging import stage_study
 from pipeline.program.calibration import calibrate
+from pipeline.program.planning import plan_program, study_market
+from pipeline.program.recruitment import recruit_and_call
+from pipeline.program.settlement import settle_events
 from pipeline.progress import log
 from pipeline.store.database import Connection, connect
-from pipeline.store.loads import read_view
+from pipeline.store.program import ProgramInputs, program_inputs
 from pipeline.store.results import next_run_id, store_parts, store_rows
 from pipeline.store.workspace import Workspace
 from pipeline.study.settings import Study
@@ -22,24 +26,43 @@ from pipeline.study.settings import Study
 
 def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_locally) -> int:
     """Evaluate the readings in the workspace's database, store the results there and return the run's id."""
-    started_at = datetime.now(UTC)
-    with connect(workspace.database) as connection:
-        stage, totals, notices = stage_study(connection, study, workspace.scratch / "stage")
-        prices = read_view(connection, "prices")
-    days, random_days, day_notices = choose_days(study, stage, totals)
-    pool_sizes, pool_notices = usable_pool_sizes(study, stage.n_evaluated)
-    results = Results(notices=notices + day_notices + pool_notices)
-
-    events, random_events = (proxy_events(study, stage.grid, each) for each in (days, random_days))
-    consumers = calibrate(study, stage, prices, map_batches, results)
-    context = Context(study, stage, consumers, events, pool_sizes, map_batches)
-    judge_on_proxy_events(context, random_events, results)
+    started_at, results = datetime.now(UTC), Results()
+    context, inputs, random_events = _prepare(study, workspace, map_batches, results)
+    market = study_market(study, inputs.supply, results)
+    methods = judge_on_proxy_events(context, random_events, results)
+    if any(method.family == "self_report" for method in methods):
+        plan_program(context, market, results)
+        recruit_and_call(context, results)
+    settle_events(context, inputs, methods, results)
 
     for notice in results.notices:
         log.info(notice.message)
     log.info("Storing the results")
     with connect(workspace.database) as connection:
         return _store(connection, context, results, started_at)
+
+
+def design_program(study: Study, workspace: Workspace) -> Results:
+    """Only the steps of `evaluate` that plan a self-report program. Nothing is stored."""
+    results = Results()
+    context, inputs, _ = _prepare(study, workspace, map_locally, results)
+    plan_program(context, study_market(study, inputs.supply, results), results)
+    return results
+
+
+def _prepare(
+    study: Study, workspace: Workspace, map_batches: MapBatches, results: Results
+) -> tuple[Context, ProgramInputs, list[Event]]:
+    """Stage the load and calibrate the consumers. The events are those on random days."""
+    with connect(workspace.database) as connection:
+        stage, totals, notices = stage_study(connection, study, workspace.scratch / "stage")
+        inputs = program_inputs(connection)
+    consumers = calibrate(study, stage, inputs.prices, map_batches, results)
+    days, random_days, day_notices = choose_days(study, stage, totals)
+    pool_sizes, pool_notices = usable_pool_sizes(study, stage.n_evaluated)
+    results.notices += notices + day_notices + pool_notices
+    events, random_events = (proxy_events(study, stage.grid, each) for each in (days, random_days))
+    return Context(study, stage, consumers, events, pool_sizes, map_batches), inputs, random_events
 
 
 def _store(connection: Connection, context: Context, results: Results, started_at: datetime) -> int:

@@ -1,0 +1,98 @@
+"""Trying recruitment and calling on the evaluated meters and the proxy events."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from pipeline.arrays import Floats
+from pipeline.baselines.event import Event
+from pipeline.baselines.like_days import days_status
+from pipeline.consumers.model import reduction_kwh, usual_load_kwh
+from pipeline.errors import Notice
+from pipeline.evaluation.case import Case
+from pipeline.evaluation.context import Context, Results
+from pipeline.evaluation.frames import long_frame
+from pipeline.evaluation.pools import Resources, load_batch, resource_batches
+from pipeline.evaluation.stage import Stage
+from pipeline.program.calling import (
+    NOT_RECRUITED,
+    RESERVE,
+    call_groups,
+    largest_target_kw,
+    number_of_groups,
+    recruit,
+    sum_by_group,
+)
+from pipeline.program.findings import add_finding, calling_finding
+from pipeline.progress import track
+from pipeline.study.program import Consumers, Program
+
+# With no target to meet, recruits come from a random sample of this many meters.
+SAMPLE_METERS = 800
+
+
+@dataclass(frozen=True, eq=False)
+class DeliveryJob:
+    stage: Stage
+    resources: Resources
+    events: list[Event]
+    program: Program
+    consumers: Consumers
+
+
+def delivery_batch(job: DeliveryJob) -> Floats:
+    """[1 + events, meters] in kW: expected before the first event, then delivered at each. NaN if not read."""
+    batch, reward = load_batch(job.stage, job.resources), job.program.reward_per_kwh
+    cases = [Case(batch, event, job.program, job.consumers) for event in job.events]
+    kwh = [reduction_kwh(usual_load_kwh(batch, job.events[0]), cases[0].incentive.slope, reward)]
+    for case in cases:
+        is_ordinary = days_status(batch, np.array([case.event.day]), case.event.window.slots)[0] == 0
+        delivered = reduction_kwh(case.metered_kwh, case.incentive.slope, reward).mean(axis=0)
+        kwh.append(np.where(is_ordinary, delivered, np.nan))
+    return np.array(kwh) / batch.grid.interval_hours
+
+
+def recruit_and_call(context: Context, results: Results) -> None:
+    stage, program = context.stage, context.study.program
+    n_groups = number_of_groups(program.call_probability)
+    n_meters = (
+        stage.n_evaluated if program.target_kw else min(stage.n_evaluated, max(SAMPLE_METERS, 5 * n_groups))
+    )
+    jobs = [
+        DeliveryJob(stage, resources, context.events, program, context.consumers)
+        for resources in resource_batches(stage, 1, n_meters)
+    ]
+    kw = np.hstack(list(track(context.map_batches(delivery_batch, jobs), "Recruiting", len(jobs))))
+    expected_kw, is_unread = kw[0], np.isnan(kw[1:])
+    most_kw = largest_target_kw(expected_kw, n_groups, program.reserve_pct)
+    target_kw = program.target_kw or most_kw
+    group = recruit(expected_kw, n_groups, target_kw, program.reserve_pct) if most_kw else None
+    if group is None:
+        why = (
+            f"program.target_kw can be at most {most_kw:g}"
+            if most_kw
+            else "too few of them can reduce their load"
+        )
+        message = f"The {n_meters:,} meters evaluated cannot form {n_groups:,} groups and a reserve: {why}."
+        results.notices.append(Notice("too_few_to_recruit", message))
+        return
+    if not math.isclose(n_groups * program.call_probability, 1, rel_tol=0.005):
+        message = f"1 / program.call_probability is not whole, so calling uses {n_groups:,} groups."
+        results.notices.append(Notice("groups_rounded", message))
+
+    calls = call_groups(
+        np.where(is_unread, expected_kw, kw[1:]), group, target_kw, context.study.evaluation.seed
+    )
+    rows = long_frame(
+        {"event_id": [event.event_id for event in context.events], "calling_group": range(1, n_groups + 1)},
+        vars(calls) | {"target_kw": np.array(target_kw), "unread_meters": sum_by_group(is_unread, group)},
+    )
+    members = stage.meters(range(n_meters)).select("meter_id", calling_group=group, expected_kw=expected_kw)
+    members = members.filter(group != NOT_RECRUITED).with_columns(
+        pl.col("calling_group").replace(RESERVE, None)
+    )
+    results.rows["calls"].append(rows)
+    results.rows["calling_groups"].append(members)
+    add_finding(results, "calling", *calling_finding(context.study, rows, members))

@@ -1,0 +1,217 @@
+"""Settling the program's real events under every method."""
+
+from collections import Counter, defaultdict
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from pipeline.arrays import Bools, Floats, Ints, divide
+from pipeline.errors import Notice
+from pipeline.evaluation.batches import spans
+from pipeline.evaluation.context import Context, Results
+from pipeline.evaluation.methods import Method, known_methods
+from pipeline.evaluation.real_events import Call, real_calls
+from pipeline.evaluation.stage import Stage
+from pipeline.program.control_check import Part, compare_with_controls, reference_days
+from pipeline.program.controls import MIN_CONTROLS, named_controls
+from pipeline.program.findings import add_finding, control_finding
+from pipeline.program.ledger import FLAG_MEANINGS, STATUSES, Flag
+from pipeline.program.load_impacts import impact_rows, proxy_errors
+from pipeline.program.reports import placed_reports
+from pipeline.program.settle_batch import (
+    EventSums,
+    RealEvent,
+    SettleJob,
+    basis_of,
+    labelled_lines,
+    settle_batch,
+)
+from pipeline.progress import log, track
+from pipeline.store.program import ProgramInputs
+from pipeline.store.results import write_part
+
+
+def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method], results: Results) -> None:
+    """Add the ledger, the load impacts and the control check to `results`."""
+    study, stage, has_reports = context.study, context.stage, len(inputs.reporters) > 0
+    if has_reports and inputs.events.is_empty():
+        results.notices.append(
+            Notice("reports_unused", "data.reports is not settled, since there are no events.")
+        )
+    if inputs.events.is_empty():
+        return
+    meters = _all_meters(stage, inputs.meters)
+    calls, notices = real_calls(stage.grid, inputs.events, meters, study.program.notice_hours)
+    results.notices += notices
+    if not calls:
+        return
+    if has_reports and not any(method.family == "self_report" for method in methods):
+        methods = [*methods, known_methods(study)["self_reported"]]
+    is_reporter = meters["meter_id"].is_in(inputs.reporters.implode()).to_numpy()
+    is_control = _controls(context, calls, is_reporter)
+    events = _real_events(stage, calls, is_control)
+    log.info("Settling %d real events under %d methods", len(events), len(methods))
+
+    reports = placed_reports(stage.grid, inputs.reports, meters) if has_reports else None
+    sums, statuses = _settle(context, events, methods, reports, is_reporter, is_control, results)
+    statuses[Flag.MISSING_READING] += _flag_unmetered(stage, events, methods, has_reports, meters, results)
+    results.notices += [
+        Notice(
+            f"ledger_{flag}", f"Ledger lines flagged {flag}: {statuses[flag]:,}. {meaning}", statuses[flag]
+        )
+        for flag, meaning in FLAG_MEANINGS.items()
+        if statuses[flag]
+    ]
+    bases = {method.name: basis_of(method, has_reports) for method in methods}
+    _add_impacts(context, events, sums, bases, results)
+    _add_control_checks(context, events, sums, bases, methods, results)
+
+
+def _all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
+    """The stage's meters, then those with no readings at all, which an event may call too."""
+    staged = stage.meters().select("meter_id", "group")
+    unmetered = listed.join(staged, on="meter_id", how="anti", maintain_order="left")
+    return pl.concat([staged, unmetered]).with_row_index("position")
+
+
+def _controls(context: Context, calls: list[Call], is_reporter: Bools) -> Bools:
+    """[staged meters]: the study's own, or those never called. A reporter is none: its penalty moves its load."""
+    named = named_controls(context.study, context.stage.meters())
+    if named is not None:
+        return named
+    is_control = ~is_reporter
+    for call in calls:
+        is_control[call.positions] = False
+    n_controls, largest_call = (
+        is_control[: context.stage.n_meters].sum(),
+        max(len(call.positions) for call in calls),
+    )
+    return is_control[: context.stage.n_meters] & (n_controls >= min(MIN_CONTROLS, largest_call))
+
+
+def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[RealEvent]:
+    by_event = defaultdict(list)
+    for call in calls:
+        by_event[call.event.event_id, call.event.start_step, len(call.event.window)].append(call)
+    if not is_control.any():
+        return [RealEvent(alike, np.zeros(0, int)) for alike in by_event.values()]
+    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
+    of_controls, events = is_ordinary[:, is_control].mean(axis=1), []
+    for alike in by_event.values():
+        called = _staged(stage, alike)
+        share = np.minimum(
+            divide(is_ordinary[:, called].sum(axis=1), len(called), otherwise=0.0), of_controls
+        )
+        events.append(RealEvent(alike, reference_days(stage.grid, alike[0].event, share)))
+    return events
+
+
+def _staged(stage: Stage, calls: list[Call]) -> Ints:
+    positions = np.concatenate([call.positions for call in calls])
+    return positions[positions < stage.n_meters]
+
+
+def _settle(
+    context: Context,
+    events: list[RealEvent],
+    methods: list[Method],
+    reports: pl.DataFrame | None,
+    is_reporter: Bools,
+    is_control: Bools,
+    results: Results,
+) -> tuple[list[EventSums], Counter[str]]:
+    stage = context.stage
+    # Foresight would let a deadband see the load that it is applied to.
+    consumers = context.consumers.model_copy(update={"foresight": 0.0})
+    jobs = [
+        SettleJob(
+            stage,
+            piece,
+            events,
+            methods,
+            context.study.program,
+            consumers,
+            None
+            if reports is None
+            else reports[
+                slice(*np.searchsorted(reports["position"].to_numpy(), [piece.start, piece.stop]).tolist())
+            ],
+            is_reporter[piece],
+            is_control[piece],
+        )
+        for piece in spans(stage.n_meters, stage.batch_meters)
+    ]
+    sums: list[EventSums] = []
+    statuses: Counter[str] = Counter()
+    for settled in track(context.map_batches(settle_batch, jobs), "Settling real events", len(jobs)):
+        results.parts["ledger"].append(settled.ledger)
+        statuses += settled.statuses
+        sums = [mine + more for mine, more in zip(sums, settled.sums, strict=True)] if sums else settled.sums
+    return sums, statuses
+
+
+def _flag_unmetered(
+    stage: Stage,
+    events: list[RealEvent],
+    methods: list[Method],
+    has_reports: bool,
+    meters: pl.DataFrame,
+    results: Results,
+) -> int:
+    """Give a flagged line to each called meter that has no readings at all, and count the lines."""
+    called = [
+        (index, position)
+        for index, real in enumerate(events)
+        for call in real.calls
+        for position in call.positions[call.positions >= stage.n_meters].tolist()
+    ]
+    if not called:
+        return 0
+    lines = pl.DataFrame(called, ["event", "meter"], orient="row").join(
+        pl.DataFrame({"method": range(len(methods))}), how="cross"
+    )
+    unknown = dict.fromkeys(("baseline_kwh", "metered_kwh", "payment", "penalty"), np.nan)
+    lines = lines.with_columns(called=True, status=STATUSES.index(Flag.MISSING_READING), **unknown)
+    rows = labelled_lines(lines, stage, events, methods, has_reports, meters["meter_id"])
+    results.parts["ledger"].append(write_part(stage.folder, "ledger", "unmetered", rows))
+    return rows.height
+
+
+def _add_impacts(
+    context: Context, events: list[RealEvent], sums: list[EventSums], bases: dict[str, str], results: Results
+) -> None:
+    stage = context.stage
+    errors = proxy_errors(results.parts["baselines"], context.pool_sizes[0])
+    series_c = stage.temperature_c() if stage.has_temperature else np.full((stage.grid.n_steps, 1), np.nan)
+    series_of_meter = stage.meters()["weather_series"].to_numpy()
+    for real, of_event in zip(events, sums, strict=True):
+        series, n_meters = np.unique(series_of_meter[_staged(stage, real.calls)], return_counts=True)
+        temperature_c: Floats = divide(
+            series_c[real.event.window.steps][:, series] @ n_meters, n_meters.sum()
+        )
+        results.rows["load_impacts"].append(impact_rows(stage, real, of_event, bases, errors, temperature_c))
+
+
+def _add_control_checks(
+    context: Context,
+    events: list[RealEvent],
+    sums: list[EventSums],
+    bases: dict[str, str],
+    methods: list[Method],
+    results: Results,
+) -> None:
+    called, controls = np.array([each.called for each in sums]), np.array([each.controls for each in sums])
+    ids = np.array([real.event.event_id for real in events], object)
+    usable = (controls[:, Part.USUAL_KWH].sum(axis=-1) > 0)[:, None] & called[:, :, Part.METERS].any(axis=-1)
+    rows = []
+    for event_id, (index, (method, basis)) in product([None, *dict.fromkeys(ids)], enumerate(bases.items())):
+        chosen = usable[:, index] & (event_id is None or ids == event_id)
+        if chosen.any():
+            who = {"method": method, "basis": basis, "event_id": event_id}
+            rows.append(who | compare_with_controls(called[chosen, index], controls[chosen]))
+    if rows:
+        results.rows["control_checks"].append(pl.DataFrame(rows, infer_schema_length=None))
+        totals = [row for row in rows if row["event_id"] is None]
+        titles = {method.name: method.title for method in methods}
+        add_finding(results, "control_check", *control_finding(context.study, totals, titles))

@@ -1,0 +1,51 @@
+"""The trade-off in designing a self-report program, for the report and the `design` command."""
+
+from itertools import cycle
+
+from pipeline.report.charts.lines import Line, XAxis, line_chart
+from pipeline.report.palette import MUTED, method_colours
+from pipeline.report.results import TEN_IN_TEN, Row
+from pipeline.report.wording import capitalised, pools
+
+MOST_POOL_SIZES = 4
+# Recruiting many groups can cost so much that it would flatten the part of the chart that matters.
+MOST_COST_MULTIPLE, MIN_PROBABILITIES = 4, 3
+_SIZE_COLOURS = ("#009e73", "#0072b2", "#6a51a3", "#b8609a")
+
+
+def trade_off(designs: list[Row], currency: str) -> str:
+    """An SVG of total cost against call probability: a line for each pool size, at its best penalty."""
+    tried = [row for row in designs if row["program"] == "self_report"]
+    shown = [row for row in tried if not row["ruled_out_because"]] or tried
+    best = min(shown, key=lambda row: (not row["chosen"], row["total_cost"]))
+    least = {
+        (row["pool_size"], row["call_probability"]): row
+        for row in sorted(shown, key=lambda row: -row["total_cost"])
+    }
+    at_best_size = [row for (size, _), row in least.items() if size == best["pool_size"]]
+    at_best_size.sort(key=lambda row: row["total_cost"])
+    n_near = sum(row["total_cost"] <= MOST_COST_MULTIPLE * best["total_cost"] for row in at_best_size)
+    points = sorted(at_best_size[: max(n_near, MIN_PROBABILITIES)], key=lambda row: row["call_probability"])
+    x = [row["call_probability"] for row in points]
+
+    sizes = sorted({size for size, _ in least}, key=lambda size: (size != best["pool_size"], size))[
+        :MOST_POOL_SIZES
+    ]
+    lines = [
+        Line(
+            capitalised(pools(size)), colour, x, [least.get((size, each), {}).get("total_cost") for each in x]
+        )
+        for size, colour in zip(sizes, cycle(_SIZE_COLOURS))
+    ]
+    if best["recruitment_cost"]:
+        lines.append(
+            Line("Recruitment alone", MUTED, x, [row["recruitment_cost"] for row in points], dashed=True)
+        )
+    conventional = next(
+        row for row in designs if (row["program"], row["pool_size"]) == ("conventional", best["pool_size"])
+    )
+    colour = method_colours([TEN_IN_TEN])[TEN_IN_TEN]
+    lines.append(Line("Conventional, gamed", colour, x, [conventional["total_cost"]] * len(x), dashed=True))
+    marked = best["call_probability"] if best["chosen"] else None
+    x_axis = XAxis("Call probability", {each: f"1/{1 / each:.0f}" for each in x}, log=True, marked=marked)
+    return line_chart(lines, x_axis, f"Total cost of a season ({currency})")
