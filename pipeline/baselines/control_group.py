@@ -20,8 +20,8 @@ def control_baseline(batch: LoadBatch, event: Event) -> ModelledBaseline:
     grid, slots = batch.grid, event.window.slots
     counts = LIKE_DAYS.counts(business=bool(grid.is_business[event.day]))
     days = candidate_days(LIKE_DAYS, grid, event, slots, event.start_step)
-    control_kwh, n_controls = _controls(batch, event.window.steps)
-    own_kwh, controls_kwh = batch.kwh_on(days, slots), _controls(batch, grid.steps_on(days, slots))[0]
+    control_kwh, controls_kwh, n_controls = _controls(batch, event.window.steps, grid.steps_on(days, slots))
+    own_kwh = batch.kwh_on(days, slots)
 
     usable = (days_status(batch, days, slots) == 0) & ~np.isnan((own_kwh + controls_kwh).sum(axis=1))
     used = usable & (np.cumsum(usable, axis=0) <= counts.like_days)
@@ -56,11 +56,14 @@ def control_baseline(batch: LoadBatch, event: Event) -> ModelledBaseline:
     )
 
 
-def _controls(batch: LoadBatch, steps: Ints) -> tuple[Floats, Floats]:
-    """[..., resources] each: the controls' mean load at these steps, and their number."""
-    if batch.peers is None:
-        shape = (*steps.shape, batch.n_resources)
-        return np.full(shape, np.nan), np.zeros(shape)
+def _controls(batch: LoadBatch, steps: Ints, earlier_steps: Ints) -> tuple[Floats, Floats, Floats]:
+    """[..., resources] each: the controls' mean load at both sets of steps, and their number at the first."""
     peers = batch.peers
+    if peers is None:
+        now, earlier = (np.full((*each.shape, batch.n_resources), np.nan) for each in (steps, earlier_steps))
+        return now, earlier, np.zeros_like(now)
+    # Restated for meters that have joined since, or one large newcomer would pass for a rise in load.
+    growth = divide(peers.first_day_kwh[steps], peers.first_day_kwh[earlier_steps], otherwise=1.0)
+    earlier_kwh = take_steps(peers.mean_kwh, earlier_steps) * growth
     sets = peers.set_of_resource
-    return take_steps(peers.mean_kwh, steps)[..., sets], peers.n_present[steps][..., sets]
+    return peers.mean_kwh[steps][:, sets], earlier_kwh[..., sets], peers.n_present[steps][:, sets]

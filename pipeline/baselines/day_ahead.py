@@ -1,8 +1,8 @@
 """Forecasting a few hours of every day from the resource's own earlier days, the weather and the calendar.
 
-Load is its usual level on like days, plus what the day's drivers add, plus what recent days foretell. The last two
-are regressions that start from weights common to all resources and learn each resource's own. They work on
-*departures*: the hours' mean load less the usual, as a share of the resource's size.
+Load is its usual level on like days, plus what the day's drivers add, plus what the signs of recent days
+foretell. The last two are regressions on departures. They start from weights common to all resources, and
+learn each one's own.
 """
 
 import math
@@ -12,38 +12,21 @@ import numpy as np
 
 from pipeline.arrays import Bools, Floats, Ints, divide
 from pipeline.baselines.batch import LoadBatch
-from pipeline.baselines.drivers import N_WEATHER_DRIVERS, PRIORS, drivers, slots_between
-from pipeline.baselines.grid import SUNDAY
-from pipeline.baselines.learning import Memory, lagged, learn_weights, weighted_sum
-
-# How many counted days each mean remembers.
-USUAL_DAYS = 12
-LONG_DAYS = 75
-SIZE_DAYS = 30
-TREND_DAYS = 7
-WEEKDAY_DAYS = 12
-SHAPE_DAYS = 7
-# How many calendar days the regressions remember.
-DRIVER_DAYS = 300
-SIGN_DAYS = 500
-# A weekday's mean is shrunk as if this many more had shown nothing.
-WEEKDAY_DOUBT_DAYS = 2
-WEEKDAY_SHAPE_DOUBT_DAYS = 16
-# A resource's noise is half trusted after this many days.
-NOISE_DOUBT_DAYS = 16
-# A departure counts in full up to this many times the noise, and is a spike beyond the second.
-OUTLIER_NOISES, SPIKE_NOISES = 3.0, 1.5
-# At this noise, a resource is halfway between steady and noisy.
-HALF_NOISY = 0.15
-# A load whose departures are smaller than this is not presumed to respond to anything.
-RESPONSIVE_FROM = 0.01
-LAST_HOURS = 3
-# A home uses more in the evening than at midday. This contrast either way makes it all home or all workplace.
-MIDDAY_HOURS, EVENING_HOURS, HOME_CONTRAST = (10, 14), (18, 22), 0.08
+from pipeline.baselines.drivers import DRIVER_PRIORS, N_WEATHER_DRIVERS, slots_between
+from pipeline.baselines.history import (
+    MOST_DEPARTURE,
+    OUTLIER_NOISES,
+    SHORT_DAYS,
+    SIZE_DAYS,
+    USUAL_DAYS,
+    History,
+    ordinary_kwh,
+)
+from pipeline.baselines.learning import Memory, lagged, learn_weights
 
 # The share of each sign that carries over to the day forecast, before a resource's own days say otherwise.
 SIGN_PRIORS = {
-    # sign: (steady, noisy)
+    # sign: (steady resource, noisy resource)
     "weekday": (0.90, 0.30),
     "long-run level": (0.00, 0.40),
     "trend": (0.55, 0.10),
@@ -53,9 +36,16 @@ SIGN_PRIORS = {
     "last hours, of a like day": (0.11, 0.06),
 }
 SIGN_SPREAD = 0.1
-
-_LEAST_NOISE, _MOST_DEPARTURE = 0.003, 3.0
-_DEVIATION_PER_MEAN_ERROR = math.sqrt(math.pi / 2)
+LAST_HOURS = 3
+SPIKE_NOISES = 1.5
+# A weekday's level and shape are shrunk as if this many more such days had shown nothing.
+WEEKDAY_DOUBT_DAYS, WEEKDAY_SHAPE_DOUBT_DAYS = 3, 16
+# At this noise, a resource is halfway between steady and noisy.
+HALF_NOISY = 0.17
+# A load whose departures are smaller than this is not presumed to respond to anything.
+RESPONSIVE_FROM = 0.01
+# A home uses more in the evening than at midday. This contrast either way makes it all home or all workplace.
+MIDDAY_HOURS, EVENING_HOURS, HOME_CONTRAST = (10, 14), (18, 22), 0.08
 
 
 @dataclass(frozen=True)
@@ -77,77 +67,38 @@ class Hours:
 
 @dataclass(frozen=True, eq=False)
 class DayAhead:
-    """[days, resources] unless noted. Those in no unit are departures."""
+    """Every day's forecast, from what was known at that day's deadline. [days, resources] unless noted."""
 
     usual_kwh: Floats  # [days, slots, resources]
     kwh_per_departure: Floats  # [days, slots, resources]
-    load_kwh: Floats  # [days, slots, resources]; NaN unless the day is ordinary and whole
-    weather: Floats
-    season: Floats
-    weekday: Floats
-    recent: Floats
-    error: Floats  # actual less forecast; zero where not `judged`
-    judged: Bools
-    precision: Floats  # of the day's error, as evidence
+    from_weather: Floats  # a departure, as are the next three
+    from_season: Floats
+    from_weekday: Floats
+    from_recent: Floats
     n_like_days: Ints
     n_days: Ints
-    exports: Bools  # has been seen to
+    has_exported: Bools
+    noise: Floats  # the standard deviation of the departures that the drivers leave unexplained
     noisiness: Floats  # from 0 to 1, as are the next two
     homeliness: Floats
     responsiveness: Floats
 
+    # How the day turned out, which is for later days to learn from.
+    load_kwh: Floats  # [days, slots, resources]; NaN unless the hours are ordinary and whole
+    judged: Bools
+    error: Floats  # the departure less its forecast; zero where not judged
+    precision: Floats
+
     def kwh(self, days: int | slice, more: Floats | float = 0.0) -> Floats:
         """[..., slots, resources]: the forecast, with any further departure."""
-        departure = self.weather[days] + self.season[days] + self.weekday[days] + self.recent[days] + more
-        kwh = self.usual_kwh[days] + self.kwh_per_departure[days] * departure[..., None, :]
-        return np.where(self.exports[days][..., None, :], kwh, np.maximum(kwh, 0))
-
-
-class _History:
-    """Some slots of every day, against their usual level on the like days at least `lag` before."""
-
-    def __init__(self, batch: LoadBatch, slots: Ints, lag: int) -> None:
-        grid = batch.grid
-        own_days = (np.arange(grid.n_days) + np.median(slots) // grid.slots_per_day).astype(int)
-        self.is_business = grid.is_business.take(own_days, mode="clip")
-        weekdays = np.where(grid.is_holiday, SUNDAY, grid.weekday).take(own_days, mode="clip")
-        self.load_kwh = _ordinary_kwh(batch, slots)
-        mean_kwh = self.load_kwh.mean(axis=1)
-        self.like = Memory(~np.isnan(mean_kwh), self.is_business)
-        # The load, then its drivers.
-        self.values = np.concatenate(
-            [np.where(self.like.counted, mean_kwh, 0)[:, None], drivers(batch, slots)], 1
+        known = (
+            self.from_weather[days]
+            + self.from_season[days]
+            + self.from_weekday[days]
+            + self.from_recent[days]
         )
-        self.usual = self.like.mean(self.values, USUAL_DAYS, lag)
-        self.size_kwh = self.like.mean(np.abs(self.values[:, 0]), SIZE_DAYS, lag)
-        self.judged = self.like.counted & (self.size_kwh > 0)
-        self.departure, self.driver_departures = self.against_usual(self.values)
-        self.departure *= self.judged
-        self.any_day, self.same_weekday = Memory(self.judged), Memory(self.judged, weekdays)
-
-    def against_usual(self, values: Floats) -> tuple[Floats, Floats]:
-        excess = values - self.usual
-        return divide(excess[:, 0], self.size_kwh, otherwise=0.0), excess[:, 1:]
-
-    def unexplained(self, slopes: Floats) -> Floats:
-        return (self.departure - weighted_sum(self.driver_departures, slopes)) * self.judged
-
-    def noise(self, departures: Floats) -> Floats:
-        """A robust standard deviation, up to and with each day."""
-        mean_error = self.any_day.mean(np.minimum(np.abs(departures), _MOST_DEPARTURE), SIZE_DAYS, 0)
-        return _DEVIATION_PER_MEAN_ERROR * mean_error
-
-    def precision(self, departures: Floats, noise: Floats) -> Floats:
-        """Huber's weights, so that an outlier cannot bend a regression."""
-        n_days, noise = self.any_day.n_days(0), np.maximum(noise, _LEAST_NOISE)
-        variance = noise * np.maximum(noise, np.abs(departures) / OUTLIER_NOISES)
-        return self.judged * n_days / (n_days + NOISE_DOUBT_DAYS) / variance
-
-    def tamed(self, departures: Floats, limit: Floats) -> Floats:
-        """Clipped. Load's outliers are mostly high, so what clipping takes on average is put back."""
-        bounded = departures.clip(-_MOST_DEPARTURE, _MOST_DEPARTURE)
-        clipped = np.minimum(np.maximum(bounded, -limit), limit)
-        return (clipped + self.any_day.mean(bounded - clipped, LONG_DAYS, 0, TREND_DAYS)) * self.judged
+        kwh = self.usual_kwh[days] + self.kwh_per_departure[days] * (known + more)[..., None, :]
+        return np.where(self.has_exported[days][..., None, :], kwh, np.maximum(kwh, 0))
 
 
 def day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
@@ -156,127 +107,112 @@ def day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
 
 def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     lag = hours.lag(batch.grid.slots_per_day)
-    history = _History(batch, hours.slots, lag)
-    raw_noise, homeliness = history.noise(history.departure), _homeliness(batch, hours)
-    responsiveness = np.minimum(lagged(raw_noise, lag) / RESPONSIVE_FROM, 1)
+    history, homeliness = History(batch, hours.slots, lag), _homeliness(batch, hours.deadline_slot)
+    slopes, responsiveness = _driver_slopes(history, homeliness, lag)
+    by_driver, unexplained = history.driver_departures * slopes, history.unexplained(slopes)
 
-    workplace, home = np.array(list(PRIORS.values())).T.swapaxes(0, 1)
-    prior, spread = (_between(*ends, homeliness) for ends in zip(workplace, home, strict=True))
-    prior *= responsiveness[:, None]
-    # Successive departures are alike, so each is worth about half an independent one.
-    precision = history.precision(history.departure, raw_noise) / 2
-    slopes = learn_weights(
-        history.driver_departures, history.departure, precision, prior, spread, DRIVER_DAYS, lag
-    )
-    by_driver = history.driver_departures * slopes
-
-    unexplained = history.unexplained(slopes)
     noise = history.noise(unexplained)
-    known_noise = lagged(noise, lag)
-    noisiness = known_noise / (known_noise + HALF_NOISY)
-    signs = np.stack(
-        [
-            *_signs_of_days(history, slopes, unexplained, noise, lag),
-            *_signs_of_last_hours(batch, hours, history, slopes, known_noise),
-        ],
-        axis=1,
-    )
-    precision = history.precision(unexplained, noise)
-    prior = _between(*np.array(list(SIGN_PRIORS.values())).T, noisiness)
-    by_sign = signs * learn_weights(signs, unexplained, precision, prior, SIGN_SPREAD, SIGN_DAYS, lag)
+    known_noise, precision = lagged(noise, lag), history.precision(unexplained, noise)
+    noisiness = known_noise**2 / (known_noise**2 + HALF_NOISY**2)
+    of_days = _signs_of_days(history, slopes, noise, lag)
+    signs = np.stack(of_days + _signs_of_last_hours(batch, hours, history, slopes, known_noise), axis=1)
+    steady, noisy = np.array(list(SIGN_PRIORS.values())).T
+    prior = between(steady, noisy, noisiness)
+    by_sign = signs * learn_weights(signs, unexplained, precision, prior, SIGN_SPREAD, lag)
 
-    usual_kwh, kwh_per_departure, n_days = _profile(history, noisiness, lag)
-    has_like_days = history.size_kwh > 0
+    load_kwh = np.where(history.like_days.counted[:, None], history.load_kwh, np.nan)
+    usual_kwh = _usual_kwh(history, noisiness, lag)
+    # Half of a departure is spread evenly over the slots, and half in proportion to their load.
+    share = divide(np.abs(usual_kwh), np.abs(usual_kwh).mean(axis=1, keepdims=True), otherwise=1.0)
     return DayAhead(
         usual_kwh=usual_kwh,
-        kwh_per_departure=kwh_per_departure * has_like_days[:, None],
-        load_kwh=np.where(history.like.counted[:, None], history.load_kwh, np.nan),
-        weather=by_driver[:, :N_WEATHER_DRIVERS].sum(axis=1),
-        season=by_driver[:, N_WEATHER_DRIVERS:].sum(axis=1),
-        weekday=by_sign[:, 0].copy(),
-        recent=by_sign[:, 1:].sum(axis=1),
-        error=(unexplained - by_sign.sum(axis=1)) * history.judged,
-        judged=history.judged,
-        precision=precision,
-        n_like_days=history.like.n_days(lag),
-        n_days=n_days,
-        exports=lagged(np.logical_or.accumulate((history.load_kwh < 0).any(axis=1), axis=0), lag),
+        kwh_per_departure=history.size_kwh[:, None] * (1 + share) / 2,
+        from_weather=by_driver[:, :N_WEATHER_DRIVERS].sum(axis=1),
+        from_season=by_driver[:, N_WEATHER_DRIVERS:].sum(axis=1),
+        from_weekday=by_sign[:, 0].copy(),
+        from_recent=by_sign[:, 1:].sum(axis=1),
+        n_like_days=history.like_days.n_days(lag),
+        n_days=lagged(np.cumsum(history.like_days.counted, axis=0), lag),
+        has_exported=lagged(np.logical_or.accumulate((load_kwh < 0).any(axis=1), axis=0), lag),
+        noise=known_noise,
         noisiness=noisiness,
         homeliness=homeliness,
         responsiveness=responsiveness,
+        load_kwh=load_kwh,
+        judged=history.judged,
+        error=(unexplained - by_sign.sum(axis=1)) * history.judged,
+        precision=precision,
     )
 
 
-def _signs_of_days(
-    history: _History, slopes: Floats, unexplained: Floats, noise: Floats, lag: int
-) -> list[Floats]:
+def _driver_slopes(history: History, homeliness: Floats, lag: int) -> tuple[Floats, Floats]:
+    """The departure per unit of each driver, and how far the resource is presumed to respond at all."""
+    noise = history.noise(history.departure)
+    responsiveness = np.minimum(lagged(noise, lag) / RESPONSIVE_FROM, 1)
+    workplace, workplace_spread, home, home_spread = np.array(list(DRIVER_PRIORS.values())).T
+    prior = between(workplace, home, homeliness) * responsiveness[:, None]
+    spread = between(workplace_spread, home_spread, homeliness)
+    # Successive departures are alike, so each is worth about half an independent one.
+    precision = history.precision(history.departure, noise) / 2
+    return learn_weights(
+        history.driver_departures, history.departure, precision, prior, spread, lag
+    ), responsiveness
+
+
+def _signs_of_days(history: History, slopes: Floats, noise: Floats, lag: int) -> list[Floats]:
     """The first four of SIGN_PRIORS."""
+    unexplained = history.unexplained(slopes)
     tamed = history.tamed(unexplained, OUTLIER_NOISES * noise)
-    weekday = history.same_weekday.mean(tamed, WEEKDAY_DAYS, lag, WEEKDAY_DOUBT_DAYS)
-    long_run, its_drivers = history.against_usual(history.like.mean(history.values, LONG_DAYS, lag))
-    trend = history.any_day.mean(tamed - weekday, TREND_DAYS, lag, doubt_days=0.5)
-    spikes = history.like.mean(
-        unexplained - history.tamed(unexplained, SPIKE_NOISES * noise), USUAL_DAYS, lag
-    )
-    return [weekday, long_run - weighted_sum(its_drivers, slopes), trend, spikes.clip(-1, 1)]
+    spikes = unexplained - history.tamed(unexplained, SPIKE_NOISES * noise)
+    weekday = history.same_weekday.mean(tamed, USUAL_DAYS, lag, WEEKDAY_DOUBT_DAYS)
+    return [
+        weekday,
+        history.long_run(slopes, lag),
+        history.any_day.mean(tamed - weekday, SHORT_DAYS, lag, doubt_days=0.5),
+        history.like_days.mean(spikes, USUAL_DAYS, lag).clip(-1, 1),
+    ]
 
 
 def _signs_of_last_hours(
-    batch: LoadBatch, hours: Hours, history: _History, slopes: Floats, noise: Floats
+    batch: LoadBatch, hours: Hours, history: History, slopes: Floats, noise: Floats
 ) -> list[Floats]:
     """The rest of SIGN_PRIORS: how the 24 hours up to the deadline ran, weather and weekday aside."""
-    last_day = hours.deadline_slot + slots_between(batch.grid, -24, 0)
     signs = []
-    for slots in np.split(last_day, [-len(slots_between(batch.grid, 0, LAST_HOURS))]):
-        last = _History(batch, slots, lag=1)
-        unexplained = last.unexplained(slopes).clip(-_MOST_DEPARTURE, _MOST_DEPARTURE)
-        unexplained -= last.same_weekday.mean(unexplained, WEEKDAY_DAYS, 1, WEEKDAY_DOUBT_DAYS)
+    for before_deadline in ((-24, -LAST_HOURS), (-LAST_HOURS, 0)):
+        last = History(batch, hours.deadline_slot + slots_between(batch.grid, *before_deadline), lag=1)
+        unexplained = last.unexplained(slopes).clip(-MOST_DEPARTURE, MOST_DEPARTURE)
+        unexplained -= last.same_weekday.mean(unexplained, USUAL_DAYS, 1, WEEKDAY_DOUBT_DAYS)
         signs.append(last.tamed(unexplained, OUTLIER_NOISES * noise))
     return [*signs, signs[-1] * (last.is_business == history.is_business)[:, None]]
 
 
-def _profile(history: _History, noisiness: Floats, lag: int) -> tuple[Floats, Floats, Ints]:
-    """The usual load by slot, the kWh in each slot of a departure of one, and the days known of any kind."""
-    like, any_day = history.like, Memory(history.like.counted)
-    load_kwh = np.where(like.counted[:, None], history.load_kwh, 0)
-    shape_kwh = load_kwh - history.values[:, :1]
-    recent_kwh, long_kwh = (like.mean(shape_kwh, days, lag) for days in (SHAPE_DAYS, SIZE_DAYS))
-    weekday_kwh = history.same_weekday.mean(
-        shape_kwh - recent_kwh, WEEKDAY_DAYS, lag, WEEKDAY_SHAPE_DOUBT_DAYS
+def _usual_kwh(history: History, noisiness: Floats, lag: int) -> Floats:
+    """[days, slots, resources]: the like days' level, in the shape of recent days, or of many if noisy."""
+    like_days = history.like_days
+    load_kwh = np.where(like_days.counted[:, None], history.load_kwh, 0) * history.share_believed[:, None]
+    short_kwh, usual_kwh, long_kwh = (
+        like_days.mean(load_kwh, days, lag) for days in (SHORT_DAYS, USUAL_DAYS, SIZE_DAYS)
     )
-    shape_kwh = recent_kwh + noisiness[:, None] * (long_kwh - recent_kwh) + weekday_kwh
-    # The slots' own mean plus a correction that is zero on a constant load, which so comes out exactly.
-    usual_kwh, usual_shape_kwh = np.split(
-        like.mean(np.concatenate([load_kwh, load_kwh - history.values[:, :1]], axis=1), USUAL_DAYS, lag),
-        2,
-        axis=1,
+    by_weekday_kwh = history.same_weekday.mean(
+        load_kwh - short_kwh, USUAL_DAYS, lag, WEEKDAY_SHAPE_DOUBT_DAYS
     )
-    usual_kwh = usual_kwh + (shape_kwh - usual_shape_kwh)
-    usual_kwh = np.where((like.n_days(lag) > 0)[:, None], usual_kwh, any_day.mean(load_kwh, USUAL_DAYS, lag))
-    # Half of a departure is spread evenly, and half in proportion to the load.
-    share = divide(np.abs(usual_kwh), np.abs(usual_kwh).mean(axis=1, keepdims=True), otherwise=1.0)
-    return usual_kwh, history.size_kwh[:, None] * (1 + share) / 2, any_day.n_days(lag)
+    reshaping_kwh = short_kwh - usual_kwh + noisiness[:, None] * (long_kwh - short_kwh) + by_weekday_kwh
+    usual_kwh += reshaping_kwh - reshaping_kwh.mean(axis=1, keepdims=True)
+    any_day_kwh = Memory(like_days.counted).mean(load_kwh, USUAL_DAYS, lag)
+    return np.where((like_days.n_days(lag) > 0)[:, None], usual_kwh, any_day_kwh)
 
 
-def _homeliness(batch: LoadBatch, hours: Hours) -> Floats:
+def _homeliness(batch: LoadBatch, deadline_slot: int) -> Floats:
     grid = batch.grid
     midday, evening = (slots_between(grid, *each) for each in (MIDDAY_HOURS, EVENING_HOURS))
-    loads_kwh = np.stack([_ordinary_kwh(batch, slots).mean(axis=1) for slots in (midday, evening)], axis=1)
+    loads_kwh = np.stack([ordinary_kwh(batch, slots).mean(axis=1) for slots in (midday, evening)], axis=1)
     counted = grid.is_business[:, None] & ~np.isnan(loads_kwh).any(axis=1)
-    lag = Hours(midday[0], evening[-1] + 1, hours.deadline_slot).lag(grid.slots_per_day)
+    lag = Hours(midday[0], evening[-1] + 1, deadline_slot).lag(grid.slots_per_day)
     totals_kwh = lagged(np.cumsum(np.where(counted[:, None], loads_kwh, 0), axis=0), lag)
     contrast = divide(totals_kwh[:, 1] - totals_kwh[:, 0], np.abs(totals_kwh).sum(axis=1), otherwise=0.0)
     return np.clip(0.5 + 0.5 * contrast / HOME_CONTRAST, 0, 1)
 
 
-def _ordinary_kwh(batch: LoadBatch, slots: Ints) -> Floats:
-    """[days, slots, resources]; NaN at gaps and on days that are not ordinary."""
-    days = np.arange(batch.grid.n_days)
-    kwh = batch.kwh_on(days, slots)
-    kwh[~batch.is_ordinary.take(days[:, None] + slots // batch.grid.slots_per_day, 0, mode="clip")] = np.nan
-    return kwh
-
-
-def _between(low: Floats, high: Floats, share: Floats) -> Floats:
+def between(at_zero: Floats, at_one: Floats, share: Floats) -> Floats:
     """[days, features, resources] from two [features] and a [days, resources]."""
-    return low[:, None] + (high - low)[:, None] * share[:, None]
+    return at_zero[:, None] + (at_one - at_zero)[:, None] * share[:, None]

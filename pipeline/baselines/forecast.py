@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Floats, Ints, divide
 from pipeline.baselines.batch import LoadBatch, Weather
-from pipeline.baselines.day_ahead import SIGN_DAYS, DayAhead, Hours, day_ahead
+from pipeline.baselines.day_ahead import DayAhead, Hours, between, day_ahead
 from pipeline.baselines.event import Event
 from pipeline.baselines.grid import Grid
 from pipeline.baselines.learning import learn_weights, weighted_sum
+from pipeline.baselines.peers import Peers
 from pipeline.baselines.reasons import Reason, reasons_where, stands
 from pipeline.baselines.working import Line, ModelledBaseline, Working
 
@@ -25,11 +26,14 @@ FEW_LIKE_DAYS = 4
 # The share of each sign from other meters that a resource follows, before its own days say otherwise.
 PEER_PRIORS = {
     # sign: (steady workplace, steady home, noisy, give or take)
-    "their surprise": (0.45, 0.70, 1.00, 0.25),
-    "their response to the drivers, less its own": (0.00, 0.40, 0.40, 0.20),
+    "their surprise": (0.60, 1.00, 1.00, 0.20),
+    "their response to the drivers, less its own": (0.00, 0.20, 0.20, 0.20),
+    "their weekday and recent days, less its own": (0.00, 0.30, 0.10, 0.15),
 }
 # With this many other meters, their signs count for half.
 HALF_TRUSTED_PEERS = 5
+# This share of their noise is taken to be theirs alone, so a steady resource does not follow noisy peers.
+PEER_NOISE_SHARE = 0.3
 # The days shown in the working. Older ones have next to no weight in the usual load.
 SHOWN_DAYS = 60
 
@@ -80,10 +84,10 @@ def _part_baseline(batch: LoadBatch, part: Part) -> tuple[Floats, Ints, dict[str
     own, day = day_ahead(batch, part.hours), part.day
     from_peers = batch.recent_memo(("peers", part.hours), lambda: _peer_departures(batch, part.hours))[day]
     departures = {
-        "Added for the weather": own.weather[day],
-        "Added for daylight and the year's end": own.season[day],
-        "Added for the day of the week": own.weekday[day],
-        "Added for how recent days and hours ran": own.recent[day],
+        "Added for the weather": own.from_weather[day],
+        "Added for daylight and the year's end": own.from_season[day],
+        "Added for the day of the week": own.from_weekday[day],
+        "Added for how recent days and hours ran": own.from_recent[day],
         "Added for how other meters ran during the event": from_peers,
     }
     terms = {"Usual load on like days": own.usual_kwh[day, part.rows]}
@@ -98,23 +102,35 @@ def _peer_departures(batch: LoadBatch, hours: Hours) -> Floats:
     own, peers, grid = day_ahead(batch, hours), batch.peers, batch.grid
     if peers is None or not peers.n_present.any():
         return np.zeros_like(own.error)
-    theirs, sets = day_ahead(batch.memo("peers", lambda: _as_batch(batch)), hours), peers.set_of_resource
+    theirs, sets = (
+        day_ahead(batch.memo("peers", lambda: _as_batch(grid, peers)), hours),
+        peers.set_of_resource,
+    )
     n_present = peers.n_present[grid.steps_on(np.arange(grid.n_days), hours.slots)].min(axis=1)
-    trust = (theirs.judged * n_present / (n_present + HALF_TRUSTED_PEERS))[:, sets]
-    their_response = (theirs.weather + theirs.season)[:, sets]
-    signs = np.stack([theirs.error[:, sets].clip(-1, 1), their_response - own.weather - own.season], axis=1)
-    signs *= trust[:, None]
+    trust = theirs.judged * n_present / (n_present + HALF_TRUSTED_PEERS)
+    signs = _peer_signs(own, theirs, sets) * trust[:, None, sets]
 
-    workplace, home, noisy, spread = np.array(list(PEER_PRIORS.values())).T[..., None]
-    steady = workplace + (home - workplace) * own.homeliness[:, None]
-    prior = (steady + (noisy - steady) * own.noisiness[:, None]) * own.responsiveness[:, None]
+    workplace, home, noisy, spread = np.array(list(PEER_PRIORS.values())).T
+    steady = between(workplace, home, own.homeliness)
+    prior = (steady + (noisy[:, None] - steady) * own.noisiness[:, None]) * own.responsiveness[:, None]
     lag = hours.lag(grid.slots_per_day)
-    return weighted_sum(signs, learn_weights(signs, own.error, own.precision, prior, spread, SIGN_DAYS, lag))
+    return weighted_sum(signs, learn_weights(signs, own.error, own.precision, prior, spread[:, None], lag))
 
 
-def _as_batch(batch: LoadBatch) -> LoadBatch:
-    """The other meters' index as resources of their own, to be forecast in the same way."""
-    assert batch.peers is not None
-    index, temperature_c = batch.peers.index, batch.peers.temperature_c
-    weather = None if temperature_c is None else Weather(temperature_c, np.zeros(index.shape[1], int))
-    return LoadBatch(batch.grid, index, np.zeros((batch.grid.n_days, index.shape[1]), np.uint8), 1, weather)
+def _peer_signs(own: DayAhead, theirs: DayAhead, sets: Ints) -> Floats:
+    """[days, signs, resources], in the order of PEER_PRIORS."""
+    their_own_variance = PEER_NOISE_SHARE * theirs.noise[:, sets] ** 2
+    signs = [
+        theirs.error[:, sets].clip(-1, 1)
+        * divide(own.noise**2, own.noise**2 + their_own_variance, otherwise=0.0),
+        (theirs.from_weather + theirs.from_season)[:, sets] - own.from_weather - own.from_season,
+        (theirs.from_weekday + theirs.from_recent)[:, sets] - own.from_weekday - own.from_recent,
+    ]
+    return np.stack(signs, axis=1)
+
+
+def _as_batch(grid: Grid, peers: Peers) -> LoadBatch:
+    """The other meters' indices as resources of their own, to be forecast in the same way."""
+    n_sets = peers.index.shape[1]
+    weather = None if peers.temperature_c is None else Weather(peers.temperature_c, np.zeros(n_sets, int))
+    return LoadBatch(grid, peers.index, np.zeros((grid.n_days, n_sets), np.uint8), 1, weather)

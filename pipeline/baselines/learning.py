@@ -1,12 +1,16 @@
 """Means and regressions that are brought up to date a day at a time.
 
-Arrays are [days, ..., resources]. The result for a day uses only the days at least `lag` before it, so one pass
-gives an honest forecast for every day, and with it the errors to learn from.
+Arrays are [days, ..., resources]. The result for a day uses only the days at least `lag` before it, so one
+pass gives an honest forecast for every day, and with it the errors to learn from.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.arrays import Bools, Floats, Ints
+
+# How many days a regression remembers.
+LEARNING_DAYS = 500
 
 
 class Memory:
@@ -51,7 +55,7 @@ class Memory:
         return rows
 
 
-def lagged(values: Floats, lag: int) -> Floats:
+def lagged(values: NDArray, lag: int) -> NDArray:
     """Each day gets the value of `lag` days before, or zero."""
     shifted = np.zeros_like(values)
     shifted[lag:] = values[: max(len(values) - lag, 0)]
@@ -59,18 +63,18 @@ def lagged(values: Floats, lag: int) -> Floats:
 
 
 def learn_weights(
-    features: Floats, target: Floats, precision: Floats, prior: Floats, spread: Floats, days: float, lag: int
+    features: Floats, target: Floats, precision: Floats, prior: Floats, spread: Floats | float, lag: int
 ) -> Floats:
     """[days, features, resources]: each resource's regression weights, by a Kalman filter.
 
-    They start at `prior`, give or take `spread`, and drift back to it over about `days`. `precision` is one over
+    They start at `prior`, give or take `spread`, and drift back to it slowly. `precision` is one over
     the variance of a day's `target`, and zero for a day that does not count.
     """
     n_days, n_features, n_resources = features.shape
     root = np.sqrt(precision)
     scaled, surprises = features * spread, (target - weighted_sum(features, prior)) * root
     scaled *= root[:, None]
-    kept = 1 - 1 / days
+    kept = 1 - 1 / LEARNING_DAYS
     covariance = np.zeros((n_features, n_features, n_resources))
     variances = covariance.reshape(-1, n_resources)[:: n_features + 1]
     variances += 1

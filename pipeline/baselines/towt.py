@@ -1,7 +1,7 @@
 """The time-of-week and temperature regression (Mathieu et al. 2011; CalTRACK's hourly method).
 
-The terms for each interval of the week are swept out of the normal equations, which leaves seven slopes to solve
-for. Resources that share a temperature series share its products. So arrays here are
+The terms for each interval of the week are swept out of the normal equations, which leaves seven slopes to
+solve for. Resources that share a temperature series share its products. So arrays here are
 [series, interval of the week, week, members], and lose axes from the middle as they are summed.
 """
 
@@ -166,7 +166,7 @@ def _occupancy(kwh: Floats, weights: Floats, fahrenheit: Floats, n_readings: Flo
 
 
 def _degrees_by_bin(fahrenheit: Floats) -> Floats:
-    """[..., bins]: how far the temperature reaches into each bin, which sums to its excess over the first knot."""
+    """[..., bins]: how far the temperature reaches into each bin, counted from the first knot."""
     lows, highs = np.array([-np.inf, *KNOTS_F]), np.array([*KNOTS_F, np.inf])
     return np.clip(fahrenheit[..., None], lows, highs) - np.maximum(lows, KNOTS_F[0])
 

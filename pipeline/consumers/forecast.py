@@ -55,22 +55,17 @@ def _part_forecast(batch: LoadBatch, part: Part) -> tuple[Floats, Ints]:
     days, n_days = _error_days(batch, own, part)
     picked = errors[days, np.arange(batch.n_resources)].swapaxes(1, 2)
     widening = np.where(n_days > 0, 1 + WIDENING_DAYS * (1 / np.maximum(n_days, 1) - 1 / N_SCENARIOS), 0)
-    scenarios_kwh = mean_kwh + (picked - picked.mean(axis=0)) * (widening * _error_unit_kwh(own, part.day))
+    scenarios_kwh = mean_kwh + (picked - picked.mean(axis=0)) * (widening * own.kwh_per_departure[part.day])
     # What is cut off below zero comes out of the other scenarios, so the mean stays the forecast.
-    cut = (scenarios_kwh < 0).any(axis=0) & ~own.exports[part.day]
+    cut = (scenarios_kwh < 0).any(axis=0) & ~own.has_exported[part.day]
     positive_kwh = np.maximum(scenarios_kwh, 0)
     positive_kwh *= divide(mean_kwh, positive_kwh.mean(axis=0), otherwise=0.0)
     return np.where(cut, positive_kwh, scenarios_kwh)[:, part.rows], history_reasons(own, part.day)
 
 
-def _error_unit_kwh(own: DayAhead, days: int | slice) -> Floats:
-    return own.kwh_per_departure[days]
-
-
 def _errors(own: DayAhead) -> Floats:
     """[days, resources, slots]: load less forecast, relative to the resource's size at the time."""
-    every_day = slice(None)
-    errors = divide(own.load_kwh - own.kwh(every_day), _error_unit_kwh(own, every_day))
+    errors = divide(own.load_kwh - own.kwh(slice(None)), own.kwh_per_departure, otherwise=0.0)
     errors = np.where(own.judged[:, None], errors, 0).clip(-MOST_ERROR, MOST_ERROR)
     return np.ascontiguousarray(errors.swapaxes(1, 2))
 

@@ -65,7 +65,7 @@ def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
 
 
 def _fold_starts(stage: Stage) -> Ints:
-    """Even folds, with an edge after the evaluated meters so that a pool of them all keeps every other meter."""
+    """Even folds, with an edge after the evaluated meters so that a pool of them all keeps the rest."""
     even = np.arange(MOST_FOLDS) * stage.n_meters // MOST_FOLDS
     return np.union1d(even, [stage.n_evaluated % stage.n_meters])
 

@@ -12,6 +12,7 @@ from pipeline.errors import InputError, Notice
 from pipeline.evaluation.compare import RANDOM, SWEEP, Comparison, compare_methods
 from pipeline.evaluation.comparison_rows import comparison_rows
 from pipeline.evaluation.context import Context, Results
+from pipeline.evaluation.control_counts import control_counts
 from pipeline.evaluation.folds import prepare_peers
 from pipeline.evaluation.judge import MAIN
 from pipeline.evaluation.methods import Method, Reads, chosen_methods
@@ -75,6 +76,8 @@ def judge_on_proxy_events(context: Context, random_events: list[Event], results:
             results.rows[view].append(frame)
         for view, parts in comparison.parts.items():
             results.parts[view] += parts
+        if any(method.family == "control_group" for method in comparison.panels[MAIN].methods):
+            results.rows["control_counts"].append(control_counts(stage, pool_size, context.events))
         if "scores" in rows:
             comparisons.append(comparison)
         else:
