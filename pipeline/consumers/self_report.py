@@ -3,17 +3,19 @@
 `scenarios_kwh` is [scenarios, intervals, resources]: equally likely values of the load if nothing is called.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.arrays import Floats, divide
 from pipeline.consumers.model import reduction_kwh
+from pipeline.consumers.tails import Tails
 
 # Stands in for zero when a consumer who cannot move meets a penalty with no give.
 _LEAST_GIVE = 1e-12
 _NEWTON_STEPS = 60
-_GAIN_TOLERANCE = 1e-9  # as a share of the loss with no deadband
+# The fair deadband aims at a gain of this share of the first loss, so that rounding cannot leave a loss.
+_GAIN_MARGIN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,24 +46,15 @@ def shrink(deviation_kwh: Floats, deadband_kwh: Floats | float) -> Floats:
 
 def best_report_kwh(scenarios_kwh: Floats, terms: Terms) -> Floats:
     """[intervals, resources]: the report at which the mean shrunk deviation equals Theorem 3's inflation."""
+    mean_kwh = scenarios_kwh.mean(axis=0)
     if not np.any(terms.deadband_kwh):
-        return scenarios_kwh.mean(axis=0) + terms.inflation_kwh
-    # The mean is piecewise linear in the report, with a knot a deadband either side of each scenario.
-    n = len(scenarios_kwh)
-    loads = np.sort(np.moveaxis(scenarios_kwh, 0, -1), axis=-1)
-    deadband = np.asarray(terms.deadband_kwh)[..., None]
-    knots = np.concatenate([loads - deadband, loads + deadband], axis=-1)
-    order = np.argsort(knots, axis=-1, kind="stable")
-    knots = np.take_along_axis(knots, order, axis=-1)
-    slope_after = 1 + np.cumsum(np.where(order < n, -1, 1), axis=-1) / n
-    at_first = loads[..., :1] - loads.mean(axis=-1, keepdims=True)
-    rises = np.cumsum(np.diff(knots, axis=-1) * slope_after[..., :-1], axis=-1)
-    shortfall = terms.inflation_kwh[:, None] - at_first - np.concatenate([0 * at_first, rises], axis=-1)
-    last = np.maximum((shortfall > 0).sum(axis=-1, keepdims=True) - 1, 0)
-    knot, left_kwh, slope = (
-        np.take_along_axis(of, last, axis=-1)[..., 0] for of in (knots, shortfall, slope_after)
+        return mean_kwh + terms.inflation_kwh
+    deadband_kwh, target_kwh = (
+        np.broadcast_to(each, mean_kwh.shape).ravel() for each in (terms.deadband_kwh, terms.inflation_kwh)
     )
-    return knot + divide(left_kwh, slope, otherwise=0.0)
+    cells = np.arange(mean_kwh.size)
+    offset_kwh = Tails(scenarios_kwh).offset_kwh(cells, deadband_kwh, target_kwh, target_kwh + deadband_kwh)
+    return mean_kwh + offset_kwh.reshape(mean_kwh.shape)
 
 
 def uncalled_shift_kwh(report_kwh: Floats, load_kwh: Floats, terms: Terms) -> Floats:
@@ -76,11 +69,18 @@ def uncalled_penalty(report_kwh: Floats, load_kwh: Floats, terms: Terms) -> Floa
 
 def gain_from_joining(report_kwh: Floats, scenarios_kwh: Floats, terms: Terms) -> Floats:
     """[intervals, resources]: expected gain over staying out, across the scenarios and the calling draw."""
-    cut_kwh = reduction_kwh(scenarios_kwh, terms.slope, terms.reward)
-    discomfort = divide((cut_kwh**2).mean(axis=0), 2 * terms.slope, otherwise=0.0)
-    if_called = terms.reward * (report_kwh - scenarios_kwh.mean(axis=0) + cut_kwh.mean(axis=0)) - discomfort
+    if_called = terms.reward * (report_kwh - scenarios_kwh.mean(axis=0)) + _gain_from_cutting(
+        scenarios_kwh, terms
+    )
     if_not = -(shrink(report_kwh - scenarios_kwh, terms.deadband_kwh) ** 2).mean(axis=0) / (2 * terms.give)
     return terms.call_probability * if_called + (1 - terms.call_probability) * if_not
+
+
+def _gain_from_cutting(scenarios_kwh: Floats, terms: Terms) -> Floats:
+    """The reward on a called consumer's real reduction, less its discomfort."""
+    cut_kwh = reduction_kwh(scenarios_kwh, terms.slope, terms.reward)
+    discomfort = divide((cut_kwh**2).mean(axis=0), 2 * terms.slope, otherwise=0.0)
+    return terms.reward * cut_kwh.mean(axis=0) - discomfort
 
 
 def fair_deadband_kwh(scenarios_kwh: Floats, terms: Terms) -> Floats:
@@ -88,21 +88,28 @@ def fair_deadband_kwh(scenarios_kwh: Floats, terms: Terms) -> Floats:
 
     The gain is concave and rising in the deadband, so Newton's method climbs to the root from below.
     """
-    deadband_kwh = np.zeros(scenarios_kwh.shape[-1])
-    losing = np.arange(len(deadband_kwh))
-    tolerance = np.zeros_like(deadband_kwh)
+    n_intervals, n_resources = scenarios_kwh.shape[1:]
+    tails, cells = Tails(scenarios_kwh), np.arange(n_intervals * n_resources).reshape(n_intervals, -1)
+    from_cutting, p = _gain_from_cutting(scenarios_kwh, terms).sum(axis=0), terms.call_probability
+    deadband_kwh, losing = np.zeros(n_resources), np.arange(n_resources)
+    offset_kwh = np.tile(terms.inflation_kwh, (n_intervals, 1))
     for step in range(_NEWTON_STEPS):
-        scenarios = scenarios_kwh[..., losing]
-        trial = replace(terms, slope=terms.slope[losing], deadband_kwh=deadband_kwh[losing])
-        report_kwh = best_report_kwh(scenarios, trial)
-        loss = -gain_from_joining(report_kwh, scenarios, trial).sum(axis=0)
+        open_cells = cells[:, losing].ravel()
+        band_kwh, target_kwh = (
+            np.tile(each[losing], n_intervals) for each in (deadband_kwh, terms.inflation_kwh)
+        )
+        best_kwh = tails.offset_kwh(open_cells, band_kwh, target_kwh, offset_kwh[:, losing].ravel())
+        offset_kwh[:, losing] = best_kwh.reshape(n_intervals, -1)
+        at = tails.beyond(open_cells, best_kwh, band_kwh)
+        inflation, squared, outside = np.reshape(
+            [best_kwh, at.squared, at.below_kwh + at.above_kwh], (3, n_intervals, -1)
+        ).sum(axis=1)
+        weight = (1 - p) / terms.give[losing]
+        loss = weight * squared / 2 - p * (terms.reward * inflation + from_cutting[losing])
         if step == 0:
-            tolerance = _GAIN_TOLERANCE * loss
-        outside_kwh = np.abs(shrink(report_kwh - scenarios, trial.deadband_kwh)).mean(axis=0).sum(axis=0)
-        gain_per_kwh = (1 - terms.call_probability) * outside_kwh / trial.give
-        # Aimed just past zero, so that the last step lands on a gain.
-        still = loss > 0
-        deadband_kwh[losing[still]] += divide(loss + tolerance[losing], gain_per_kwh, otherwise=0.0)[still]
+            margin = _GAIN_MARGIN * np.maximum(loss, 0)
+        still = loss > -margin[losing] / 2
+        deadband_kwh[losing[still]] += divide(loss + margin[losing], weight * outside, otherwise=0.0)[still]
         losing = losing[still]
         if not len(losing):
             break

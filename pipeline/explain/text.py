@@ -120,9 +120,9 @@ def _payment_lines(explained: Explained) -> list[str]:
     case, reward = explained.case, explained.study.program.reward_per_kwh
     baseline_kwh, metered_kwh = explained.outcome.honest_kwh.sum(), case.metered_kwh.sum()
     if math.isnan(baseline_kwh + metered_kwh):
-        return [
-            f"No payment can be worked out: the {'baseline' if math.isnan(baseline_kwh) else 'load'} is missing."
-        ]
+        return [f"There is no payment: the {'baseline' if math.isnan(baseline_kwh) else 'load'} is missing."]
+
+    title = f"Payment ({explained.study.currency})"
 
     def paid(label: str, more_kwh: float, less_kwh: float) -> list[str]:
         sum_text = f"{reward:g} x ({figure(more_kwh)} - {figure(less_kwh)}) ="
@@ -130,7 +130,7 @@ def _payment_lines(explained: Explained) -> list[str]:
 
     if explained.is_real:
         return [
-            f"Payment ({explained.study.currency})",
+            title,
             *table([paid("reward x reduction", baseline_kwh, metered_kwh)]),
         ]
     called_kwh = metered_kwh - reduction_kwh(case.metered_kwh, case.incentive.slope, reward).sum()
@@ -140,8 +140,7 @@ def _payment_lines(explained: Explained) -> list[str]:
         paid("excess, honest", baseline_kwh, metered_kwh),
         paid("excess, strategic (modelled)", explained.outcome.strategic_kwh.sum(), metered_kwh),
     ]
-    title = f"Payment ({explained.study.currency}), had it been called and used a modelled {figure(called_kwh)} kWh"
-    return [title, *table(rows)]
+    return [f"{title}, had it been called and used a modelled {figure(called_kwh)} kWh", *table(rows)]
 
 
 def _ledger_lines(explained: Explained) -> list[str]:
