@@ -28,7 +28,7 @@ def expected_kwh(
     kind_of_step = 2 * (grid.slot_of_step % grid.slots_per_day) + grid.is_business[day_of_step]
     month_of_step = months_of_days(grid)[day_of_step]
     weather = _weather(grid, temperature_c)
-    has_weather = ~np.isnan(weather).any(axis=1)
+    has_weather = ~np.isnan(weather.sum(axis=1))
     expected = np.full((len(steps), kwh.shape[1]), np.nan)
     for kind in np.unique(kind_of_step[steps]):
         known = np.flatnonzero((kind_of_step == kind) & is_reference & has_weather)
@@ -72,4 +72,5 @@ def _fit(terms: Floats, ridge: Floats, kwh: Floats, present: Bools) -> Floats:
     n_terms = len(ridge)
     products = (terms[:, :, None] * terms[:, None]).reshape(len(terms), -1)
     normal = (present.T @ products).reshape(-1, n_terms, n_terms) + np.diag(ridge)
-    return np.linalg.solve(normal, (np.where(present, kwh, 0.0).T @ terms)[..., None])[..., 0].T
+    moments = np.where(present, kwh, 0.0).T @ terms
+    return np.asarray(np.linalg.solve(normal, moments[..., None])[..., 0].T, float)

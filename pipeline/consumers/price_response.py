@@ -64,7 +64,7 @@ def estimate_change(periods: Periods, among: Bools, controls: Bools | None) -> C
 
 
 def _two_way_variance(influence: Floats, reference_days: float) -> tuple[float, float]:
-    """Clustered by day and by meter (Cameron, Gelbach and Miller, 2011), with Satterthwaite's degrees of freedom."""
+    """Clustered by day and by meter, and its degrees of freedom by Satterthwaite's approximation."""
     n_days, n_clusters = len(influence), max(int((influence != 0).any(axis=0).sum()), 2)
     if n_days < 2:
         return np.nan, np.nan

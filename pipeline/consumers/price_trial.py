@@ -1,4 +1,4 @@
-"""A price trial on the grid: which meters paid which price when, and which times are there to compare with."""
+"""A price trial on the grid: which meters paid which price when, and the times to compare with."""
 
 import math
 from dataclasses import dataclass

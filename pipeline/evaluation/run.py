@@ -13,6 +13,7 @@ from pipeline.evaluation.proxy_events import choose_days, proxy_events
 from pipeline.evaluation.proxy_study import judge_on_proxy_events, usable_pool_sizes
 from pipeline.evaluation.staging import stage_study
 from pipeline.program.calibration import calibrate
+from pipeline.program.controls import named_controls
 from pipeline.program.planning import plan_program, study_market
 from pipeline.program.recruitment import recruit_and_call
 from pipeline.program.settlement import settle_events
@@ -57,6 +58,7 @@ def _prepare(
     with connect(workspace.database) as connection:
         stage, totals, notices = stage_study(connection, study, workspace.scratch / "stage")
         inputs = program_inputs(connection)
+    named_controls(study, stage.meters())  # a slip in its name is refused even if no step needs it
     consumers = calibrate(study, stage, inputs.prices, map_batches, results)
     days, random_days, day_notices = choose_days(study, stage, totals)
     pool_sizes, pool_notices = usable_pool_sizes(study, stage.n_evaluated)

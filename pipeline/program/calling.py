@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Bools, Floats, Ints
 
 RESERVE, NOT_RECRUITED = 0, -1  # groups count from 1
 _TOLERANCE = 1 - 1e-9  # so that twenty halves make ten
@@ -46,16 +46,16 @@ def largest_target_kw(expected_kw: Floats, n_groups: int, reserve_pct: float) ->
 class Calls:
     """[events, groups] each: what would happen were that group drawn."""
 
-    drawn: np.ndarray
+    drawn: Bools
     group_kw: Floats
     reserve_meters: Ints
     reserve_kw: Floats
-    met_by_group: np.ndarray
-    met: np.ndarray
+    met_by_group: Bools
+    met: Bools
 
 
 def call_groups(delivered_kw: Floats, group: Ints, target_kw: float, seed: int) -> Calls:
-    """From [events, meters]. The reserve is called in a fresh random order each time, until the target is met."""
+    """From [events, meters]. The reserve is called in a new random order until the target is met."""
     random = np.random.default_rng([seed, 3])
     numbers = np.arange(1, group.max() + 1)
     drawn = random.choice(numbers, len(delivered_kw))[:, None] == numbers
@@ -71,6 +71,6 @@ def call_groups(delivered_kw: Floats, group: Ints, target_kw: float, seed: int) 
     return Calls(drawn, group_kw, n_called, reserve_kw, n_needed == 0, n_needed == n_called)
 
 
-def sum_by_group(values: np.ndarray, group: Ints) -> Floats:
+def sum_by_group(values: Floats | Bools, group: Ints) -> Floats:
     """[events, groups] from [events, meters]."""
     return np.array([np.bincount(np.maximum(group, RESERVE), of_event)[1:] for of_event in values])

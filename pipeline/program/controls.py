@@ -7,7 +7,7 @@ from pipeline.errors import InputError
 from pipeline.study.section import nearest
 from pipeline.study.settings import Study
 
-# Fewer meters than this, and than those they would be compared with, are not taken for a control group unasked.
+# Unless named, controls must be this many, or as many as the meters that they are compared with.
 MIN_CONTROLS = 10
 
 

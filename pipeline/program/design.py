@@ -81,7 +81,7 @@ def design_options(evidence: Evidence, consumers: Consumers, response: Response)
 
     sample = {"pool_size": evidence.pool_size, "resources": evidence.n_resources}
     nulls = dict.fromkeys(("penalty_lambda", "deadband_kwh", "leaving_pct", "losing_pct"))
-    described = [{"program": CONVENTIONAL, "call_probability": 1.0} | nulls]
+    described: list[Row] = [{"program": CONVENTIONAL, "call_probability": 1.0} | nulls]
     described += [_described(each, evidence.n_resources) for each in tried]
     groups = [round(1 / row["call_probability"]) for row in described]
     penalties = [0.0, *(each.uncalled_penalty / (reward * reductions.sum()) for each in tried)]
@@ -136,7 +136,7 @@ def costed_designs(
     fair_payment = study.program.reward_per_kwh * target_kw * season_hours
     group_cost = group_meters * study.program.recruitment_cost_per_meter
     conventional = {each.described["pool_size"]: each.shares["size"] for each in options if each.groups == 1}
-    rows = []
+    rows: list[Row] = []
     for option in options:
         money = {name: fair_payment * float(share) for name, share in option.shares.items()}
         recruitment, more_groups = option.groups * group_cost, (option.groups - 1) * group_cost

@@ -23,7 +23,7 @@ _LINE_WIDTH = 100
 
 
 def design_study(study: Study, out: Path) -> str:
-    """Leave the chart and the table in `out`, and give what to print. A run's database there is not touched."""
+    """Leave the chart and table in `out`, and give what to print. A run's files there stay as they are."""
     with _scratch_in(out) as scratch, open_workspace(Path(scratch, "design.duckdb")) as workspace:
         ingest_study(study, workspace)
         results = design_program(study, workspace)

@@ -16,12 +16,10 @@ def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -
     shown = dict.fromkeys([min(own), clear or ahead or max(own)])
     basis = (
         "Cost here is money paid wrongly, over or under. Both sides are gamed, every self-reporter has the "
-        f"deadband it needs to gain from joining, and recruitment is left out. The sizes tried are {_sizes(list(own))}."
+        f"deadband it needs to gain from joining. Pool sizes tried: {_sizes(list(own))}."
     )
     foresight = study.consumers.foresight
-    what_if = f"As a what-if, consumers foresee {share(100 * foresight)} of their forecast's error." * bool(
-        foresight
-    )
+    what_if = f"As a what-if, consumers foresee {share(100 * foresight)} of their error." if foresight else ""
     detail = sentences(*(_at_size(own[size]) for size in shown), _elsewhere(lines), basis, what_if)
     return _line_headline(rule, own, clear, ahead), detail
 
@@ -32,12 +30,10 @@ def _line_headline(rule: str, own: dict[int, Row], clear: int | None, ahead: int
         if size == 1:
             where = "at every pool size tried" if len(own) > 1 else "for single meters"
         if clear:
-            return f"Self-reporting costs less than {rule} {where}."
-        return (
-            f"Self-reporting may cost less than {rule} {where}, but the data cannot say so with confidence."
-        )
+            return f"Self-reporting costs less than {rule} {where}, recruitment aside."
+        return f"Self-reporting may cost less than {rule} {where}, but the data cannot say so clearly."
     if better := [size for size, row in own.items() if row["verdict"] == "better"]:
-        return f"There is no line: self-reporting costs less than {rule} for {pools(*better)}, but not in larger pools."
+        return f"Self-reporting costs less than {rule} for {pools(*better)}, but not in larger pools."
     if any(row["verdict"] == "unclear" for row in own.values()):
         return f"Self-reporting never clearly costs less than {rule}, at any pool size tried."
     return f"Self-reporting never costs less than {rule}: it costs more at every pool size tried."
@@ -52,8 +48,8 @@ def _at_size(row: Row) -> str:
     )
     return (
         f"For {pools(row['pool_size'])} ({row['resources']:,} sampled) its errors come to "
-        f"{percent(row['self_report_error_pct'])} of load against {percent(row['conventional_error_pct'])}, a "
-        f"difference of {fixed(row['difference_pct'], 1, signed=True)} points ({bounds})."
+        f"{percent(row['self_report_error_pct'])} of load against {percent(row['conventional_error_pct'])}, "
+        f"a difference of {fixed(row['difference_pct'], 1, signed=True)} points ({bounds})."
     )
 
 
@@ -62,7 +58,7 @@ def _elsewhere(lines: list[Row]) -> str:
     found = sorted({size for size in others if size})
     tried = f"Of {counted(len(others), 'other pairing')} of elasticity and reward"
     if not found:
-        return f"{tried}, none has a clear line." * bool(others)
+        return f"{tried}, none has a clear line." if others else ""
     return (
         f"{tried}, {len(others) - others.count(None):,} have a clear line, at pools of {_sizes(found, 'or')}."
     )
@@ -90,20 +86,22 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         row for row in designs if (row["program"], row["pool_size"]) == (CONVENTIONAL, best["pool_size"])
     )
     headline = (
-        f"The cheapest self-report program at which participants gain has {pools(best['pool_size'])}, a call "
-        f"probability of {best['call_probability']:.3g}, a penalty lambda of {best['penalty_lambda']:g} and a "
-        f"deadband of {best['deadband_kwh']:g} kWh per meter and hour; it {_verdict(best)} {rule}."
+        f"The cheapest self-report program at which participants gain has {pools(best['pool_size'])}, a "
+        f"call probability of {best['call_probability']:.3g}, a penalty lambda of {best['penalty_lambda']:g} "
+        f"and a deadband of {best['deadband_kwh']:g} kWh per meter and hour; recruitment included, it "
+        f"{_verdict(best)} {rule}."
     )
     cost = (
-        f"To deliver {amount(best['target_kw'])} kW at {counted(study.program.events_per_season, 'event')} it recruits "
-        f"{counted(best['meters_recruited'], 'meter')} and costs {money(study, best['total_cost'])}: "
-        f"{amount(best['fair_payment'])} for the reduction, {amount(best['payment_error'])} paid wrongly, over or "
-        f"under, and {amount(best['recruitment_cost'])} to recruit. The gamed conventional program costs "
+        f"To deliver {amount(best['target_kw'])} kW at {counted(study.program.events_per_season, 'event')} "
+        f"it recruits {counted(best['meters_recruited'], 'meter')} and costs "
+        f"{money(study, best['total_cost'])}: {amount(best['fair_payment'])} for the reduction, "
+        f"{amount(best['payment_error'])} paid wrongly, over or under, and "
+        f"{amount(best['recruitment_cost'])} to recruit. The gamed conventional program costs "
         f"{money(study, conventional['total_cost'])} at that pool size{_difference(best)}."
     )
     gain = (
-        f"Of {counted(best['resources'], 'resource')} sampled, {share(best['leaving_pct'])} expect a loss from "
-        f"joining, and {share(best['losing_pct'])} would have made one on these days."
+        f"Of {counted(best['resources'], 'resource')} sampled, {share(best['leaving_pct'])} expect a loss "
+        f"from joining, and {share(best['losing_pct'])} would have made one on these days."
     )
     return headline, sentences(cost, _break_even(study, best, designs), gain, _edge(best, tried))
 
@@ -112,7 +110,7 @@ def _verdict(best: Row) -> str:
     if best["extra_cost_high"] < 0:
         return "costs less than"
     if best["extra_cost_low"] > 0:
-        return "still costs more than"
+        return "costs more than"
     return "cannot be told in cost from"
 
 
@@ -145,4 +143,4 @@ def _break_even(study: Study, best: Row, designs: list[Row]) -> str:
 def _edge(best: Row, tried: list[Row]) -> str:
     rarest = min(row["call_probability"] for row in tried)
     is_edge = best["call_probability"] == rarest < max(row["call_probability"] for row in tried)
-    return "That is the lowest call probability tried; design.groups tries others." * is_edge
+    return "That is the lowest call probability tried; design.groups tries others." if is_edge else ""

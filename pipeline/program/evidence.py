@@ -24,7 +24,7 @@ from pipeline.study.settings import Study
 # Unless the study says otherwise, a sample has about this many resource-intervals, within these limits.
 SAMPLE_INTERVALS = 9_000
 MIN_RESOURCES, MOST_RESOURCES = 20, 300
-# Large pools are slow to read, so they are sampled up to this many meters, or this many pools if that is more.
+# Large pools are slow to read, so they are sampled up to this many meters, or this many pools if more.
 SAMPLE_METERS, MIN_POOLS = 1_500, 5
 
 
@@ -135,7 +135,7 @@ class Evidence:
         return np.where(self.compared, totals, 0.0) - self.true_kwh
 
     def resampled(self, tables: Floats) -> Floats:
-        """[..., resamples]: totals of [..., events, resources], drawn as the scores are. NaN with too few days."""
+        """[..., resamples]: totals of [..., events, resources], drawn as for scores. NaN if days are few."""
         days = np.array([trial.case.event.day for trial in self.trials])
         tables = tables[..., self.compared.any(axis=0)]
         bundles = bundle_of(range(tables.shape[-1]), tables.shape[-1])

@@ -62,22 +62,23 @@ def money(study: Study, value: float) -> str:
 def calling_finding(study: Study, calls: pl.DataFrame, members: pl.DataFrame) -> Finding:
     drawn, n_groups = calls.filter("drawn"), calls["calling_group"].n_unique()
     n_reserve = members["calling_group"].null_count()
-    alone_pct, met_pct = (100 * calls[name].sum() / calls.height for name in ("met_by_group", "met"))
-    delivered_pct = 100 * (calls["group_kw"] + calls["reserve_kw"]).to_numpy() / calls["target_kw"][0]
+    alone_pct, met_pct = (100 * calls[name].to_numpy().mean() for name in ("met_by_group", "met"))
+    target_kw = calls["target_kw"][0]
+    worst_pct = 100 * (calls["group_kw"] + calls["reserve_kw"]).to_numpy().min() / target_kw
     return (
-        f"A called group meets the target of {amount(calls['target_kw'][0])} kW {share(alone_pct)} of the time "
+        f"A called group meets the target of {amount(target_kw)} kW {share(alone_pct)} of the time "
         f"alone, and {share(met_pct)} of the time with the reserve.",
-        f"{counted(members.height - n_reserve, 'meter')} form {n_groups:,} groups and {n_reserve:,} the reserve, "
-        "on their load before the first proxy event. Those shares are over every group at every proxy event, and "
-        f"the worst case delivers {delivered_pct.min():.0f}% of the target. The groups drawn with seed "
-        f"{study.evaluation.seed} met it at {drawn['met'].sum():,} of {counted(drawn.height, 'event')}. "
+        f"{counted(members.height - n_reserve, 'meter')} form {n_groups:,} groups and {n_reserve:,} the "
+        "reserve, on their load before the first proxy event. Those shares are over every group at every "
+        f"proxy event, and the worst case delivers {percent(worst_pct)} of the target. The groups drawn with "
+        f"seed {study.evaluation.seed} met it at {drawn['met'].sum():,} of {counted(drawn.height, 'event')}. "
         "Reductions are modelled.",
     )
 
 
 def supply_finding(study: Study, row: Row) -> Finding:
     price, reward = row["threshold_price_per_mwh"], KWH_PER_MWH * study.program.reward_per_kwh
-    headline = f"The {'published ' * row['published']}threshold price is {money(study, price)}/MWh"
+    headline = f"The {'published ' if row['published'] else ''}threshold price is {money(study, price)}/MWh"
     rewarded = f"The paper pays that price for a reduction; this study pays {money(study, reward)}/MWh."
     if row["reduction_mwh"] is None:
         return f"{headline}.", sentences("There is no supply curve to give a reduction.", rewarded)
@@ -87,10 +88,11 @@ def supply_finding(study: Study, row: Row) -> Finding:
             f"No reduction pays at the {peak}.",
             "The threshold lies at or above the top of the supply curve's range.",
         )
-    edge = "That is the edge of the curve's range, beyond which it is not trusted." * row["on_edge"]
-    saving = f"With true baselines that {'saves' if row['saving'] >= 0 else 'costs'} {money(study, abs(row['saving']))} an hour."
-    return f"{headline}, reached by taking {amount(row['reduction_mwh'])} MWh off a {peak}.", sentences(
-        edge, saving, rewarded
+    edge = "That is the edge of the curve's range, beyond which it is not trusted." if row["on_edge"] else ""
+    effect = f"{'saves' if row['saving'] >= 0 else 'costs'} {money(study, abs(row['saving']))}"
+    return (
+        f"{headline}, and calls for {amount(row['reduction_mwh'])} MWh off a {peak}.",
+        sentences(edge, f"With true baselines it {effect} an hour.", rewarded),
     )
 
 
@@ -98,8 +100,8 @@ def operator_cost_finding(study: Study, costs: pl.DataFrame, best_probability: f
     least = costs.filter("is_least").row(0, named=True)
     recruitment = study.program.recruitment_cost_per_meter
     optimum = (
-        f"At {money(study, recruitment)} a recruit, the formula's best call probability is {best_probability:.3g}, "
-        "but the number of groups must be whole, and two or more."
+        f"At {money(study, recruitment)} a recruit, the formula's best call probability is "
+        f"{best_probability:.3g}, but the number of groups must be whole, and two or more."
         if recruitment
         else "With nothing to pay for recruits, cost falls without end as calls get rarer."
     )
@@ -110,8 +112,9 @@ def operator_cost_finding(study: Study, costs: pl.DataFrame, best_probability: f
         sentences(
             optimum,
             f"Of that cost, {money(study, least['fair_payment'])} pays for the reduction, "
-            f"{money(study, least['inflation_cost'])} for inflation and {money(study, least['recruitment_cost'])} for recruits.",
-            "These terms leave out forecast error and the deadband that keeps participants in; the design does not.",
+            f"{money(study, least['inflation_cost'])} for inflation and "
+            f"{money(study, least['recruitment_cost'])} for recruits.",
+            "Unlike the design, this leaves out forecast error and the deadband that keeps participants in.",
         ),
     )
 
@@ -121,10 +124,8 @@ def control_finding(study: Study, totals: list[Row], titles: dict[str, str]) -> 
     row = next((each for each in totals if each["method"] == study.design.against), totals[0])
     low, high = row["control_low_kwh"], row["control_high_kwh"]
     bounds = "" if math.isnan(low) else f" (95% interval {amount(low)} to {amount(high)})"
-    n_high, n_low = (
-        sum(each["bias_low_pct"] > 0 for each in totals),
-        sum(each["bias_high_pct"] < 0 for each in totals),
-    )
+    n_high = sum(each["bias_low_pct"] > 0 for each in totals)
+    n_low = sum(each["bias_high_pct"] < 0 for each in totals)
     bias = (
         f"Its baseline is off by {percent(row['bias_pct'], signed=True)}"
         f"{_interval(row['bias_low_pct'], row['bias_high_pct'])} of the load that the control group implies."
@@ -133,8 +134,8 @@ def control_finding(study: Study, totals: list[Row], titles: dict[str, str]) -> 
         f"On real events the control group puts the reduction at {amount(row['control_kwh'])} kWh{bounds}; "
         f"{titles[row['method']]} measures {amount(row['measured_kwh'])} kWh.",
         sentences(
-            bias * math.isfinite(row["bias_pct"]),
-            f"Methods that clearly overstate the reduction: {n_high} of {len(totals)}. That understate it: {n_low}.",
-            "Unlike proxy events, this shows the effect of load that was really shifted into an adjustment window.",
+            bias if math.isfinite(row["bias_pct"]) else "",
+            f"Of the methods settled, {n_high} clearly overstate the reduction and {n_low} understate it.",
+            "Unlike proxy events, this can show the effect of load shifted into an adjustment window.",
         ),
     )

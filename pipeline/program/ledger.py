@@ -1,4 +1,4 @@
-"""One event's ledger lines: what each meter is paid or charged under each method, or why that cannot be said."""
+"""One event's ledger lines: what each meter is paid or charged, or why that cannot be said."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -91,7 +91,7 @@ def settle_lines(metered: Metered, baseline: Baseline, reward: float, penalty_la
     charged = charges.sum(axis=0, where=counted & ~called)
 
     # The first that holds is the line's status.
-    flags: dict[str, Bools] = {Flag.ALREADY_CALLED: ~counted.any(axis=0)}
+    flags: dict[str, Bools | np.bool_] = {Flag.ALREADY_CALLED: ~counted.any(axis=0)}
     if reported := baseline.reported:
         flags[Flag.LATE_REPORT] = (reported.is_late & counted).any(axis=0)
         flags[Flag.OVERLAPPING_REPORTS] = (reported.overlaps & counted).any(axis=0)

@@ -47,7 +47,7 @@ def proxy_errors(baseline_parts: list[Path], pool_size: int) -> dict[str, ProxyE
         meters=pl.col("resources").mean() * pool_size,
     )
     finite = by_method.filter(pl.col("of_total").is_finite())
-    return {method: ProxyErrors(*values, pool_size=pool_size) for method, *values in finite.iter_rows()}
+    return {row.pop("method"): ProxyErrors(**row, pool_size=pool_size) for row in finite.to_dicts()}
 
 
 def impact_rows(

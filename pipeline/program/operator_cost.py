@@ -15,7 +15,7 @@ MOST_GROUPS = 1000
 
 
 def best_call_probability(program: Program, slope: float, season_hours: float) -> float:
-    """Where inflation, A p / (1 - p), and recruitment, B / p, add up to least. Both are per meter of a group."""
+    """Where inflation, A p / (1 - p), and recruitment, B / p, add up to least."""
     inflation = math.sqrt(program.reward_per_kwh**2 * (slope + program.penalty_lambda) * season_hours)
     recruitment = math.sqrt(program.recruitment_cost_per_meter)
     return recruitment / (inflation + recruitment)

@@ -1,4 +1,4 @@
-"""Planning a self-report program: the market's threshold, the line, the best design and the operator's cost."""
+"""Planning a self-report program: the threshold price, the line, the design and the operator's cost."""
 
 from dataclasses import dataclass
 from typing import Any

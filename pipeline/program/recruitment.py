@@ -43,7 +43,7 @@ class DeliveryJob:
 
 
 def delivery_batch(job: DeliveryJob) -> Floats:
-    """[1 + events, meters] in kW: expected before the first event, then delivered at each. NaN if not read."""
+    """[1 + events, meters] in kW: expected before the first event, then delivered at each or NaN."""
     batch, reward = load_batch(job.stage, job.resources), job.program.reward_per_kwh
     cases = [Case(batch, event, job.program, job.consumers) for event in job.events]
     kwh = [reduction_kwh(usual_load_kwh(batch, job.events[0]), cases[0].incentive.slope, reward)]

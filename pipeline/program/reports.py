@@ -1,4 +1,4 @@
-"""Real self-reports, put on an event's intervals. Nothing is guessed: a report is whole and on time, or flagged."""
+"""Real self-reports on an event's intervals. None is guessed: it is whole and on time, or flagged."""
 
 from dataclasses import dataclass
 

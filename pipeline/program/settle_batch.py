@@ -92,18 +92,23 @@ def settle_batch(job: SettleJob) -> Settled:
     called = [columns for real in job.events for _, columns in real.columns(job.positions)]
     subset = subset_of(batch, np.union1d(np.concatenate(called), np.flatnonzero(job.is_reporter)))
     penalty_lambda = program.penalty_lambda * stage.grid.interval_hours
-    found, sums = [], []
-    for index, (real, metered) in enumerate(zip(job.events, _metered(job, batch), strict=True)):
+    metered_at, found, sums = list(_metered(job, batch)), {}, {}
+    in_time = range(len(job.events))
+    # Events in the same hours share a fit, of which a batch keeps only the latest few.
+    for index in sorted(in_time, key=lambda index: job.events[index].event.window.slots.tolist()):
+        real, metered = job.events[index], metered_at[index]
         baselines = _baselines(job, subset, real, metered)
         lines = [settle_lines(metered, each, program.reward_per_kwh, penalty_lambda) for each in baselines]
-        sums.append(_event_sums(job, batch, real, metered, baselines, lines))
-        found.append(_line_columns(index, metered, lines))
-    columns = pl.DataFrame({name: np.concatenate([each[name] for each in found]) for name in found[0]})
+        sums[index] = _event_sums(job, batch, real, metered, baselines, lines)
+        found[index] = _line_columns(index, metered, lines)
+    columns = pl.DataFrame(
+        {name: np.concatenate([found[each][name] for each in in_time]) for name in found[0]}
+    )
     ids = stage.meters(job.positions)["meter_id"]
     rows = labelled_lines(columns, stage, job.events, job.methods, job.reports is not None, ids)
     part = write_part(stage.folder, "ledger", str(job.positions.start), rows)
     counts = np.bincount(columns["status"], minlength=len(STATUSES)).tolist()
-    return Settled(part, Counter(dict(zip(STATUSES, counts, strict=True))), sums)
+    return Settled(part, Counter(dict(zip(STATUSES, counts, strict=True))), [sums[each] for each in in_time])
 
 
 def labelled_lines(

@@ -76,7 +76,7 @@ def _all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
 
 
 def _controls(context: Context, calls: list[Call], is_reporter: Bools) -> Bools:
-    """[staged meters]: the study's own, or those never called. A reporter is none: its penalty moves its load."""
+    """[staged meters]: the study's own, or those never called, less reporters, whom a penalty moves."""
     named = named_controls(context.study, context.stage.meters())
     if named is not None:
         return named

@@ -46,7 +46,7 @@ def given_curve(supply: Supply) -> SupplyCurve | None:
 
 
 def fitted_curve(load_mwh: Floats, price_per_mwh: Floats, supply: Supply) -> SupplyCurve:
-    """A cubic, by least squares, with no negative term in the load above the least. So it is convex and rising."""
+    """A least-squares cubic in the load above the least. No term is negative, so it is convex and rising."""
     least, most = float(load_mwh.min()), float(load_mwh.max())
     if len(np.unique(load_mwh)) < 3:
         raise InputError("data.supply: a supply curve needs prices at three or more different loads.")
@@ -87,7 +87,8 @@ def threshold(
 ) -> dict[str, Any]:
     """The row of `supply_threshold`.
 
-    With the reduction paid at the market's price, cost is least where the curve's slope is retail over peak load.
+    With the reduction paid at the market's price, cost is least where the curve's slope is the retail price
+    over the peak load.
     """
     if curve is None:
         unknown = (

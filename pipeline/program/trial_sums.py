@@ -1,4 +1,4 @@
-"""The batch task of calibration: a price trial's metered and expected load, by period and cluster of meters."""
+"""The batch task of calibration: a trial's metered and expected load, by period and cluster of meters."""
 
 from dataclasses import dataclass
 
@@ -86,7 +86,7 @@ def sum_trial(
 
 
 def sum_trial_batch(job: TrialJob) -> list[tuple[Floats, Ints, Bools]]:
-    """For each arm: [actual or expected, periods, clusters], each period's level, and [periods, meters] used."""
+    """By arm: [actual or expected, periods, clusters], each period's level, and [periods, meters] used."""
     stage, grid, is_control = job.stage, job.stage.grid, job.is_control
     kwh, status = stage.kwh(job.positions), stage.day_status(job.positions)
     ordinary_kwh = np.where(

@@ -1,7 +1,5 @@
 """The trade-off in designing a self-report program, for the report and the `design` command."""
 
-from itertools import cycle
-
 from pipeline.report.charts.lines import Line, XAxis, line_chart
 from pipeline.report.palette import MUTED, method_colours
 from pipeline.report.results import TEN_IN_TEN, Row
@@ -10,7 +8,8 @@ from pipeline.report.wording import capitalised, pools
 MOST_POOL_SIZES = 4
 # Recruiting many groups can cost so much that it would flatten the part of the chart that matters.
 MOST_COST_MULTIPLE, MIN_PROBABILITIES = 4, 3
-_SIZE_COLOURS = ("#009e73", "#0072b2", "#6a51a3", "#b8609a")
+# The colour of self-reports with a deadband, then shades of it.
+_SIZE_COLOURS = ("#009e73", "#003d2c", "#00694d", "#4fb89b")
 
 
 def trade_off(designs: list[Row], currency: str) -> str:
@@ -35,7 +34,7 @@ def trade_off(designs: list[Row], currency: str) -> str:
         Line(
             capitalised(pools(size)), colour, x, [least.get((size, each), {}).get("total_cost") for each in x]
         )
-        for size, colour in zip(sizes, cycle(_SIZE_COLOURS))
+        for size, colour in zip(sizes, _SIZE_COLOURS, strict=False)
     ]
     if best["recruitment_cost"]:
         lines.append(
