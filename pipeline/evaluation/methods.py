@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pipeline.baselines import control_group, forecast, towt
+from pipeline.baselines import control_group, forecast, towt, towt_fit
 from pipeline.baselines.market_rules import M_IN_M_RULES, MARKET_RULES
 from pipeline.baselines.rule import Rule
 from pipeline.errors import InputError
@@ -81,10 +81,10 @@ _OTHER_METHODS = (
         (Reads.EARLIER_DAYS, Reads.WEATHER),
         partial(modelled_outcome, towt.towt_baseline),
         {
-            "lookback_days": towt.LOOKBACK_DAYS,
-            "knots_f": list(towt.KNOTS_F),
+            "lookback_weeks": towt.LOOKBACK_WEEKS,
+            "knots_f": list(towt_fit.KNOTS_F),
             "min_bin_hours": towt.MIN_BIN_HOURS,
-            "occupied_share": towt.OCCUPIED_SHARE,
+            "occupied_share": towt_fit.OCCUPIED_SHARE,
         },
         needs_temperature=True,
     ),
@@ -118,7 +118,7 @@ _OTHER_METHODS = (
 def known_methods(study: Study | None = None) -> dict[str, Method]:
     """The built-in methods as the study sets them, then its own rules."""
     own_rules = study.rules if study else {}
-    methods = {}
+    methods: dict[str, Method] = {}
     for name, market in MARKET_RULES.items():
         rule = with_m(market.rule, study.evaluation.m) if study and name in M_IN_M_RULES else market.rule
         if name in own_rules:
