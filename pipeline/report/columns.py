@@ -7,6 +7,11 @@ from pipeline.report.document import Cell, Column
 from pipeline.report.results import Results, Row
 from pipeline.report.wording import decimals_for, fixed
 
+_IRREGULAR_BOUNDS = {
+    "change_pct": ("low_pct", "high_pct"),
+    "control_kwh": ("control_low_kwh", "control_high_kwh"),
+}
+
 
 def words(heading: str, texts: Iterable[str | None]) -> Column:
     return Column(heading, [Cell(text or "") for text in texts])
@@ -38,7 +43,8 @@ def numbers(
 
 def bounds(row: Row, key: str) -> tuple[float, float] | None:
     """The 95% interval of `key`, if it has one."""
-    low, high = (row.get(bound_name(key, side)) for side in ("low", "high"))
+    names = _IRREGULAR_BOUNDS.get(key) or [bound_name(key, side) for side in ("low", "high")]
+    low, high = map(row.get, names)
     return None if low is None or high is None else (low, high)
 
 

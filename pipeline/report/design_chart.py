@@ -1,11 +1,13 @@
 """The trade-off in designing a self-report program, for the report and the `design` command."""
 
+import math
+
 from pipeline.report.charts.lines import Line, XAxis, line_chart
 from pipeline.report.palette import MUTED, method_colours
 from pipeline.report.results import TEN_IN_TEN, Row
 from pipeline.report.wording import capitalised, pools
 
-MOST_POOL_SIZES = 4
+MOST_POOL_SIZES, MOST_TICKS = 4, 7
 # Recruiting many groups can cost so much that it would flatten the part of the chart that matters.
 MOST_COST_MULTIPLE, MIN_PROBABILITIES = 4, 3
 # The colour of self-reports with a deadband, then shades of it.
@@ -30,12 +32,12 @@ def trade_off(designs: list[Row], currency: str) -> str:
     sizes = sorted({size for size, _ in least}, key=lambda size: (size != best["pool_size"], size))[
         :MOST_POOL_SIZES
     ]
-    lines = [
-        Line(
-            capitalised(pools(size)), colour, x, [least.get((size, each), {}).get("total_cost") for each in x]
+    lines = []
+    for size, colour in zip(sizes, _SIZE_COLOURS, strict=False):
+        own_x = [each for each in x if (size, each) in least]
+        lines.append(
+            Line(capitalised(pools(size)), colour, own_x, [least[size, each]["total_cost"] for each in own_x])
         )
-        for size, colour in zip(sizes, _SIZE_COLOURS, strict=False)
-    ]
     if best["recruitment_cost"]:
         lines.append(
             Line("Recruitment alone", MUTED, x, [row["recruitment_cost"] for row in points], dashed=True)
@@ -46,5 +48,14 @@ def trade_off(designs: list[Row], currency: str) -> str:
     colour = method_colours([TEN_IN_TEN])[TEN_IN_TEN]
     lines.append(Line("Conventional, gamed", colour, x, [conventional["total_cost"]] * len(x), dashed=True))
     marked = best["call_probability"] if best["chosen"] else None
-    x_axis = XAxis("Call probability", {each: f"1/{1 / each:.0f}" for each in x}, log=True, marked=marked)
+    x_axis = XAxis("Call probability", _ticks(x, best["call_probability"]), log=True, marked=marked)
     return line_chart(lines, x_axis, f"Total cost of a season ({currency})")
+
+
+def _ticks(probabilities: list[float], best: float) -> dict[float, str]:
+    """The best, and as many of the others as have room for a label."""
+    room, kept = math.log(probabilities[-1] / probabilities[0]) / MOST_TICKS, [best]
+    for each in probabilities:
+        if all(abs(math.log(each / other)) > room for other in kept):
+            kept.append(each)
+    return {each: f"1/{1 / each:.0f}" for each in sorted(kept)}

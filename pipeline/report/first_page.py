@@ -11,8 +11,7 @@ from pipeline.report.wording import (
     NEGLIGIBLE,
     amount,
     counted,
-    decimals_for,
-    fixed,
+    exact,
     listed,
     long_date,
     sentences,
@@ -109,9 +108,18 @@ def _certainty(results: Results) -> str:
         f"The test ran on {counted(results.n_proxy_events, 'proxy event')}, when nothing was called and the "
         "true load was metered.",
         interval,
-        f"Gaming is modelled, not observed, {price_sensitivity(results)}.",
+        f"Gaming is modelled, not observed, {price_sensitivity(results)}{_measured_instead(results)}.",
         history_gaming(results),
     )
+
+
+def _measured_instead(results: Results) -> str:
+    rows = results.rows("price_response")
+    if not rows or any(row["used"] for row in rows):
+        return ""
+    measured = [row["elasticity"] for row in rows]
+    ends = dict.fromkeys(exact(each, digits=2) for each in (min(measured), max(measured)))
+    return f"; the price trial in this data gives an elasticity of {' to '.join(ends)}"
 
 
 def price_sensitivity(results: Results) -> str:
@@ -119,7 +127,7 @@ def price_sensitivity(results: Results) -> str:
     if elasticity is None:
         return f"at an assumed demand slope of {consumers['slope']:g}"
     origin = "estimated" if consumers["elasticity"] == "estimate" else "assumed"
-    return f"at an {origin} price elasticity of {fixed(elasticity, decimals_for([elasticity]))}"
+    return f"at an {origin} price elasticity of {exact(elasticity, digits=2)}"
 
 
 def history_gaming(results: Results) -> str:

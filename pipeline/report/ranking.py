@@ -34,7 +34,9 @@ def rank(results: Results, pool_size: int, behaviour: str = GAMED) -> Ranking:
     scores = results.scores(pool_size, behaviour)
     errors = {method: row[PAYMENT_ERROR] for method, row in scores.items()}
     order = sorted(errors, key=errors.__getitem__)
-    barred = {method: why for method in order if (why := _barred_because(results, method, pool_size))}
+    barred = {
+        method: why for method in order if (why := _barred_because(results, method, pool_size, behaviour))
+    }
     usable = [method for method in order if method not in barred]
     best = usable[0] if usable else None
     tied = [
@@ -50,9 +52,8 @@ def verdict(results: Results, method: str, other: str, pool_size: int, behaviour
     return results.verdicts.get((method, other, pool_size, behaviour), "unclear")
 
 
-def leaving_pct(results: Results, method: str, pool_size: int) -> float:
-    """Of consumers who report as suits them best. One who would lose even so has no reason to stay."""
-    rows = results.rows("participation", method=method, pool_size=pool_size, behaviour=GAMED)
+def leaving_pct(results: Results, method: str, pool_size: int, behaviour: str = GAMED) -> float:
+    rows = results.rows("participation", method=method, pool_size=pool_size, behaviour=behaviour)
     return rows[0]["leaving_pct"] if rows else 0.0
 
 
@@ -75,10 +76,10 @@ def featured(results: Results) -> list[str]:
     return [method for method in dict.fromkeys(wanted) if method and method in judged][:MOST_FEATURED]
 
 
-def _barred_because(results: Results, method: str, pool_size: int) -> str:
+def _barred_because(results: Results, method: str, pool_size: int, behaviour: str) -> str:
     if not results.is_self_report(method):
         return ""
-    leaving = leaving_pct(results, method, pool_size)
+    leaving = leaving_pct(results, method, pool_size, behaviour)
     if leaving > MOST_LEAVING_PCT:
         return f"{share(leaving)} would leave"
     return "a what-if" if results.settings["consumers"]["foresight"] else ""

@@ -18,14 +18,15 @@ from pipeline.report.wording import (
 
 def season_table(results: Results, pool_size: int) -> Table:
     ranking = rank(results, pool_size)
-    honest, gamed = ([results.scores(pool_size, each)[m] for m in ranking.order] for each in (HONEST, GAMED))
+    order = [*ranking.usable, *ranking.barred]
+    honest, gamed = ([results.scores(pool_size, each)[m] for m in order] for each in (HONEST, GAMED))
     places = decimals_for(row[EXCESS] for row in honest + gamed)
     columns = [
-        method_names(results, ranking.order),
+        method_names(results, order),
         numbers("Overpays, honest", honest, EXCESS, places, signed=True, interval=True),
         numbers("Overpays, gamed", gamed, EXCESS, places, signed=True, interval=True),
         numbers("Payment error, gamed", gamed, PAYMENT_ERROR),
-        words("Verdict", (mark(ranking, method) for method in ranking.order)),
+        words("Verdict", (mark(ranking, method) for method in order)),
     ]
     note = sentences(
         "Overpayment is net: a minus sign underpays, which is no virtue.",

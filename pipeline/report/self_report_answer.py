@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from pipeline.report.columns import bounds
 from pipeline.report.ranking import MOST_LEAVING_PCT, leaving_pct, rank, verdict
 from pipeline.report.results import Results
 from pipeline.report.wording import pools, sentences, share
@@ -11,12 +12,27 @@ _AGAINST_BEST = {"better": "clearly better", "unclear": "not clearly different",
 
 def self_report_answer(results: Results) -> str:
     judged = list(dict.fromkeys(row["method"] for row in results.rows("participation")))
+    line = results.headline("line")
     return sentences(
-        results.headline("line"),
-        *(_leaving(results, method) for method in judged),
+        f"On payments alone, {line[:1].lower()}{line[1:]}" * bool(line),
         _against_the_best(results) if judged else "No self-reported method was among those compared.",
-        results.headline("design"),
+        *(_leaving(results, method) for method in judged),
+        _with_recruitment(results),
     )
+
+
+def _with_recruitment(results: Results) -> str:
+    """Self-reporting must recruit customers who are then not called, which can cost more than it saves."""
+    for best in results.rows("designs", chosen=True):
+        low, high = bounds(best, "extra_cost") or (0, 0)
+        standing = "clearly less" if high < 0 else "clearly more" if low > 0 else "not clearly different"
+        return (
+            f"With recruitment counted, its cheapest design, for {pools(best['pool_size'])}, costs "
+            f"{results.money(best['total_cost'])} a season against "
+            f"{results.money(best['total_cost'] - best['extra_cost'])} for a conventional program: "
+            f"{standing}."
+        )
+    return results.headline("design")
 
 
 def _leaving(results: Results, method: str) -> str:
@@ -44,8 +60,12 @@ def _against_the_best(results: Results) -> str:
             sizes_by_standing[standing if ranking.tested else "untested, on so few days,"].append(size)
     if not sizes_by_standing:
         return ""
-    standings = [f"{standing} for {pools(*sizes)}" for standing, sizes in sizes_by_standing.items()]
+    standings = [f"{standing} {_where(results, sizes)}" for standing, sizes in sizes_by_standing.items()]
     return (
         "Against the best other method, self-reporting that keeps its participants is "
         f"{'; '.join(standings)}."
     )
+
+
+def _where(results: Results, sizes: list[int]) -> str:
+    return "at every pool size" if len(sizes) == len(results.pool_sizes) > 1 else f"for {pools(*sizes)}"

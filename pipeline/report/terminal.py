@@ -11,7 +11,17 @@ from pipeline.report.results import Results
 from pipeline.report.wording import MINUS
 from pipeline.store.report import read_tables
 
-_TABLES = ("runs", "methods", "scores", "comparisons", "participation", "proxy_events", "program_findings")
+_TABLES = (
+    "runs",
+    "methods",
+    "scores",
+    "comparisons",
+    "participation",
+    "proxy_events",
+    "program_findings",
+    "designs",
+    "price_response",
+)
 _WIDTH = 100
 # An underscore within a word is not markup, and rules' names are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]<>|~$&#]|(?<![^\W_])_|_(?![^\W_])")

@@ -43,11 +43,13 @@ def crafted(
     intervals=True,
     reads=None,
     headlines=None,
+    designs=(),
+    trial=(),
     run=None,
     temperature_c=30.0,
     **consumers,
 ):
-    """A difference in payment error is clear if it is over `margin`. `leaving` is by method and pool size."""
+    """A difference in payment error is clear if it is over `margin`. `leaving` is by method and behaviour."""
     rows = [row for pair in scores for row in pair]
     if not intervals:
         rows = [
@@ -60,11 +62,13 @@ def crafted(
         "methods": [_method(method, (reads or {}).get(method, "earlier days")) for method in methods],
         "comparisons": _comparisons(rows, margin if intervals else float("inf")),
         "participation": [
-            row | {"leaving_pct": float((leaving or {}).get((row["method"], row["pool_size"]), 0))}
+            row | {"leaving_pct": float((leaving or {}).get((row["method"], row["behaviour"]), 0))}
             for row in rows
             if row["method"].startswith("self_reported")
         ],
         "proxy_events": [{"day_set": "main", "max_temperature_c": temperature_c}] * (20 if intervals else 1),
+        "price_response": list(trial),
+        "designs": list(designs),
         "program_findings": [{"topic": key, "headline": text} for key, text in (headlines or {}).items()],
     }
     return Results({name: pl.DataFrame(each) for name, each in tables.items()})

@@ -1,3 +1,5 @@
+import pytest
+
 from pipeline.report.first_page import first_page
 from tests.report.crafted import crafted, score
 
@@ -56,7 +58,7 @@ def test_equal_methods_are_said_to_be_equal():
 
 def test_a_self_report_that_everyone_would_leave_is_never_recommended():
     scores = score("self_reported", 10), score(TEN, 500), score("B", 900)
-    results = crafted(*scores, leaving={("self_reported", 1): 100})
+    results = crafted(*scores, leaving={("self_reported", "strategic"): 100})
     assert "use CAISO ten-in-ten" in first_page(results).finding
     assert "of the usable methods" in first_page(results).finding
     assert verdicts(results)["Plain self-report"] == "No: 100% would leave"
@@ -65,7 +67,7 @@ def test_a_self_report_that_everyone_would_leave_is_never_recommended():
 
 
 def test_nothing_is_recommended_if_the_only_method_loses_its_participants():
-    results = crafted(score("self_reported", 10), leaving={("self_reported", 1): 60})
+    results = crafted(score("self_reported", 10), leaving={("self_reported", "strategic"): 60})
     assert first_page(results).finding == (
         "No method judged can be recommended for single meters: Plain self-report (60% would leave)."
     )
@@ -82,12 +84,12 @@ def test_self_reporting_is_judged_at_each_pool_size():
     results = crafted(
         *(score(TEN, 100, size=size) for size in (1, 10, 50)),
         *(score(fair, error, size=size) for size, error in ((1, 300), (10, 95), (50, 20))),
-        headlines={"line": "The line is at 50.", "design": "Call one in ten."},
+        headlines={"line": "The line is at 50.", "design": "There is no design."},
     )
     assert answers(results)["self_reporting"] == (
-        "The line is at 50. Against the best other method, self-reporting that keeps its participants is "
-        "clearly worse for single meters; not clearly different for pools of 10; clearly better for pools of "
-        "50. Call one in ten."
+        "On payments alone, the line is at 50. Against the best other method, self-reporting that keeps its "
+        "participants is clearly worse for single meters; not clearly different for pools of 10; clearly "
+        "better for pools of 50. There is no design."
     )
     assert "For pools of 50, Fair-deadband self-report is clearly best." in answers(results)["which"]
 
@@ -162,3 +164,28 @@ def test_nothing_is_assumed_of_weather_or_other_meters_that_the_study_lacks():
 def test_a_lead_that_is_owed_to_gaming_is_said_to_be():
     results = crafted(score("A", 100, -50, honest_error=400, honest_excess=-400), score("B", 200))
     assert "B does clearly better; gaming happens to offset what A underpays." in answers(results)["which"]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "standing"),
+    [(100, 300, "clearly more"), (-100, 500, "not clearly different"), (None, None, "not clearly different")],
+)
+def test_the_cheapest_design_is_set_against_a_conventional_program(low, high, standing):
+    design = {"chosen": True, "pool_size": 50, "total_cost": 900, "extra_cost": 200}
+    results = crafted(score(TEN, 1), designs=[design | {"extra_cost_low": low, "extra_cost_high": high}])
+    assert answers(results)["self_reporting"].endswith(
+        f"for pools of 50, costs 900 USD a season against 700 USD for a conventional program: {standing}."
+    )
+
+
+def test_a_self_report_does_not_lead_among_honest_customers_who_would_leave():
+    scores = score("self_reported", 900, honest_error=1), score("A", 100), score("B", 200)
+    results = crafted(*scores, leaving={("self_reported", "honest"): 100})
+    assert "A also leads if nobody games." in answers(results)["which"]
+
+
+def test_an_assumed_elasticity_is_set_beside_the_one_measured():
+    results = crafted(score(TEN, 1), trial=[{"elasticity": -0.052, "used": False}])
+    assert (
+        "the price trial in this data gives an elasticity of \N{MINUS SIGN}0.052." in answers(results)["sure"]
+    )

@@ -1,5 +1,6 @@
 """A few lines, each named at its end."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,6 +23,7 @@ from pipeline.report.palette import GRID, MUTED
 _HEIGHT = 165
 _LABEL_CHARACTERS = 15
 _MOST_MARKERS = 12
+_MOST_TICKS = 5
 
 Values = Sequence[float | None]
 
@@ -64,6 +66,11 @@ def line_chart(
         figure.text(0, 1 - 9 / _HEIGHT, clipped(y_label, 60), color=MUTED)
         label_at_right(axes, labels)
         return to_svg(figure)
+
+
+def spaced_ticks(ticks: dict[float, str]) -> dict[float, str]:
+    """As many as fit side by side."""
+    return dict(list(ticks.items())[:: math.ceil(len(ticks) / _MOST_TICKS)])
 
 
 def draw_line(axes: Axes, line: Line, markers: bool) -> None:

@@ -30,7 +30,8 @@ def assumptions(results: Results) -> Section:
         ),
         "Intervals.": (
             "They come from resampling days and resources, and need five days or more. They leave out doubt "
-            "about the model of customers, and are too narrow if the days are all one spell of weather."
+            "about the model of customers, and are too narrow if the days are all one spell of weather or "
+            "there are only a few pools."
         ),
         "Other meters and weather.": needs(results, ran),
         "Proxy days.": "They cannot show load that a real event moves into the hours before it.",

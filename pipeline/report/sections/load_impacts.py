@@ -1,8 +1,12 @@
 """The hourly load impacts of real events, as regulators ask for them."""
 
+from datetime import timedelta
+
+from pipeline.report.charts.lines import Line, XAxis, line_chart, spaced_ticks
 from pipeline.report.columns import numbers, words
-from pipeline.report.document import Basis, Block, Paragraph, Table
-from pipeline.report.ranking import rank
+from pipeline.report.document import Basis, Block, Figure, Panel, Paragraph, Table
+from pipeline.report.palette import INK
+from pipeline.report.ranking import featured, rank
 from pipeline.report.results import Results, Row
 from pipeline.report.wording import amount, counted, decimals_for, percent, sentences
 from pipeline.schemas.settlement import PERCENTILES
@@ -23,10 +27,9 @@ def load_impacts(results: Results) -> list[Block]:
 
     latest = [hour for hour in hours if hour["event_id"] == hours[-1]["event_id"]]
     blocks: list[Block] = [
-        Paragraph(_summary(hours, name), "Load impacts."),
-        _table(
-            results, latest[:MOST_HOURS], f"The latest event, {latest[0]['event_id']}, under {name}", False
-        ),
+        Paragraph(_summary(hours, name, len(every) < results.total_rows("load_impacts")), "Load impacts."),
+        _figure(results, latest),
+        _table(results, latest[:MOST_HOURS], f"Its hours under {name}", False),
     ]
     if len(latest) < len(hours):
         shown = hours[-MOST_HOURS:]
@@ -35,15 +38,49 @@ def load_impacts(results: Results) -> list[Block]:
     return blocks
 
 
-def _summary(hours: list[Row], name: str) -> str:
+def _summary(hours: list[Row], name: str, is_cut: bool) -> str:
     reference, impact = (sum(hour[key] for hour in hours) for key in ("reference_kwh", "impact_kwh"))
     n_events = len({hour["event_id"] for hour in hours})
     of_reference = f", or {percent(100 * abs(impact / reference))} of the reference load" if reference else ""
     return sentences(
         f"Under {name}, load was {amount(abs(impact))} kWh {'below' if impact >= 0 else 'above'} the "
-        f"baseline over the latest {counted(n_events, 'event')}{of_reference}.",
+        f"baseline over {'the latest ' * is_cut}{counted(n_events, 'event')}{of_reference}.",
         "The workbook has the hours under every method.",
     )
+
+
+def _figure(results: Results, hours: list[Row]) -> Figure:
+    """One event: its load beside the main baselines, and the impact under the method of `hours`."""
+    method, first = hours[0]["method"], hours[0]["start"]
+
+    def x(rows: list[Row]) -> list[float]:
+        return [(row["start"] - first) / timedelta(hours=1) for row in rows]
+
+    def kw_a_meter(rows: list[Row], key: str) -> list[float | None]:
+        # Methods may settle different meters, so totals would not compare.
+        return [None if row[key] is None else row[key] * 60 / row["minutes"] / row["meters"] for row in rows]
+
+    loads = [Line("Observed", INK, x(hours), kw_a_meter(hours, "observed_kwh"))]
+    for each in dict.fromkeys([method, *featured(results)]):
+        rows = results.rows("load_impacts", method=each, event_id=hours[0]["event_id"])
+        if rows and (each == method or not results.is_self_report(each)):
+            loads.append(
+                Line(results.name(each), results.colour(each), x(rows), kw_a_meter(rows, "reference_kwh"))
+            )
+    impact, low, high = (kw_a_meter(hours, f"impact{part}_kwh") for part in ("", "_p10", "_p90"))
+    impacts = [Line(results.name(method), results.colour(method), x(hours), impact, band=(low, high))]
+    clock = (f"{results.local(hour['start']):%H:%M}" for hour in hours)
+    axis = XAxis("Hour starting (local time)", spaced_ticks(dict(zip(x(hours), clock, strict=True))))
+    panels = [
+        Panel("Load and baselines", line_chart(loads, axis, "Mean load of a meter (kW)")),
+        Panel("Impact", line_chart(impacts, axis, "Mean reduction of a meter (kW)")),
+    ]
+    note = "The band runs from the 10th to the 90th percentile." * (low[0] is not None)
+    return Figure(f"The latest event, {hours[0]['event_id']}", panels, _basis(hours), note)
+
+
+def _basis(hours: list[Row]) -> Basis:
+    return Basis.MODELLED if hours[0]["basis"] == "modelled_report" else Basis.ESTIMATED
 
 
 def _table(results: Results, hours: list[Row], caption: str, folded: bool) -> Table:
@@ -68,5 +105,4 @@ def _table(results: Results, hours: list[Row], caption: str, folded: bool) -> Ta
         "Impact is the reference load, which is the baseline, less the observed load.",
         "Its percentiles come from the method's errors on proxy events." * has_percentiles,
     )
-    basis = Basis.MODELLED if hours[0]["basis"] == "modelled_report" else Basis.ESTIMATED
-    return Table(f"{caption}, in kWh", columns, basis, note, folded)
+    return Table(f"{caption}, in kWh", columns, _basis(hours), note, folded)

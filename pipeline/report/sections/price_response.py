@@ -4,6 +4,7 @@ from pipeline.report.charts.dots import Dot, DotRow, dot_chart
 from pipeline.report.columns import numbers, words
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Section, Table
 from pipeline.report.palette import ACCENT
+from pipeline.report.panels import dot
 from pipeline.report.results import Results, Row
 from pipeline.report.wording import capitalised, exact
 
@@ -34,18 +35,13 @@ def price_response(results: Results) -> Section | Omitted:
     return Section(TITLE, blocks)
 
 
-def _estimate(row: Row, value: str = "change_pct", prefix: str = "") -> Dot:
-    span = row[f"{prefix}low_pct"], row[f"{prefix}high_pct"]
-    return Dot(row[value], None if None in span else span)
-
-
 def _price(results: Results, row: Row) -> str:
     return f"{results.price(row['price_per_kwh'])}/kWh"
 
 
 def _prices_panel(results: Results, rows: list[Row]) -> Panel:
     dots = [
-        DotRow(_price(results, row), ACCENT, [_estimate(row, "placebo_pct", "placebo_"), _estimate(row)])
+        DotRow(_price(results, row), ACCENT, [dot(row, "placebo_pct"), dot(row, "change_pct")])
         for row in rows
     ]
     return Panel("All meters in the trial", dot_chart(dots, _CHANGE, ("placebo", "trial")))
@@ -57,7 +53,10 @@ def _segment_panels(results: Results, rows: list[Row]) -> list[Panel]:
     largest = sorted(segments, key=lambda row: -row["meters"])[:MOST_BARS]
     if not largest:
         return []
-    dots = [DotRow(row["segment"], ACCENT, [Dot(row["own_change_pct"]), _estimate(row)]) for row in largest]
+    dots = [
+        DotRow(row["segment"], ACCENT, [Dot(row["own_change_pct"]), dot(row, "change_pct")])
+        for row in largest
+    ]
     chart = dot_chart(dots, _CHANGE, ("own meters", "shrunk toward the whole"))
     return [Panel(f"Segments at {_price(results, price)}", chart)]
 

@@ -1,16 +1,18 @@
 """Running a self-report program: its design, what it costs the operator, and whether calls deliver."""
 
-from pipeline.report.charts.lines import Line, XAxis, line_chart
+from pipeline.report.charts.lines import Line, XAxis, line_chart, spaced_ticks
 from pipeline.report.columns import numbers, words
+from pipeline.report.design_chart import MOST_COST_MULTIPLE, trade_off
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Section, Table
 from pipeline.report.palette import ACCENT, FAINT, INK
 from pipeline.report.results import TEN_IN_TEN, Results, Row
+from pipeline.report.wording import sentences
 
 TITLE = "Designing the program"
 
 
 def program(results: Results) -> Section | Omitted:
-    blocks = [*_design(results), *_operator_cost(results), *_supply(results), *_calling(results)]
+    blocks = [*_design(results), *_operator_cost(results), *_supply(results)]
     if not blocks:
         return Omitted(TITLE, "It needs a self-reported method, and customers who respond to the reward.")
     return Section(TITLE, blocks)
@@ -23,8 +25,17 @@ def supply_missing(results: Results) -> Omitted | None:
 
 
 def _design(results: Results) -> list[Block]:
-    blocks: list[Block] = [*results.finding("design", "Design.")]
-    if designs := results.rows("designs"):
+    blocks: list[Block] = [*results.finding("design", "Design."), *results.finding("calling", "Calling.")]
+    designs, calls = results.rows("designs"), results.rows("calls")
+    panels = [Panel("Cost of each design", trade_off(designs, results.currency))] if designs else []
+    panels += [Panel("What the group drawn delivers", _calls_chart(calls))] if calls else []
+    if panels:
+        note = sentences(
+            "The upright line marks the design chosen." * any(row["chosen"] for row in designs),
+            "Calling uses the study's own call probability." * bool(calls),
+        )
+        blocks.append(Figure("How often to call, and what a call delivers", panels, Basis.MODELLED, note))
+    if designs:
         blocks.append(_designs_table(results, designs))
     return blocks
 
@@ -64,7 +75,10 @@ def _program_name(row: Row) -> str:
 def _operator_cost(results: Results) -> list[Block]:
     blocks: list[Block] = [*results.finding("operator_cost", "The operator's cost.")]
     if rows := results.rows("operator_costs"):
-        panels = [_cost_panel(results, rows, word) for word in ("without", "with")]
+        # Rare calls need so many recruits that their cost would flatten the rest of the curve.
+        most = MOST_COST_MULTIPLE * min(row["cost_with_recruitment"] for row in rows)
+        near = [row for row in rows if row["cost_with_recruitment"] <= most]
+        panels = [_cost_panel(results, rows, "without"), _cost_panel(results, near, "with")]
         note = (
             "This is the paper's calculation, which has no deadband and no forecast error. "
             "The upright line marks the least cost with recruitment."
@@ -107,18 +121,15 @@ def _supply(results: Results) -> list[Block]:
     return blocks
 
 
-def _calling(results: Results) -> list[Block]:
-    blocks: list[Block] = [*results.finding("calling", "Calling.")]
-    if calls := results.rows("calls"):
-        turns = list(range(1, len(calls) + 1))
-        lines = [
-            Line("Target", INK, turns, [row["target_kw"] for row in calls], dashed=True),
-            Line("Group alone", FAINT, turns, [row["group_kw"] for row in calls]),
-            Line("With the reserve", ACCENT, turns, [row["group_kw"] + row["reserve_kw"] for row in calls]),
-        ]
-        ticks = {float(turn): str(turn) for turn in turns[:: -(-len(turns) // 6)]}
-        chart = line_chart(lines, XAxis("Proxy event (in date order)", ticks), "Reduction (kW)")
-        blocks.append(
-            Figure("What the group drawn for each event delivers", [Panel("", chart)], Basis.MODELLED)
-        )
-    return blocks
+def _calls_chart(calls: list[Row]) -> str:
+    turns = list(range(1, len(calls) + 1))
+    lines = [
+        Line("Target", INK, turns, [row["target_kw"] for row in calls], dashed=True),
+        Line("With the reserve", FAINT, turns, [row["group_kw"] + row["reserve_kw"] for row in calls]),
+        Line("Group alone", ACCENT, turns, [row["group_kw"] for row in calls]),
+    ]
+    return line_chart(
+        lines,
+        XAxis("Proxy event (in date order)", spaced_ticks({n: str(n) for n in turns})),
+        "Reduction (kW)",
+    )

@@ -1,6 +1,6 @@
 """The events that were really called: what each method would have paid, and the load's impact by hour."""
 
-from pipeline.report.charts.dots import DotRow, dot_chart
+from pipeline.report.charts.dots import Dot, DotRow, dot_chart
 from pipeline.report.columns import method_names, numbers
 from pipeline.report.document import (
     Basis,
@@ -16,9 +16,9 @@ from pipeline.report.document import (
 )
 from pipeline.report.panels import INTERVALS_NOTE, dot
 from pipeline.report.ranking import rank
-from pipeline.report.results import Results, Row
+from pipeline.report.results import HONEST, Results, Row
 from pipeline.report.sections.load_impacts import load_impacts
-from pipeline.report.wording import amount, counted, listed, sentences
+from pipeline.report.wording import counted, fixed, listed, sentences
 
 TITLE = "Real events"
 _BASIS_WORDS = {"meter": "", "report": "real reports", "modelled_report": "modelled reports"}
@@ -48,7 +48,7 @@ def _in_rank_order(results: Results, rows: list[Row]) -> list[Row]:
 
 def _settled(results: Results, totals: list[Row]) -> str:
     paid = sorted(float(row["amount"]) for row in totals if row["basis"] == "meter" and row["paid_lines"])
-    span = " to ".join(dict.fromkeys(amount(each) for each in paid[:1] + paid[-1:]))
+    span = " to ".join(dict.fromkeys(fixed(each, 2) for each in paid[:1] + paid[-1:]))
     flagged = [
         f"{row['status'].replace('_', ' ')} ({row['lines']:,})" for row in results.rows("flagged_lines")
     ]
@@ -96,14 +96,24 @@ def _settlement_table(results: Results, rows: list[Row]) -> Table:
 
 
 def _control_blocks(results: Results, rows: list[Row]) -> list[Block]:
-    dots = [
-        DotRow(results.name(row["method"]), results.colour(row["method"]), [dot(row, "bias_pct")])
-        for row in rows
+    on_proxy_days = results.scores(results.pool_sizes[0], HONEST)
+    reductions = [(dot(row, "control_kwh"), dot(row, "measured_kwh")) for row in rows]
+    biases = [(dot(on_proxy_days.get(row["method"]), "bias_pct"), dot(row, "bias_pct")) for row in rows]
+
+    def panel(title: str, pairs: list[tuple[Dot, Dot]], axis_label: str, names: tuple[str, str]) -> Panel:
+        dots = [
+            DotRow(results.name(row["method"]), results.colour(row["method"]), pair)
+            for row, pair in zip(rows, pairs, strict=True)
+        ]
+        return Panel(title, dot_chart(dots, axis_label, names))
+
+    panels = [
+        panel("Reduction measured", reductions, "Reduction (kWh)", ("by the control group", "by the method")),
+        panel("Bias", biases, "Bias (% of load)", ("proxy days, honest", "real events")),
     ]
-    chart = dot_chart(dots, "Bias (% of the control group's reference load)")
     modelled = [results.name(row["method"]) for row in rows if row["basis"] == "modelled_report"]
     note = sentences(
-        "Above zero, the method measures more reduction than the control group does.",
+        "On real events, bias is against the load that the control group implies.",
         INTERVALS_NOTE * any(row["bias_low_pct"] is not None for row in rows),
         f"The reports are modelled for {listed(modelled)}." * bool(modelled),
     )
@@ -115,6 +125,8 @@ def _control_blocks(results: Results, rows: list[Row]) -> list[Block]:
     ]
     caption = "Each method's measured reduction beside the control group's"
     return [
-        Figure("Bias on real events", [Panel("", chart)], Basis.ESTIMATED, note),
-        Table(caption, columns, Basis.ESTIMATED, "Both are for the meters that the method settled."),
+        Figure("Each method beside the control group", panels, Basis.ESTIMATED, note),
+        Table(
+            caption, columns, Basis.ESTIMATED, "Both are for the meters that the method settled.", folded=True
+        ),
     ]
