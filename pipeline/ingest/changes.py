@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pipeline.errors import InputError
 from pipeline.ingest.files import InputFile
 from pipeline.store.inputs import Source
 
@@ -54,5 +55,5 @@ def find_changes(files: Sequence[InputFile], sources: Sequence[Source]) -> Chang
 def _hash(file: InputFile) -> str:
     try:
         return file.sha256
-    except PermissionError:
+    except InputError:
         return ""  # loading it will say so

@@ -19,7 +19,7 @@ from pipeline.ingest.limits import MIB
 from pipeline.ingest.text import line_blocks
 
 SEPARATORS = "\t;|,"  # on a tie the comma loses, as it may be a decimal mark
-BLOCK_BYTES = 24 * MIB
+BLOCK_BYTES = 16 * MIB
 
 _REPEATING_TEXT = pa.dictionary(pa.int32(), pa.string())
 
@@ -88,7 +88,7 @@ class Delimited:
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES // 4 + MIB // 16),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=BLOCK_BYTES // 2 + MIB // 16),
                 pyarrow.csv.ParseOptions(delimiter=self._separator, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False),
             )

@@ -14,7 +14,19 @@ from pipeline.ingest.text import marked_encoding, read_opening
 
 RESOURCES = frozenset({"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"})
 _FIELDS = frozenset(
-    ["kind", "uom", "powerOfTenMultiplier", "flowDirection", "accumulationBehaviour", "commodity", "intervalLength", "defaultQuality", "tzOffset", "dstOffset", "start"]
+    [
+        "kind",
+        "uom",
+        "powerOfTenMultiplier",
+        "flowDirection",
+        "accumulationBehaviour",
+        "commodity",
+        "intervalLength",
+        "defaultQuality",
+        "tzOffset",
+        "dstOffset",
+        "start",
+    ]
 )
 _READING_FIELDS = frozenset({"start", "duration", "value", "quality"})
 ESTIMATED_QUALITIES = frozenset(

@@ -71,7 +71,7 @@ class Faults:
 
     def checked(self, values: np.ndarray, headings: list[Heading]) -> np.ndarray:
         """Which of `values` (rows by `headings`) are usable. Bad ones are reported."""
-        bad = np.abs(values) > LARGEST_VALUE
+        bad = (values > LARGEST_VALUE) | (values < -LARGEST_VALUE)
         for column in np.flatnonzero(bad.any(axis=0)):
             for cause, rows in (
                 ("is not a number", values[:, column] == BAD),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.errors import InputError
 from pipeline.ingest.archives import may_hold_data, natural_order
@@ -32,8 +33,11 @@ class InputFile:
 
     @cached_property
     def sha256(self) -> str:
-        with self.path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        try:
+            with self.path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except PermissionError as error:
+            raise InputError(f"{self.name}: cannot be read: {error.strerror}.") from error
 
     @property
     def identity(self) -> str:
@@ -42,6 +46,14 @@ class InputFile:
     @property
     def how_read(self) -> str:
         return self.settings.model_dump_json(exclude_defaults=True, exclude={"max_bad_rows_pct"})
+
+
+class Missing(NamedTuple):
+    """A pattern that finds no file."""
+
+    kind: Kind
+    pattern: str
+    reason: str
 
 
 def printable(name: str) -> str:
@@ -82,9 +94,7 @@ def expand(pattern: str, folder: Path) -> list[tuple[str, Path, bool]]:
     ]
 
 
-def study_files(
-    data: Data, folder: Path, timezone: str
-) -> tuple[list[InputFile], list[tuple[Kind, str, InputError]]]:
+def study_files(data: Data, folder: Path, timezone: str) -> tuple[list[InputFile], list[Missing]]:
     """The study's files in the order they load, and the patterns that find none."""
     files: dict[tuple[Kind, Path], InputFile] = {}
     missing = []
@@ -94,7 +104,7 @@ def study_files(
                 for name, path, is_stray in expand(pattern, folder):
                     files[kind, path] = InputFile(name, path, kind, _settings(data, name, timezone), is_stray)
             except InputError as error:
-                missing.append((kind, pattern, error))
+                missing.append(Missing(kind, pattern, str(error)))
     for pattern in data.files:
         if not missing and not any(_matches(file.name, pattern) for file in files.values()):
             raise InputError(f"data.files: {pattern!r} matches none of the study's files.")

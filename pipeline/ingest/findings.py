@@ -3,11 +3,13 @@
 import polars as pl
 
 from pipeline.errors import Notice
+from pipeline.ingest.conflicts import unknown_reference
 from pipeline.ingest.journal import quoted, setting
 from pipeline.store.database import Connection
-from pipeline.store.inputs import Source, table_rows
+from pipeline.store.inputs import Source, known_meters, table_rows
 from pipeline.store.meter_readings import count_readings
 from pipeline.store.quality import count_findings
+from pipeline.study.data import Kind
 
 
 def quality_notices(connection: Connection) -> list[Notice]:
@@ -33,8 +35,16 @@ def quality_notices(connection: Connection) -> list[Notice]:
     return [notice for notice in notices if notice.count]
 
 
-def reference_notices(connection: Connection, meters: pl.DataFrame) -> list[Notice]:
+def unknown_references(connection: Connection) -> list[Notice]:
+    kinds: tuple[Kind, ...] = ("events", "prices", "outages")
+    meters = known_meters(connection)
+    problems = (unknown_reference(table_rows(connection, kind), kind, meters) for kind in kinds)
+    return [Notice("unknown_reference", problem) for problem in problems if problem]
+
+
+def reference_notices(connection: Connection) -> list[Notice]:
     """Ids that one table has and another lacks, as a lost leading zero would cause."""
+    meters = known_meters(connection)
     listed, read = meters.filter("is_listed"), meters.filter("has_readings")
     reported, stations = (
         table_rows(connection, "reports"),
@@ -68,6 +78,7 @@ def reference_notices(connection: Connection, meters: pl.DataFrame) -> list[Noti
 
 
 def unnamed_files_notice(connection: Connection, unnamed: list[Source]) -> list[Notice]:
+    unnamed = [source for source in unnamed if source.kind == "readings"]
     counts = count_readings(connection, [source.source_id for source in unnamed])
     if not counts:
         return []

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from pipeline.ingest.ordering import sorted_by
 
-BATCH_ROWS = 1_500_000
+BATCH_ROWS = 980_000  # eight of DuckDB's row groups
 
 
 class NotInMeterOrder(Exception):

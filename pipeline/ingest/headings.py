@@ -87,7 +87,23 @@ _NAMES = {
 }  # fmt: skip
 _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _NAMES.items()}
 
-_FILLER = frozenset(["energy", "active", "real", "electric", "electricity", "interval", "local", "in", "of", "the", "hh", "utc", "gmt"])
+_FILLER = frozenset(
+    [
+        "energy",
+        "active",
+        "real",
+        "electric",
+        "electricity",
+        "interval",
+        "local",
+        "in",
+        "of",
+        "the",
+        "hh",
+        "utc",
+        "gmt",
+    ]
+)
 _TELLING = re.compile(r"start|begin|end|import|export|deliver|receiv|cumul|\bnet\b", re.IGNORECASE)
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT = re.compile(

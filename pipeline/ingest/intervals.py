@@ -23,8 +23,9 @@ def infer_minutes(
     order = slice(None, None, -1 if stamps_are_ends else 1)
     series, start = rows["series"].to_numpy()[order], rows["start"].to_numpy()[order]
     opens_series = opens_run(series)
-    step = np.abs(np.diff(start, append=start[-1:]))
-    step[np.roll(opens_series, -1)] = 0
+    step = np.empty_like(start)
+    step[:-1] = start[:-1] - start[1:] if stamps_are_ends else np.diff(start)
+    step[np.flatnonzero(opens_series) - 1] = 0  # from a series' last row, there is no step
     first = np.flatnonzero(opens_series | opens_run(step))
     length = np.diff(first, append=len(step))
     runs = pl.DataFrame({"series": series[first], "step": step[first], "length": length})

@@ -14,7 +14,7 @@ from pipeline.ingest.journal import Journal, quoted
 from pipeline.ingest.ordering import opens_run
 from pipeline.ingest.revisions import Revision, revise
 from pipeline.ingest.stamps import LATEST
-from pipeline.schemas.inputs import validate_readings
+from pipeline.schemas.inputs import extremes, validate_readings
 from pipeline.store import meter_readings as store
 from pipeline.store.database import Connection
 from pipeline.store.quality import forget_meters, read_totals, write_totals
@@ -36,6 +36,7 @@ class Merger:
         self._connection, self._source_id, self._zone = connection, source_id, zone
         self._versions, self._misread = versions, list(misread)
         self._to_reassess = np.zeros(0, np.int32)
+        self._extremes: list[pl.DataFrame] = []
         self.repeated_from_versions = 0
 
     def merge(self, readings: pl.DataFrame, journal: Journal, codes: MeterCodes) -> None:
@@ -60,11 +61,17 @@ class Merger:
                 else readings
             )
             assessed = beside.submit(quality.extend, totals, later, self._zone) if later.height else None
-            store.insert_readings(
-                self._connection, validate_readings(store.as_stored(readings)), self._source_id
-            )
+            stored = store.as_stored(readings)
+            self._extremes.append(extremes(stored))
+            store.insert_readings(self._connection, stored, self._source_id)
             if assessed:
                 write_totals(self._connection, *assessed.result(), replace=not totals.is_empty())
+
+    def finish(self) -> None:
+        """Call once the file is in, before it is committed."""
+        if self._extremes:
+            validate_readings(self._extremes)
+        self.reassess()
 
     def withdraw(self, source_id: int) -> None:
         self._to_reassess = store.withdraw_readings(self._connection, source_id)

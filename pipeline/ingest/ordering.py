@@ -6,18 +6,22 @@ import polars as pl
 
 def positions(groups: pl.Series, minutes: pl.Series | np.ndarray) -> np.ndarray:
     """One integer that orders by group and then by time."""
-    return (groups.to_numpy().astype(np.int64) << 27) + np.asarray(minutes)  # 2**27 minutes is 255 years
+    packed = groups.to_numpy() * np.int64(2**27)  # 255 years of minutes
+    packed += np.asarray(minutes)
+    return packed
 
 
 def stable_order(keys: np.ndarray) -> np.ndarray:
     """`np.argsort(keys, kind="stable")`, several times faster when a key and a row number fit one integer."""
-    keys = keys.astype(np.int64) - keys.min()
+    packed = np.subtract(keys, keys.min(), dtype=np.int64)
     row_bits = len(keys).bit_length()
-    if int(keys.max()).bit_length() + row_bits > 63:
+    if int(packed.max()).bit_length() + row_bits > 63:
         return np.argsort(keys, kind="stable")
-    packed = (keys << row_bits) | np.arange(len(keys))
+    packed <<= row_bits
+    packed |= np.arange(len(keys))
     packed.sort()
-    return packed & ((1 << row_bits) - 1)
+    packed &= (1 << row_bits) - 1
+    return packed
 
 
 def sorted_by(rows: pl.DataFrame, keys: np.ndarray) -> pl.DataFrame:

@@ -88,7 +88,7 @@ class Resolver:
         if "export" in rows.columns:
             exported = np.abs(rows["export"].to_numpy())
         else:
-            exported = np.full(rows.height, 0.0 if self._feed.is_net else np.nan)
+            exported = np.zeros(rows.height) if self._feed.is_net else np.full(rows.height, np.nan)
         if (is_negative := used < 0).any():
             exported = np.where(is_negative, np.fmax(exported, -used), exported)
             if np.isin(used[is_negative], (-999, -999.9, -999.99, -9999, -9999.9, -99999)).any():
@@ -112,7 +112,11 @@ class Resolver:
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
     """By series and start, the longest first, and otherwise as they were."""
-    keys = positions(rows["series"] - (rows["series"].min() or 0), rows["start"])
+    series, start = rows["series"].to_numpy(), rows["start"].to_numpy()
+    steps_back = np.flatnonzero(start[1:] <= start[:-1])
+    if rows["series"].is_sorted() and (series[steps_back] < series[steps_back + 1]).all():
+        return rows
+    keys = positions(rows["series"] - series.min(), start)
     if "minutes" in rows.columns and rows["minutes"].min() != rows["minutes"].max():
         keys = (keys << 11) - rows["minutes"].to_numpy()
     return sorted_by(rows, keys)

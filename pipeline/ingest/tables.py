@@ -53,8 +53,7 @@ def guess_kind(table: Table) -> Kind:
             return "supply"
         return "meters" if roles & {"group", "segment", "station"} and not has_values else "readings"
     if (
-        ("reported_kwh" in roles
-        and not has_values)
+        ("reported_kwh" in roles and not has_values)
         or "reported_at" in roles
         or re.match(r"(self.?)?reports\b", name)
     ):

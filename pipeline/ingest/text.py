@@ -3,6 +3,7 @@
 import codecs
 from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from pipeline.ingest import limits
 from pipeline.ingest.journal import Journal, setting
@@ -64,11 +65,20 @@ def _pieces(path: Path, journal: Journal, size: int) -> Iterator[bytes]:
     with path.open("rb") as file:
         file.seek(len(codecs.BOM_UTF8) if opening.startswith(codecs.BOM_UTF8) else 0)
         try:
-            while piece := file.read(size):
+            while piece := _read_to_line_end(file, size):
                 yield piece if encoding == "utf-8" else decoder.decode(piece).encode()
             decoder.decode(b"", final=True)
         except UnicodeError as error:
             raise journal.error(f"not valid {encoding} text. Save it as UTF-8.") from error
+
+
+def _read_to_line_end(file: BinaryIO, size: int) -> bytes:
+    """About `size` bytes. Stopping at the end of a line saves copying them to cut them."""
+    start = file.tell()
+    file.seek(start + size)
+    rest_of_line = len(file.readline(4096))
+    file.seek(start)
+    return file.read(size + rest_of_line)
 
 
 def _refuse_long_lines(data: bytes, journal: Journal) -> None:

@@ -160,7 +160,8 @@ def parse_length(text: str, bare_minutes: float | None = None) -> int:
 
 def _typed(cells: pa.Array) -> Written:
     per_minute = _TICKS_PER_MINUTE[cells.type.unit]
-    minutes = (cells.view(pa.int64()).fill_null(-1).to_numpy() + per_minute // 2) // per_minute
+    minutes = cells.view(pa.int64()).fill_null(-1).to_numpy() + per_minute // 2
+    minutes //= per_minute
     wall = minutes.astype(np.int32)
     if minutes.min() < stamps.EARLIEST or minutes.max() > stamps.LATEST:
         wall[(minutes < stamps.EARLIEST) | (minutes > stamps.LATEST)] = -1

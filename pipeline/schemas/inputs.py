@@ -175,8 +175,16 @@ _TABLES = {schema.name: schema for schema in (METERS, EVENTS, PRICES, TEMPERATUR
 _STORED_READINGS = pa.DataFrameSchema({"meter_key": pa.Column(pl.Int32), **_READING}, strict=True)
 
 
-def validate_readings(readings: pl.DataFrame) -> pl.DataFrame:
-    return _STORED_READINGS.validate(readings)
+def extremes(readings: pl.DataFrame) -> pl.DataFrame:
+    """Each column's least and greatest value, and a null if it has any. `readings` hold no NaN."""
+    least = readings.min()
+    null_if_any = least.with_columns(values.clear(1) for values in readings if values.has_nulls())
+    return pl.concat([least, readings.max(), null_if_any])
+
+
+def validate_readings(extremes_of_batches: list[pl.DataFrame]) -> None:
+    """Each check is a bound or a ban on nulls, so every reading passes if the extremes do."""
+    _STORED_READINGS.validate(pl.concat(extremes_of_batches))
 
 
 def validate_table(rows: pl.DataFrame, name: str) -> pl.DataFrame:

@@ -1,17 +1,14 @@
 """Storing the record of files loaded, their notices, and every input table but the readings."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import Any
 
-import duckdb
 import polars as pl
-import pyarrow as pa
 
 from pipeline.errors import Notice
 from pipeline.store.database import Connection, format_version, migrations
+from pipeline.store.incoming import execute, fetch
 from pipeline.study.data import Kind
 
 
@@ -41,33 +38,6 @@ class Contents:
     interval_minutes: list[int] | None = None
     unit: str | None = None
     timezone: str | None = None
-
-
-@contextmanager
-def registered(connection: Connection, rows: pl.DataFrame | pa.Table) -> Iterator[None]:
-    """Make `rows` readable as `incoming`."""
-    connection.register("incoming", rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows)
-    try:
-        yield
-    finally:
-        with suppress(duckdb.Error):  # a failed transaction must not hide the reason that it failed
-            connection.unregister("incoming")
-
-
-@contextmanager
-def transaction(connection: Connection) -> Iterator[None]:
-    connection.begin()
-    try:
-        yield
-    except BaseException:
-        with suppress(duckdb.Error):
-            connection.rollback()
-        raise
-    connection.commit()
-
-
-def fetch(connection: Connection, query: str, parameters: Sequence[Any] = ()) -> pl.DataFrame:
-    return connection.sql(query, params=parameters).pl()
 
 
 def is_up_to_date(connection: Connection) -> bool:
@@ -116,10 +86,8 @@ def retire_source(connection: Connection, source: Source) -> None:
 
 def add_rows(connection: Connection, table: str, rows: pl.DataFrame, source_id: int) -> None:
     if rows.height:
-        with registered(connection, rows):
-            connection.execute(
-                f"INSERT INTO stored_{table} BY NAME SELECT *, ? AS source_id FROM incoming", [source_id]
-            )
+        statement = f"INSERT INTO stored_{table} BY NAME SELECT *, ? AS source_id FROM incoming"
+        execute(connection, statement, [source_id], rows)
 
 
 def forget_rejected_rows(connection: Connection, source_id: int) -> None:

@@ -3,37 +3,29 @@
 import polars as pl
 
 from pipeline.store.database import Connection
-from pipeline.store.inputs import fetch, registered
+from pipeline.store.incoming import execute, fetch
 
 
 def read_totals(connection: Connection, meters: pl.Series) -> pl.DataFrame:
     query = "FROM stored_meter_totals WHERE meter BETWEEN ? AND ? AND meter IN (FROM incoming) ORDER BY meter"
-    with registered(connection, meters.to_frame()):
-        return fetch(connection, query, [meters.min(), meters.max()])
+    return fetch(connection, query, [meters.min(), meters.max()], meters.to_frame())
 
 
 def forget_meters(connection: Connection, meters: pl.Series) -> None:
-    with registered(connection, meters.to_frame()):
-        for table in ("stored_meter_totals", "stored_stretches"):
-            query = f"DELETE FROM {table} WHERE meter BETWEEN ? AND ? AND meter IN (FROM incoming)"
-            connection.execute(query, [meters.min(), meters.max()])
+    for table in ("stored_meter_totals", "stored_stretches"):
+        _delete(connection, table, meters.to_frame("meter"))
 
 
 def write_totals(
     connection: Connection, totals: pl.DataFrame, stretches: pl.DataFrame, *, replace: bool
 ) -> None:
     """With `replace`, the totals supersede their meters' old ones, and a stretch one that it lengthens."""
-    for table, rows, key in (
-        ("stored_meter_totals", totals, "meter"),
-        ("stored_stretches", stretches, "meter, start"),
-    ):
-        if rows.is_empty():
-            continue
-        with registered(connection, rows):
-            if replace:
-                query = f"DELETE FROM {table} WHERE meter BETWEEN ? AND ? AND ({key}) IN (SELECT {key} FROM incoming)"
-                connection.execute(query, [rows["meter"].min(), rows["meter"].max()])
-            connection.execute(f"INSERT INTO {table} BY NAME FROM incoming")
+    keys = {"stored_meter_totals": ["meter"], "stored_stretches": ["meter", "start"]}
+    for (table, key), rows in zip(keys.items(), (totals, stretches), strict=True):
+        if rows.height and replace:
+            _delete(connection, table, rows.select(key))
+        if rows.height:
+            execute(connection, f"INSERT INTO {table} BY NAME FROM incoming", [], rows)
 
 
 def count_findings(connection: Connection) -> tuple[int, int, int, int]:
@@ -44,3 +36,9 @@ def count_findings(connection: Connection) -> tuple[int, int, int, int]:
         FROM stored_meter_totals
     """
     return connection.execute(query).fetchall()[0]
+
+
+def _delete(connection: Connection, table: str, keys: pl.DataFrame) -> None:
+    matches = " AND ".join(f"stored.{name} = incoming.{name}" for name in keys.columns)
+    query = f"DELETE FROM {table} AS stored USING incoming WHERE stored.meter BETWEEN ? AND ? AND {matches}"
+    execute(connection, query, [keys["meter"].min(), keys["meter"].max()], keys)

@@ -8,7 +8,7 @@ CREATE TABLE stored_readings (
     start TIMESTAMPTZ NOT NULL USING COMPRESSION bitpacking,
     minutes SMALLINT NOT NULL USING COMPRESSION rle,
     import_kwh DOUBLE USING COMPRESSION alp,
-    export_kwh DOUBLE USING COMPRESSION alp,
+    export_kwh DOUBLE USING COMPRESSION rle,
     estimated BOOLEAN NOT NULL USING COMPRESSION rle,
     source_id INTEGER NOT NULL USING COMPRESSION rle
 );

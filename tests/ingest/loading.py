@@ -1,10 +1,19 @@
 """Loading small files as a user does, and looking at what was stored."""
 
+import argparse
+import io
+import zipfile
 from datetime import UTC, datetime, timedelta
 
-import duckdb
+from flows.read_flags import add_read_flags, read_settings
+from pipeline.errors import InputError
+from pipeline.ingest.files import study_files
+from pipeline.ingest.named import named_files
+from pipeline.ingest.run import IngestRun
+from pipeline.study.settings import load_study
 
-from flows.cli import main
+_PARSER = argparse.ArgumentParser()
+add_read_flags(_PARSER)
 
 
 def utc(text):
@@ -14,59 +23,84 @@ def utc(text):
 def tidy(values, meter="m1", first="2024-01-15T00:00", minutes=60, header="meter_id,start,kwh\n"):
     """Tidy CSV with a row for each value, in UTC. None leaves a gap."""
     starts = (utc(first) + timedelta(minutes=minutes * step) for step in range(len(values)))
-    rows = (
-        f"{meter},{start:%Y-%m-%dT%H:%MZ},{value}\n"
-        for start, value in zip(starts, values, strict=True)
-        if value is not None
-    )
-    return header + "".join(rows)
+    rows = zip(starts, values, strict=True)
+    return header + "".join(f"{meter},{at:%Y-%m-%dT%H:%MZ},{kwh}\n" for at, kwh in rows if kwh is not None)
+
+
+def zipped(**members):
+    """Underscores in a member's name stand for points."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name.replace("_", "."), content)
+    return packed.getvalue()
 
 
 class Database:
-    """A database in `folder`, filled by `drbaseline ingest`."""
+    """What `drbaseline ingest` and `run` do, on an open connection: making a database takes half a second."""
 
-    def __init__(self, folder, capsys):
-        self.folder, self.path, self._capsys = folder, folder / "study.duckdb", capsys
-        self.printed = self.warned = ""
+    def __init__(self, connection, folder):
+        self.connection, self.folder = connection, folder
+        self._tables = [
+            name for (name,) in connection.sql("SHOW TABLES").fetchall() if name.startswith("stored_")
+        ]
+        self._tables.remove("stored_format")
+
+    def clear(self):
+        self.connection.execute(";".join(f"TRUNCATE {table}" for table in self._tables))
+        return self
 
     def write(self, name, content):
         path = self.folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    def run(self, *arguments):
-        status = main([str(argument) for argument in arguments])
-        self.printed, self.warned = self._capsys.readouterr()
-        return status
+        return name
 
     def ingest(self, path, *flags, zone="UTC"):
-        return self.run("ingest", path, "--db", self.path, *flags, *(["--timezone", zone] if zone else []))
+        arguments = _PARSER.parse_args([str(path), *flags, *(["--timezone", zone] if zone else [])])
+        settings = read_settings(arguments)
+        files = named_files(arguments.files, settings, arguments.kind)
+        return IngestRun(self.connection, self.folder, files, zone).add()
 
     def load(self, content, *flags, name="data.csv", zone="UTC"):
-        assert self.ingest(self.write(name, content), *flags, zone=zone) == 0, self.warned
+        self.ingest(self.write(name, content), *flags, zone=zone)
         return self
 
     def refusal(self, content, *flags, name="data.csv", zone="UTC"):
-        """The message with which `content` is refused, having checked that nothing changed."""
-        before = self.path.read_bytes() if self.path.exists() else None
-        assert self.ingest(self.write(name, content), *flags, zone=zone) == 2, self.warned
-        assert (self.path.read_bytes() if self.path.exists() else None) == before
-        assert "Traceback" not in self.warned
-        return self.warned
+        """The message with which `content` is refused, having checked that it left no trace."""
+        before = self.sizes()
+        try:
+            self.load(content, *flags, name=name, zone=zone)
+        except InputError as error:
+            assert self.sizes() == before
+            return str(error)
+        raise AssertionError("the file was loaded")
+
+    def study(self, data, zone="UTC", set_aside=False):
+        """Bring the database up to date with a study whose [data] section is `data`."""
+        study = load_study(self.folder / self.write("study.toml", f'timezone = "{zone}"\n[data]\n{data}'))
+        files, missing = study_files(study.data, study.folder, zone)
+        return IngestRun(self.connection, self.folder, files, zone).mirror(
+            missing, set_aside_bad_files=set_aside
+        )
+
+    def sizes(self):
+        return self.rows("SELECT " + ", ".join(f"(SELECT count(*) FROM {table})" for table in self._tables))
 
     def rows(self, query):
-        with duckdb.connect(self.path, read_only=True) as connection:
-            connection.execute("SET TimeZone = 'UTC'")
-            return connection.sql(query).pl().rows()
+        return self.connection.sql(query).pl().rows()
 
     def column(self, name, view="readings"):
         return [value for (value,) in self.rows(f"SELECT {name} FROM {view} ORDER BY meter_id, start")]
 
+    def times(self):
+        return self.column("strftime(start, '%H:%M')")
+
     def readings(self):
         """(meter, "MM-DD HH:MM" in UTC, minutes, import, export), rounded to 9 decimals."""
         return self.rows(
-            """SELECT meter_id, strftime(start, '%m-%d %H:%M'), minutes, round(import_kwh, 9), round(export_kwh, 9)
+            """SELECT meter_id, strftime(start, '%m-%d %H:%M'), minutes,
+                      round(import_kwh, 9), round(export_kwh, 9)
                FROM readings ORDER BY meter_id, start"""
         )
 

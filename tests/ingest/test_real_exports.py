@@ -1,10 +1,12 @@
 """Utilities' own files, against totals that were worked out apart from this project."""
 
 import csv
+import re
 from datetime import datetime
 
 import pytest
 
+from pipeline.errors import InputError
 from tests.conftest import SHARED
 
 EXPECTED = SHARED / "formats" / "expected.csv"
@@ -13,13 +15,12 @@ CASES = list(csv.DictReader(EXPECTED.read_text().splitlines())) if EXPECTED.exis
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
 def test_each_export_gives_its_known_totals(shared, db, case):
-    status = db.ingest(shared / "formats" / case["file"], zone=case["timezone"])
+    path = shared / "formats" / case["file"]
     if "refusal" in case["note"].lower():
-        assert status == 2
-        assert case["file"] in db.warned
-        assert not db.path.exists()
+        with pytest.raises(InputError, match=path.name):
+            db.ingest(path, zone=case["timezone"])
         return
-    assert status == 0, db.warned
+    summary = db.ingest(path, zone=case["timezone"])
     found = db.rows(
         """SELECT count(DISTINCT meter_id), count(*), array_to_string(list_sort(list(DISTINCT minutes)), ';'),
                   min(start), max(start), sum(import_kwh), sum(export_kwh)
@@ -34,11 +35,10 @@ def test_each_export_gives_its_known_totals(shared, db, case):
         pytest.approx(float(case["import_kwh"]), abs=1e-4),
         pytest.approx(float(case["export_kwh"]), abs=1e-4),
     )
-    assert "Warning" in db.warned or "POLICY" not in case["note"]
-    said = (db.printed + db.warned).encode() + db.path.read_bytes()
-    assert not any(
-        private in said for private in (b"SAMPLE CUSTOMER", b"EXAMPLE ST", b"MAIN ST", b"Example Site")
-    )
+    assert summary.notices or "POLICY" not in case["note"]
+    views = ("meters", "sources", "ingest_notices", "rejected_rows")
+    stored = str([db.rows(f"FROM {view}") for view in views])
+    assert not re.search("SAMPLE CUSTOMER|EXAMPLE ST|MAIN ST|Example Site", stored)
 
 
 @pytest.mark.parametrize(
