@@ -21,6 +21,7 @@ GROUPS = (2, 3, 5, 10, 20, 50)
 # Of the consumers' mean slope: a penalty much stiffer than they are, as stiff, and much softer.
 LAMBDA_MULTIPLES = (0.1, 1.0, 10.0)
 SELF_REPORT, CONVENTIONAL = "self_report", "conventional"
+_LEAST_REDUCTION_KW = 1e-6  # less is the rounding in an estimate of no response
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,14 @@ def _reductions_kwh(evidence: Evidence, consumers: Consumers) -> Floats:
     )
 
 
-def design_options(evidence: Evidence, consumers: Consumers, response: Response) -> list[Option]:
+def design_options(
+    evidence: Evidence, consumers: Consumers, response: Response, more_groups: list[int]
+) -> list[Option]:
     """The conventional program, then every self-report tariff tried. None if nobody reduces."""
     reward = evidence.study.program.reward_per_kwh
-    if response.reduction_kw <= 0:
+    if response.reduction_kw < _LEAST_REDUCTION_KW:
         return []
-    tried = _tried_tariffs(evidence, consumers, response.slope)
+    tried = _tried_tariffs(evidence, consumers, response.slope, more_groups)
     errors = np.array(
         [evidence.conventional_error_kwh(consumers, reward), *(each.error_kwh for each in tried)]
     )
@@ -101,9 +104,11 @@ def design_options(evidence: Evidence, consumers: Consumers, response: Response)
     ]
 
 
-def _tried_tariffs(evidence: Evidence, consumers: Consumers, slope: float) -> list[Tried]:
+def _tried_tariffs(
+    evidence: Evidence, consumers: Consumers, slope: float, more_groups: list[int]
+) -> list[Tried]:
     design, program = evidence.study.design, evidence.study.program
-    groups = set(design.groups or (*GROUPS, number_of_groups(program.call_probability)))
+    groups = set(design.groups or (*GROUPS, *more_groups, number_of_groups(program.call_probability)))
     lambdas = set(design.penalty_lambdas or (float(f"{slope * each:.0e}") for each in LAMBDA_MULTIPLES))
     search = TariffSearch(
         evidence, consumers, math.floor(design.max_leaving_pct * evidence.n_resources / 100)

@@ -10,7 +10,6 @@ from pipeline.program.design import Response, meters_for
 from pipeline.study.program import Program
 
 GROUPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 33, 50, 100)
-# With nothing to pay for recruits the best number has no limit.
 MOST_GROUPS = 1000
 
 
@@ -21,12 +20,19 @@ def best_call_probability(program: Program, slope: float, season_hours: float) -
     return recruitment / (inflation + recruitment)
 
 
+def groups_nearest_best(program: Program, slope: float, season_hours: float) -> list[int]:
+    """The whole numbers either side of the best. None if recruits are free, when more is always better."""
+    if not program.recruitment_cost_per_meter:
+        return []
+    best = 1 / best_call_probability(program, slope, season_hours)
+    return [min(max(whole(best), 2), MOST_GROUPS) for whole in (math.floor, math.ceil)]
+
+
 def operator_costs(
     program: Program, response: Response, target_kw: float, season_hours: float, market_cost: float | None
 ) -> pl.DataFrame:
     """The rows of `operator_costs`. `market_cost` is for an hour."""
-    best = 1 / max(best_call_probability(program, response.slope, season_hours), 1 / MOST_GROUPS)
-    nearest_best = [max(whole(best), 2) for whole in (math.floor, math.ceil)]
+    nearest_best = groups_nearest_best(program, response.slope, season_hours)
     groups = np.unique([*GROUPS, number_of_groups(program.call_probability), *nearest_best])
 
     reward, meters = program.reward_per_kwh, meters_for(target_kw, response)

@@ -22,7 +22,7 @@ from pipeline.program.design import (
 from pipeline.program.evidence import conventional_method, gather_evidence
 from pipeline.program.findings import add_finding
 from pipeline.program.line import line_scores, lines
-from pipeline.program.operator_cost import best_call_probability, operator_costs
+from pipeline.program.operator_cost import best_call_probability, groups_nearest_best, operator_costs
 from pipeline.program.supply import KWH_PER_MWH, market_cost, supply_curve, threshold
 from pipeline.progress import log
 from pipeline.study.program import Consumers
@@ -85,9 +85,15 @@ def plan_pool_size(job: PlanJob) -> Planned | None:
     if not evidence.true_kwh.sum():
         return None
     response = measure_response(evidence, job.consumers)
-    return Planned(
-        line_scores(evidence, job.consumers), response, design_options(evidence, job.consumers, response)
-    )
+    season_hours = _season_hours(job.study, job.stage, job.events)
+    promising = groups_nearest_best(job.study.program, response.slope, season_hours)
+    options = design_options(evidence, job.consumers, response, promising)
+    return Planned(line_scores(evidence, job.consumers), response, options)
+
+
+def _season_hours(study: Study, stage: Stage, events: list[Event]) -> float:
+    event_hours = float(np.mean([len(event.window) for event in events])) * stage.grid.interval_hours
+    return study.program.events_per_season * event_hours
 
 
 def plan_program(context: Context, market: Market | None, results: Results) -> None:
@@ -119,10 +125,7 @@ def _add_costs(context: Context, planned: list[Planned], market: Market | None, 
         return
     # One figure for all pool sizes, or the luck of their samples would decide between them.
     response = max((each.response for each in planned), key=lambda each: each.meters_sampled)
-    event_hours = (
-        float(np.mean([len(event.window) for event in context.events])) * context.stage.grid.interval_hours
-    )
-    season_hours = program.events_per_season * event_hours
+    season_hours = _season_hours(study, context.stage, context.events)
     target_kw = program.target_kw or response.reduction_kw * context.stage.n_evaluated
     options = [option for each in planned for option in each.options]
     designs = costed_designs(study, options, target_kw, meters_for(target_kw, response), season_hours)

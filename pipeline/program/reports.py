@@ -25,7 +25,8 @@ class Reported:
 def placed_reports(grid: Grid, reports: pl.DataFrame, meters: pl.DataFrame) -> pl.DataFrame:
     """`position`, `kwh`, and `first`, `end` and `sent` in minutes from the grid's origin.
 
-    A report with no length has its meter's spacing, up to an hour, or else the settlement interval.
+    A report with no length has its meter's spacing, up to an hour. If the meter's reports show none, it has
+    the shortest of the other meters', or else the settlement interval.
     """
 
     def minutes(name: str) -> pl.Expr:
@@ -34,9 +35,10 @@ def placed_reports(grid: Grid, reports: pl.DataFrame, meters: pl.DataFrame) -> p
     rows = reports.join(meters.select("meter_id", "position"), on="meter_id")
     rows = rows.select("position", "kwh", "minutes", first=minutes("start"), sent=minutes("reported_at"))
     spacing = pl.col("first").unique().sort().diff().min().over("position")
-    inferred = pl.when(spacing <= _LONGEST_INFERRED_MINUTES).then(spacing).otherwise(grid.interval_minutes)
-    rows = rows.with_columns(end=pl.col("first") + pl.col("minutes").fill_null(inferred))
-    return rows.drop("minutes").sort("position", "first", "sent", nulls_last=False)
+    rows = rows.with_columns(own=pl.when(spacing <= _LONGEST_INFERRED_MINUTES).then(spacing))
+    length = pl.coalesce("minutes", "own", pl.col("own").min(), grid.interval_minutes)
+    rows = rows.with_columns(end=pl.col("first") + length)
+    return rows.drop("minutes", "own").sort("position", "first", "sent", nulls_last=False)
 
 
 def deadline_minute(grid: Grid, event: Event, notice_hours: float) -> float:

@@ -105,7 +105,8 @@ def settle_batch(job: SettleJob) -> Settled:
         {name: np.concatenate([found[each][name] for each in in_time]) for name in found[0]}
     )
     ids = stage.meters(job.positions)["meter_id"]
-    rows = labelled_lines(columns, stage, job.events, job.methods, job.reports is not None, ids)
+    bases = {method.name: basis_of(method, job.reports is not None) for method in job.methods}
+    rows = labelled_lines(columns, stage, job.events, bases, ids)
     part = write_part(stage.folder, "ledger", str(job.positions.start), rows)
     counts = np.bincount(columns["status"], minlength=len(STATUSES)).tolist()
     return Settled(part, Counter(dict(zip(STATUSES, counts, strict=True))), [sums[each] for each in in_time])
@@ -115,14 +116,13 @@ def labelled_lines(
     columns: pl.DataFrame,
     stage: Stage,
     events: list[RealEvent],
-    methods: list[Method],
-    has_reports: bool,
+    bases: dict[str, str],
     ids: pl.Series,
 ) -> pl.DataFrame:
-    """Ledger rows, from lines whose `event`, `method` and `meter` are indices."""
+    """Ledger rows, from lines whose `event`, `method` and `meter` are indices. `bases` is by method."""
     return ledger_rows(columns).with_columns(
-        method=pl.Series([each.name for each in methods]).gather(columns["method"]),
-        basis=pl.Series([basis_of(each, has_reports) for each in methods]).gather(columns["method"]),
+        method=pl.Series(list(bases)).gather(columns["method"]),
+        basis=pl.Series(list(bases.values())).gather(columns["method"]),
         event_id=pl.Series([each.event.event_id for each in events]).gather(columns["event"]),
         start=stage.grid.instants(np.array([each.event.start_step for each in events])).gather(
             columns["event"]

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from pipeline.arrays import Bools, Floats, Ints, divide
+from pipeline.arrays import Bools, Ints, divide
 from pipeline.errors import Notice
 from pipeline.evaluation.batches import spans
 from pipeline.evaluation.context import Context, Results
@@ -55,7 +55,11 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
 
     reports = placed_reports(stage.grid, inputs.reports, meters) if has_reports else None
     sums, statuses = _settle(context, events, methods, reports, is_reporter, is_control, results)
-    statuses[Flag.MISSING_READING] += _flag_unmetered(stage, events, methods, has_reports, meters, results)
+    bases = {method.name: basis_of(method, has_reports) for method in methods}
+    if (unmetered := _unmetered_lines(stage, events, bases, is_reporter)).height:
+        rows = labelled_lines(unmetered, stage, events, bases, meters["meter_id"])
+        results.parts["ledger"].append(write_part(stage.folder, "ledger", "unmetered", rows))
+        statuses[Flag.MISSING_READING] += rows.height
     results.notices += [
         Notice(
             f"ledger_{flag}", f"Ledger lines flagged {flag}: {statuses[flag]:,}. {meaning}", statuses[flag]
@@ -63,7 +67,6 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
         for flag, meaning in FLAG_MEANINGS.items()
         if statuses[flag]
     ]
-    bases = {method.name: basis_of(method, has_reports) for method in methods}
     _add_impacts(context, events, sums, bases, results)
     _add_control_checks(context, events, sums, bases, methods, results)
 
@@ -151,31 +154,19 @@ def _settle(
     return sums, statuses
 
 
-def _flag_unmetered(
-    stage: Stage,
-    events: list[RealEvent],
-    methods: list[Method],
-    has_reports: bool,
-    meters: pl.DataFrame,
-    results: Results,
-) -> int:
-    """Give a flagged line to each called meter that has no readings at all, and count the lines."""
-    called = [
-        (index, position)
-        for index, real in enumerate(events)
-        for call in real.calls
-        for position in call.positions[call.positions >= stage.n_meters].tolist()
-    ]
-    if not called:
-        return 0
-    lines = pl.DataFrame(called, ["event", "meter"], orient="row").join(
-        pl.DataFrame({"method": range(len(methods))}), how="cross"
-    )
+def _unmetered_lines(
+    stage: Stage, events: list[RealEvent], bases: dict[str, str], is_reporter: Bools
+) -> pl.DataFrame:
+    """Flagged lines for meters with no readings at all, which no batch holds."""
+    unmetered, frames = np.arange(stage.n_meters, len(is_reporter)), []
+    binds_uncalled = np.array([basis == "report" for basis in bases.values()])[:, None]
+    for index, real in enumerate(events):
+        called = np.isin(unmetered, np.concatenate([call.positions for call in real.calls]))
+        method, meter = np.nonzero(called | (binds_uncalled & is_reporter[unmetered]))
+        lines = pl.DataFrame({"method": method, "meter": unmetered[meter], "called": called[meter]})
+        frames.append(lines.with_columns(event=index))
     unknown = dict.fromkeys(("baseline_kwh", "metered_kwh", "payment", "penalty"), np.nan)
-    lines = lines.with_columns(called=True, status=STATUSES.index(Flag.MISSING_READING), **unknown)
-    rows = labelled_lines(lines, stage, events, methods, has_reports, meters["meter_id"])
-    results.parts["ledger"].append(write_part(stage.folder, "ledger", "unmetered", rows))
-    return rows.height
+    return pl.concat(frames).with_columns(status=STATUSES.index(Flag.MISSING_READING), **unknown)
 
 
 def _add_impacts(
@@ -187,9 +178,7 @@ def _add_impacts(
     series_of_meter = stage.meters()["weather_series"].to_numpy()
     for real, of_event in zip(events, sums, strict=True):
         series, n_meters = np.unique(series_of_meter[_staged(stage, real.calls)], return_counts=True)
-        temperature_c: Floats = divide(
-            series_c[real.event.window.steps][:, series] @ n_meters, n_meters.sum()
-        )
+        temperature_c = divide(series_c[real.event.window.steps][:, series] @ n_meters, n_meters.sum())
         results.rows["load_impacts"].append(impact_rows(stage, real, of_event, bases, errors, temperature_c))
 
 

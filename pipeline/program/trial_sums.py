@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from scipy.sparse import csr_array
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.baselines.batch import DayStatus
@@ -109,11 +110,19 @@ def sum_trial_batch(job: TrialJob) -> list[tuple[Floats, Ints, Bools]]:
         # A trial's dear periods are often listed as its events too, so an event bars only a control.
         actual = np.where(is_member & ~is_out[grid.day_of_step[steps]], kwh[steps], ordinary_kwh[steps])
         used = ~np.isnan(actual + expected) & (is_member if is_control is None else is_member | is_control)
-        in_period = (period == np.arange(len(levels))[:, None]).astype(float)
-        in_cluster = job.cluster[:, None] == np.arange(job.cluster.max() + 1)
-        sums = in_period @ np.where(used, [actual, expected], 0.0) @ in_cluster.astype(float)
-        parts.append((sums, levels, in_period @ used > 0))
+        in_period, in_cluster = (
+            _membership(period, len(levels)),
+            _membership(job.cluster, job.cluster.max() + 1),
+        )
+        sums = [in_period @ np.where(used, each, 0.0) @ in_cluster.T for each in (actual, expected)]
+        parts.append((np.array(sums), levels, in_period @ used > 0))
     return parts
+
+
+def _membership(set_of_item: Ints, n_sets: int) -> csr_array:
+    """[sets, items] of ones and zeros."""
+    n_items = len(set_of_item)
+    return csr_array((np.ones(n_items), (set_of_item, np.arange(n_items))), shape=(n_sets, n_items))
 
 
 def _by_level(

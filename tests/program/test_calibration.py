@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.baselines.grid import build_grid
 from pipeline.consumers.price_response import Change, Periods, estimate_change, shrunk
-from pipeline.consumers.price_trial import MOST_PRICES, UNPRICED, periods_of, placebo_schedule, price_trial
+from pipeline.consumers.price_trial import UNPRICED, periods_of, placebo_schedule, price_trial
 from pipeline.errors import InputError
 from sample_data.generator import truth
 from tests.evaluation.studies import MONDAY, run_study
@@ -178,10 +178,17 @@ def test_the_placebo_takes_the_same_hours_of_the_nearest_like_day_and_is_not_fit
     assert np.unique(grid.day_of_step[~placebo.is_reference]).tolist() == [7, 8]
 
 
-def test_a_price_for_every_hour_is_merged_into_bands():
-    _, trial = trial_of(*((at(0, hour), at(0, hour + 1), 0.05 + hour / 1000 + 1e-4) for hour in range(200)))
-    assert trial.banded
-    assert 8 < len(trial.prices) <= MOST_PRICES
+def test_a_real_time_tariff_gives_a_response_that_falls_with_the_price(tmp_path):
+    prices = np.random.default_rng(0).uniform(0.02, 0.3, 56 * 24).round(5)
+    prices[: 28 * 24] = 0.12
+    kwh = flat_kwh(2, 56)
+    kwh[0] *= 1 - 2 * (prices.reshape(56, 24) - 0.12)
+    table = csv(
+        PRICES, *((at(0, hour), at(0, hour + 1), price, "trial") for hour, price in enumerate(prices))
+    )
+    query = run_trial(tmp_path, kwh, groups=["trial", "flat"], prices=table)
+    assert query("FROM price_response")["elasticity"].to_numpy() == pytest.approx(-2 * 0.12, abs=0.005)
+    assert "prices_banded" in codes(query)
 
 
 def test_the_sample_gives_back_its_planted_response(sample_run):

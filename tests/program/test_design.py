@@ -47,6 +47,18 @@ def test_on_a_constant_load_the_line_is_the_papers_arithmetic(tmp_path):
     assert design["penalty_income"] == pytest.approx(18 * 30 * 2 / 2 * (0.05 / 9) ** 2)
 
 
+def test_on_a_constant_load_the_design_finds_the_papers_call_probability(tmp_path):
+    """Commercial sites at $100/MWh and $2 a recruit, for one event of an hour: 0.124, or eight groups."""
+    program = "[program]\nreward_per_kwh = 0.1\nevents_per_season = 1\n[consumers]\nslope = 1e4\n"
+    query = run(
+        tmp_path,
+        5000 * flat_kwh(1),
+        f'{SELF_REPORTED}days = 1\nwindow = "17:00-18:00"',
+        f"{program}{OWN_SETTING}penalty_lambdas = [0.001]",
+    )
+    assert query("FROM designs WHERE chosen")["call_probability"].item() == 1 / 8
+
+
 def test_where_calls_are_frequent_self_reporting_never_wins_and_the_finding_says_so(tmp_path):
     settings = f"[program]\ncall_probability = 0.6\n[consumers]\nslope = 2\n{OWN_SETTING}"
     query = run(tmp_path, flat_kwh(1, 42), BOTH, settings)

@@ -69,9 +69,11 @@ def test_real_reports_are_paid_on_and_the_uncalled_are_penalised(tmp_path):
         *reports("m005", 3, at(DAY - 3, 0)) + reports("m005", 2) + reports("m005", 9, LATE),
         *reports("m006", 1, hours=(3,)),
         *reports("m007", 0.4, sent=""),
+        *reports("m010", 1),
     ]
     events = csv(EVENTS, *calls("m000", "m003", "m004", "m005", "m008"))
-    query = run(tmp_path, flat_kwh(10), settings=TERMS, events=events, reports=csv(REPORTS, *rows))
+    tables = {"meters": grouped(*"a" * 11), "events": events, "reports": csv(REPORTS, *rows)}
+    query = run(tmp_path, flat_kwh(10), settings=TERMS, **tables)
     assert ledger(query, "self_reported", "called, status, amount::VARCHAR") == [
         ("m000", True, "settled", "0.60"),
         ("m001", False, "settled", "-1.50"),  # 3 hours x (0.6 - 0.1)^2 / (2 x 0.25)
@@ -82,6 +84,7 @@ def test_real_reports_are_paid_on_and_the_uncalled_are_penalised(tmp_path):
         ("m006", False, "missing_report", None),
         ("m007", False, "settled", "-1.50"),
         ("m008", True, "missing_report", None),
+        ("m010", False, "missing_reading", None),
     ]
     assert len(ledger(query, "caiso_10_10_unadjusted")) == 5
 
