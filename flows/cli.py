@@ -19,6 +19,7 @@ from pipeline.progress import log
 from pipeline.store.faults import is_disk_full
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
+INTERRUPTED = "Interrupted. The last complete results are kept."
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -49,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
     except KeyboardInterrupt:
-        return _fail("Interrupted. The last complete results are kept.")
+        return _fail(INTERRUPTED)
     except BrokenPipeError:
         # The reader, `head` for example, has all it wants. Python would complain again as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -59,6 +60,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _describe(error: Exception) -> str:
+    if str(error) == "Query interrupted":  # what DuckDB makes of Ctrl-C
+        return INTERRUPTED
     if is_disk_full(error):
         return f"The disk is full. Free some space; the last complete results are kept. ({error})"
     if isinstance(error, OSError):

@@ -60,9 +60,13 @@ def _start_with_prefect(study_file: Path, out: Path, unattended: bool, dask: str
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with prefect_server() as wait_until_ready:
         # The libraries load while the server starts, which takes about as long.
+        from flows.cluster import dask_batches
         from flows.study import study_flow
         from pipeline.steps import read_study
 
         read_study(study_file)
+        if dask:
+            with dask_batches(dask, out):
+                pass  # a cluster that is unfit is reported before the files are loaded
         wait_until_ready()
         return study_flow(study_file, out, unattended, dask)

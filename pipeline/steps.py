@@ -13,7 +13,7 @@ from pipeline.ingest.study import IngestSummary, anything_changed, ingest_study
 from pipeline.progress import log
 from pipeline.report.terminal import summary
 from pipeline.report.write import write_reports
-from pipeline.store.history import has_results, results_are_current
+from pipeline.store.history import latest_run, results_are_current
 from pipeline.store.workspace import Workspace, locked, open_workspace
 from pipeline.study.checks import check_study
 from pipeline.study.settings import Study, load_study
@@ -45,13 +45,20 @@ def read_study(study_file: Path) -> Study:
 
 
 def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> IngestSummary:
+    earlier = latest_run(workspace.database)
+    if earlier and earlier["simulated"] != study.simulated:
+        # Readings accumulate, so the demo's meters would otherwise end up in a real study's results.
+        raise InputError(
+            f"The output folder holds the study {earlier['title']!r}, and simulated and real readings must "
+            "not be mixed. Choose another folder with --out."
+        )
     log.info("Reading the study's files")
     return ingest_study(study, workspace, set_aside_bad_files=unattended)
 
 
 def report(workspace: Workspace) -> str:
     """Write the reports, and return their summary."""
-    if not has_results(workspace.database):
+    if not latest_run(workspace.database):
         raise InputError("The database holds no results to report. Evaluate the study first.")
     log.info("Writing the reports")
     write_reports(workspace.database, workspace.outputs)

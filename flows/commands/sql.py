@@ -49,12 +49,12 @@ def _print_table(rows: "Rows") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from pipeline.store.queries import as_text, numeric_columns
+    from pipeline.store.queries import first_rows_as_text, numeric_columns
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, numeric in zip(rows.columns, numeric_columns(rows), strict=True):
         table.add_column(Text(_printable(name)), justify="right" if numeric else "left")
-    first_rows = as_text(rows).limit(MOST_TABLE_ROWS + 1).fetchall()
+    first_rows = first_rows_as_text(rows, MOST_TABLE_ROWS + 1)
     for row in first_rows[:MOST_TABLE_ROWS]:
         table.add_row(*(Text("NULL" if value is None else _printable(value)) for value in row))
     Console(width=1_000_000).print(table)

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from pipeline.schemas import view_schemas
 from pipeline.store.database import Connection, connect, format_version, migrations
@@ -23,9 +24,9 @@ def results_are_current(database: Path, settings: str, version: str, reported_at
     return bool(latest and latest[0])
 
 
-def has_results(database: Path) -> bool:
+def latest_run(database: Path) -> dict[str, Any] | None:
     with connect(database, read_only=True) as connection:
-        return bool(connection.sql("FROM all_runs LIMIT 1").fetchall())
+        return next(connection.sql("FROM runs ORDER BY run_id DESC LIMIT 1").pl().iter_rows(named=True), None)
 
 
 def prune(database: Path, keep: int) -> int:

@@ -46,8 +46,6 @@ def query_rows(database: Path, query: str) -> Iterator[Rows]:
             if rows is None:
                 raise InputError("That is not a query: it gives no rows.")
             yield rows
-        except duckdb.InterruptException as error:
-            raise KeyboardInterrupt from error
         except duckdb.Error as error:
             if is_disk_full(error):
                 raise
@@ -65,7 +63,11 @@ def _refuse_changes(connection: Connection, sql: str) -> None:
             raise InputError(f"`drbaseline sql` is read-only, and does not run {statement.type.name}.")
 
 
-def as_text(rows: Rows) -> Rows:
+def first_rows_as_text(rows: Rows, most: int) -> list[tuple[str | None, ...]]:
+    return _as_text(rows).limit(most).pl().rows()  # `fetchall` would not notice Ctrl-C
+
+
+def _as_text(rows: Rows) -> Rows:
     """Every value as DuckDB prints it. Columns go by position, as two may share a name."""
     positions = range(1, len(rows.columns) + 1)
     return rows.project(", ".join(f"#{position}::VARCHAR AS c{position}" for position in positions))
@@ -81,7 +83,7 @@ def write_csv(rows: Rows, file: TextIO) -> None:
     csv.writer(file, lineterminator="\n").writerow(header)
     texts = pl.nth([index for index, kind in enumerate(rows.types) if kind.id in ("varchar", "enum")])
     guarded = texts.str.replace(_FORMULA, "'$0")
-    for batch in as_text(rows).to_arrow_reader(_CSV_BATCH_ROWS):
+    for batch in _as_text(rows).to_arrow_reader(_CSV_BATCH_ROWS):
         file.write(pl.DataFrame(batch).with_columns(guarded).write_csv(include_header=False))
 
 

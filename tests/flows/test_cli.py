@@ -45,6 +45,7 @@ def test_the_library_does_not_import_prefect_or_the_flows():
     [
         (InputError("row 3 is wrong"), 2, "row 3 is wrong", False),
         (KeyboardInterrupt(), 1, "Interrupted", False),
+        (RuntimeError("Query interrupted"), 1, "Interrupted", False),
         (OSError(errno.ENOSPC, "No space left on device"), 1, "The disk is full", False),
         (RuntimeError('Could not write file "x": No space left on device'), 1, "The disk is full", False),
         (PermissionError(errno.EACCES, "Permission denied", "x"), 1, "Permission denied", False),
@@ -83,3 +84,11 @@ def test_an_unknown_method_is_refused_before_any_work(study_file, tmp_path, caps
     assert main(["run", str(study_file), "--out", str(tmp_path / "out"), "--no-prefect"]) == 2
     assert "caiso_10_10" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_demo_is_not_mixed_into_a_real_study(after_a_run, capsys):
+    _, out = after_a_run
+    before = published(out)
+    assert main(["demo", "--out", str(out), "--no-prefect"]) == 2
+    assert "must not be mixed" in capsys.readouterr().err
+    assert published(out) == before

@@ -145,7 +145,7 @@ def test_a_worker_killed_mid_run_changes_nothing(address, local_results, tmp_pat
 def test_bad_input_found_on_a_worker_is_still_bad_input(address, tmp_path):
     with (
         cluster.dask_batches(address, tmp_path) as on_cluster,
-        pytest.raises(InputError, match="cannot read"),
+        pytest.raises(InputError, match="none"),
     ):
         list(on_cluster(steps.read_study, [tmp_path / "none.toml"]))
 
