@@ -26,14 +26,14 @@ from pipeline.baselines.learning import Memory, lagged, learn_weights
 
 # The share of each sign that carries over to the day forecast, before a resource's own days say otherwise.
 SIGN_PRIORS = {
-    # sign: (steady resource, noisy resource)
-    "weekday": (0.90, 0.30),
-    "long-run level": (0.00, 0.40),
-    "trend": (0.55, 0.10),
-    "spikes in the usual level": (-0.25, 0.00),
-    "last day": (0.05, 0.22),
-    "last hours": (0.15, 0.00),
-    "last hours, of a like day": (0.11, 0.06),
+    # sign: (steady workplace, steady home, noisy)
+    "weekday": (0.90, 0.90, 0.30),
+    "long-run level": (0.00, 0.00, 0.40),
+    "trend": (0.55, 0.40, 0.10),
+    "spikes in the usual level": (-0.25, -0.25, 0.00),
+    "last day": (0.05, 0.35, 0.22),
+    "last hours": (0.15, 0.10, 0.00),
+    "last hours, of a like day": (0.11, 0.05, 0.06),
 }
 SIGN_SPREAD = 0.1
 LAST_HOURS = 3
@@ -116,8 +116,7 @@ def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     noisiness = known_noise**2 / (known_noise**2 + HALF_NOISY**2)
     of_days = _signs_of_days(history, slopes, noise, lag)
     signs = np.stack(of_days + _signs_of_last_hours(batch, hours, history, slopes, known_noise), axis=1)
-    steady, noisy = np.array(list(SIGN_PRIORS.values())).T
-    prior = between(steady, noisy, noisiness)
+    prior = prior_for(np.array(list(SIGN_PRIORS.values())), homeliness, noisiness)
     by_sign = signs * learn_weights(signs, unexplained, precision, prior, SIGN_SPREAD, lag)
 
     load_kwh = np.where(history.like_days.counted[:, None], history.load_kwh, np.nan)
@@ -149,9 +148,8 @@ def _driver_slopes(history: History, homeliness: Floats, lag: int) -> tuple[Floa
     """The departure per unit of each driver, and how far the resource is presumed to respond at all."""
     noise = history.noise(history.departure)
     responsiveness = np.minimum(lagged(noise, lag) / RESPONSIVE_FROM, 1)
-    workplace, workplace_spread, home, home_spread = np.array(list(DRIVER_PRIORS.values())).T
-    prior = between(workplace, home, homeliness) * responsiveness[:, None]
-    spread = between(workplace_spread, home_spread, homeliness)
+    table, shares = np.array(list(DRIVER_PRIORS.values())), np.stack([1 - homeliness, homeliness], axis=1)
+    prior, spread = table[:, ::2] @ shares * responsiveness[:, None], table[:, 1::2] @ shares
     # Successive departures are alike, so each is worth about half an independent one.
     precision = history.precision(history.departure, noise) / 2
     return learn_weights(
@@ -213,6 +211,7 @@ def _homeliness(batch: LoadBatch, deadline_slot: int) -> Floats:
     return np.clip(0.5 + 0.5 * contrast / HOME_CONTRAST, 0, 1)
 
 
-def between(at_zero: Floats, at_one: Floats, share: Floats) -> Floats:
-    """[days, features, resources] from two [features] and a [days, resources]."""
-    return at_zero[:, None] + (at_one - at_zero)[:, None] * share[:, None]
+def prior_for(table: Floats, homeliness: Floats, noisiness: Floats) -> Floats:
+    """[days, features, resources] from rows for a steady workplace, a steady home and a noisy resource."""
+    shares = [(1 - noisiness) * (1 - homeliness), (1 - noisiness) * homeliness, noisiness]
+    return table @ np.stack(shares, axis=1)

@@ -24,13 +24,13 @@ YEAR_END_DAYS = 5
 # What a unit of each driver adds, as a share of usual load, before a resource's own days say otherwise.
 DRIVER_PRIORS = {
     # driver: (workplace, give or take, home, give or take)
-    "degree of a cold spell": (0.000, 0.008, 0.008, 0.010),
+    "degree of a cold spell": (0.000, 0.008, 0.010, 0.006),
     "degree of heating": (0.010, 0.016, 0.015, 0.016),
     "degree of cooling": (0.014, 0.025, 0.000, 0.040),
     "degree of heat, on top of that": (0.013, 0.020, 0.016, 0.020),
     "degree of overcast, by day": (0.003, 0.004, 0.010, 0.006),
     "darkness": (0.06, 0.15, 0.25, 0.15),
-    "year's end": (-0.06, 0.10, 0.00, 0.10),
+    "year's end": (-0.06, 0.10, 0.00, 0.03),
 }
 N_WEATHER_DRIVERS = 5
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.arrays import Floats, Ints, divide
 from pipeline.baselines.batch import LoadBatch, Weather
-from pipeline.baselines.day_ahead import DayAhead, Hours, between, day_ahead
+from pipeline.baselines.day_ahead import DayAhead, Hours, day_ahead, prior_for
 from pipeline.baselines.event import Event
 from pipeline.baselines.grid import Grid
 from pipeline.baselines.learning import learn_weights, weighted_sum
@@ -33,7 +33,7 @@ PEER_PRIORS = {
 # With this many other meters, their signs count for half.
 HALF_TRUSTED_PEERS = 5
 # This share of their noise is taken to be theirs alone, so a steady resource does not follow noisy peers.
-PEER_NOISE_SHARE = 0.3
+PEER_NOISE_SHARE = 0.2
 # The days shown in the working. Older ones have next to no weight in the usual load.
 SHOWN_DAYS = 60
 
@@ -110,11 +110,10 @@ def _peer_departures(batch: LoadBatch, hours: Hours) -> Floats:
     trust = theirs.judged * n_present / (n_present + HALF_TRUSTED_PEERS)
     signs = _peer_signs(own, theirs, sets) * trust[:, None, sets]
 
-    workplace, home, noisy, spread = np.array(list(PEER_PRIORS.values())).T
-    steady = between(workplace, home, own.homeliness)
-    prior = (steady + (noisy[:, None] - steady) * own.noisiness[:, None]) * own.responsiveness[:, None]
+    table, spread = np.split(np.array(list(PEER_PRIORS.values())), [-1], axis=1)
+    prior = prior_for(table, own.homeliness, own.noisiness) * own.responsiveness[:, None]
     lag = hours.lag(grid.slots_per_day)
-    return weighted_sum(signs, learn_weights(signs, own.error, own.precision, prior, spread[:, None], lag))
+    return weighted_sum(signs, learn_weights(signs, own.error, own.precision, prior, spread, lag))
 
 
 def _peer_signs(own: DayAhead, theirs: DayAhead, sets: Ints) -> Floats:

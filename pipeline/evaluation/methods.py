@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from pipeline.baselines import control_group, forecast, towt, towt_fit
+from pipeline.baselines.history import USUAL_DAYS
 from pipeline.baselines.market_rules import M_IN_M_RULES, MARKET_RULES
 from pipeline.baselines.rule import Rule
 from pipeline.errors import InputError
@@ -94,7 +95,11 @@ _OTHER_METHODS = (
         "regression",
         (Reads.BEFORE_NOTICE, Reads.OTHER_METERS, Reads.WEATHER),
         partial(modelled_outcome, forecast.forecast_baseline),
-        {"adjustment": "none"},
+        {
+            "usual_days": USUAL_DAYS,
+            "min_days": forecast.MIN_DAYS,
+            "longest_part_hours": forecast.LONGEST_PART_HOURS,
+        },
     ),
     Method(
         "self_reported",

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from tests.evaluation.studies import noisy_kwh, run_study, tidy_readings, write_study
+from tests.evaluation.test_real_meters import run_on
 
 N_DAYS = 24
 METHODS = ["control_group", "towt", "forecast"]
@@ -60,3 +61,18 @@ def test_the_control_group_is_validated_for_each_resource(tmp_path):
     assert rows["pool-100-1"]["controls"] == 100
     singles = query("FROM control_validation WHERE pool_size = 1 AND resource_id <> 'm000'")
     assert singles.select(pl.col("passes") & pl.col("controls").is_between(196, 199)).to_series().all()
+
+
+@pytest.mark.parametrize(
+    ("name", "group", "largest"), [("london-2013", "flat", 150), ("cambridge-2017", None, 73)]
+)
+def test_on_real_peak_days_the_forecast_beats_ten_in_ten_with_half_its_bias(
+    shared, tmp_path, name, group, largest
+):
+    settings = {"group": group, "methods": ["caiso_10_10_unadjusted", "forecast"], "pool_sizes": [1, largest]}
+    query = run_on(shared / "data" / name, tmp_path, settings)
+    for size in (1, largest):
+        rows = query("FROM scores ORDER BY method").filter(behaviour="honest", pool_size=size)
+        ten_in_ten, forecast = rows.iter_rows(named=True)
+        assert forecast["rrmse_pct"] < ten_in_ten["rrmse_pct"]
+        assert abs(forecast["bias_pct"]) <= abs(ten_in_ten["bias_pct"]) / 2
