@@ -15,8 +15,9 @@ def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -
     clear, ahead = line["clear_from_pool_size"], line["ahead_from_pool_size"]
     shown = dict.fromkeys([min(own), clear or ahead or max(own)])
     basis = (
-        "Cost here is money paid wrongly, over or under. Both sides are gamed, every self-reporter has the "
-        f"deadband it needs to gain from joining. Pool sizes tried: {_sizes(list(own))}."
+        "Cost here is money paid wrongly, over or under. Both sides are gamed, and every self-reporter has "
+        f"the deadband it needs to gain from joining. Pool sizes tried: {_sizes(list(own))}. The line is "
+        "against this one rule; another method may beat both."
     )
     foresight = study.consumers.foresight
     what_if = f"As a what-if, consumers foresee {share(100 * foresight)} of their error." if foresight else ""
@@ -99,9 +100,10 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         f"{amount(best['recruitment_cost'])} to recruit. The gamed conventional program costs "
         f"{money(study, conventional['total_cost'])} at that pool size{_difference(best)}."
     )
+    leaving, losing = (round(best[each] * best["resources"] / 100) for each in ("leaving_pct", "losing_pct"))
     gain = (
-        f"Of {counted(best['resources'], 'resource')} sampled, {share(best['leaving_pct'])} expect a loss "
-        f"from joining, and {share(best['losing_pct'])} would have made one on these days."
+        f"Of {counted(best['resources'], 'resource')} sampled, {leaving or 'none'} would expect a loss from "
+        f"joining, and {losing or 'none'} would have made one on these days."
     )
     return headline, sentences(cost, _break_even(study, best, designs), gain, _edge(best, tried))
 
