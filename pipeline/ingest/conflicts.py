@@ -29,8 +29,8 @@ def refuse_conflicts(rows: pl.DataFrame, kind: Kind) -> None:
             found = differing.row(0, named=True)
             subject = " and ".join(f"{name} {_shown(found[name])}" for name in key if found[name] is not None)
             raise InputError(
-                f"{_place(found, column)}: {_shown(found[column])} conflicts with {_shown(found[f'{column}_first'])} "
-                f"in {_other_place(found)}, for the same {subject}."
+                f"{_place(found, column)}: {_shown(found[column])} conflicts with "
+                f"{_shown(found[f'{column}_first'])} in {_other_place(found)}, for the same {subject}."
             )
 
 
@@ -61,7 +61,7 @@ def _refuse_conflicting_prices(rows: pl.DataFrame) -> None:
 def unknown_reference(rows: pl.DataFrame, kind: Kind, meters: pl.DataFrame) -> str | None:
     """The first row of `rows` whose group or meter is not among `meters`, as a message."""
     columns = {"events": ("group", "meter_id"), "outages": ("group", "meter_id"), "prices": ("group",)}
-    for column in columns.get(kind, ()):
+    for column in columns.get(kind, ()) if rows.height else ():
         known = meters[column].drop_nulls().unique().sort()
         if (unknown := rows.filter(~pl.col(column).is_in(known.implode()))).height:
             found = unknown.row(0, named=True)

@@ -23,7 +23,7 @@ from pipeline.ingest.written import StampReader, Written, instants
 
 _TIME = r"\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]m"
 _CLOCK_LABEL = re.compile(
-    rf"(?:(?:1899-12-3\d|1900-01-01) )?(?:{_TIME})(?: ?(?:-|\u2013|to) ?(?:{_TIME}))?|(?<!\d)\d{{4}}(?!\d)",
+    rf"(?:(?:1899-12-3\d|1900-01-01) )?(?:{_TIME})(?: ?(?:[- \u2013]|to) ?(?:{_TIME}))?|(?<!\d)\d{{4}}(?!\d)",
     re.I,
 )
 _QUALITY = re.compile(r"qual|stat|flag|type|est|^q\W*$|\bq\b", re.IGNORECASE)

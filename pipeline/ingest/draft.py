@@ -125,9 +125,7 @@ def draft_study(patterns: Sequence[str], settings: FileSettings, kind: Kind | No
         sources["last_start"].dt.epoch("s").to_numpy().max()
         - sources["first_start"].dt.epoch("s").to_numpy().min()
     ) < 60 * _MINUTES_FOR_A_STUDY:
-        log.warning(
-            "The readings span under 15 days. A ten-day baseline needs ten business days before the day it judges."
-        )
+        log.warning("The readings span under 15 days, which is too few for a ten-day baseline.")
     has_loose_ends = any(notice.code == "unknown_reference" for notice in summary.notices)
     country = _country(zone)
     text = _TEMPLATE.format(

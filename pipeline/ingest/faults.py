@@ -1,6 +1,7 @@
 """Finding the bad rows of a chunk, and saying where and why."""
 
 import re
+import unicodedata
 
 import numpy as np
 import polars as pl
@@ -12,11 +13,16 @@ from pipeline.ingest.numbers import BAD, is_number
 from pipeline.ingest.table import Table
 
 LARGEST_VALUE = 1e15
+ROUNDED_ID = "is an id that a spreadsheet has rounded; export the file again"
 _JOINT = "\x1f"
 
 
 def clean_id(text: str) -> str:
     """An id without the apostrophe or formula that keeps a spreadsheet from making a number of it."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    if text.endswith(".0") and re.fullmatch(r"[1-9]\d{2,}\.0", text):  # a whole number that became a float
+        return text[:-2]
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
@@ -43,7 +49,7 @@ class Faults:
 
     def skip(self, rows: np.ndarray) -> None:
         """Leave out rows that were never readings."""
-        self._table.journal.readings -= np.count_nonzero(rows & self.usable) * self._width
+        self._table.journal.readings -= int((rows & self.usable).sum()) * self._width
         self.usable &= ~rows
 
     def skip_furniture(self, suspects: np.ndarray) -> None:

@@ -50,7 +50,9 @@ def rows_frame(keep: np.ndarray, **columns: np.ndarray | int | None) -> pl.DataF
     frame = {}
     for name, values in columns.items():
         if values is not None:
-            cells = np.broadcast_to(np.asarray(values).astype(COLUMNS[name], copy=False), keep.shape)
+            cells: np.ndarray = np.broadcast_to(
+                np.asarray(values).astype(COLUMNS[name], copy=False), keep.shape
+            )
             frame[name] = cells.ravel() if everything else cells[keep]
     return pl.DataFrame(frame)
 
@@ -64,7 +66,7 @@ class MeterCodes:
         self._codes = {meter_id: code for code, meter_id in enumerate(stored_ids)}
 
     def encode(self, ids: Iterable[str]) -> np.ndarray:
-        return np.array([self._code(meter_id) for meter_id in ids], np.int32)
+        return np.array([self.code(meter_id) for meter_id in ids], np.int32)
 
     def decode(self, codes: pl.Series) -> pl.Series:
         return pl.Series([self.ids[code] for code in codes], dtype=pl.String)
@@ -77,7 +79,7 @@ class MeterCodes:
         self.encode(new_ids)
         self.stored = len(self.ids)
 
-    def _code(self, meter_id: str) -> int:
+    def code(self, meter_id: str) -> int:
         code = self._codes.setdefault(meter_id, len(self.ids))
         if code == len(self.ids):
             self.ids.append(meter_id)

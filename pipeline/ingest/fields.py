@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.ingest import clocks
-from pipeline.ingest.faults import Faults, clean_id, is_rounded_id
+from pipeline.ingest.faults import ROUNDED_ID, Faults, clean_id, is_rounded_id
 from pipeline.ingest.grid import Chunk, distinct
 from pipeline.ingest.headings import Heading
 from pipeline.ingest.journal import setting
@@ -44,8 +44,9 @@ class Fields:
         if heading is None:
             return pl.repeat(None, self.chunk.size, dtype=pl.String, eager=True)
         texts, which = distinct(self.chunk.columns[heading.index])
-        cause = "is an id that a spreadsheet has rounded; export the file again"
-        self.faults.flag(np.array([is_rounded_id(text) for text in texts])[which], heading, "no_meter", cause)
+        self.faults.flag(
+            np.array([is_rounded_id(text) for text in texts])[which], heading, "no_meter", ROUNDED_ID
+        )
         return pl.Series([clean_id(text) or None for text in texts], dtype=pl.String).gather(which)
 
     def required_text(self, heading: Heading) -> pl.Series:
@@ -119,7 +120,7 @@ class Fields:
 
     def _note_doubts(self, start: Written, end: Written, fold: np.ndarray) -> None:
         journal, usable = self.table.journal, self.faults.usable
-        message = "{count} start(s) fall in an hour that the clocks skip or repeat. Add a UTC offset to be sure of them."
+        message = "{count} start(s) are in an hour that the clocks skip or repeat. Add a UTC offset."
         journal.note("time_at_clock_change", message, np.count_nonzero(fold[usable]))
         if (
             usable.any()

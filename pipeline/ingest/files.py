@@ -68,10 +68,10 @@ def expand(pattern: str, folder: Path) -> list[tuple[str, Path, bool]]:
         raise InputError(f"{pattern!r} is not a file's name.")
     if (folder / given).is_file():
         return [(printable(pattern), (folder / given).resolve(), False)]
-    matches = (
-        [str(given)] if (folder / given).is_dir() else glob.glob(str(given), root_dir=folder, recursive=True)
-    )
-    names = set()
+    matches = [str(given)]
+    if not (folder / given).is_dir():
+        matches = glob.glob(str(given), root_dir=folder, recursive=True)  # noqa: PTH207 (takes absolute ones)
+    names: set[Path] = set()
     for match in map(Path, matches):
         inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
         names.update(match / path for path in inside if may_hold_data(path.as_posix()))
@@ -132,7 +132,8 @@ def _matches(name: str, pattern: str) -> bool:
 
 
 def _settings(data: Data, name: str, timezone: str) -> FileSettings:
-    values = {field: getattr(data, field) for field in ReadSettings.model_fields} | {"timezone": timezone}
+    values = {field: getattr(data, field) for field in ReadSettings.model_fields}
+    values["timezone"] = timezone
     for pattern, own in data.files.items():
         if _matches(name, pattern):
             values |= {"readings_timezone": own.timezone} if own.timezone else {}

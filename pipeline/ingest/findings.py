@@ -6,7 +6,7 @@ from pipeline.errors import Notice
 from pipeline.ingest.conflicts import unknown_reference
 from pipeline.ingest.journal import quoted, setting
 from pipeline.store.database import Connection
-from pipeline.store.inputs import Source, known_meters, table_rows
+from pipeline.store.inputs import Source, table_rows
 from pipeline.store.meter_readings import count_readings
 from pipeline.store.quality import count_findings
 from pipeline.study.data import Kind
@@ -17,7 +17,8 @@ def quality_notices(connection: Connection) -> list[Notice]:
     notices = [
         Notice(
             "spikes",
-            f"{spiking:,} meter(s) have readings far above all their others. They are kept; see the view quality_findings.",
+            f"{spiking:,} meter(s) have readings far above all their others. They are kept; "
+            "see the view quality_findings.",
             spiking,
         ),
         Notice(
@@ -27,24 +28,22 @@ def quality_notices(connection: Connection) -> list[Notice]:
         ),
         Notice(
             "suspect_zone",
-            f"{suspect:,} of {judged:,} meter(s) are busy at night and quiet by day, which suggests a wrong time zone. "
-            f"Check timezone, and {setting('readings_timezone')}.",
+            f"{suspect:,} of {judged:,} meter(s) are busy at night and quiet by day, which suggests a wrong "
+            f"time zone. Check timezone, and {setting('readings_timezone')}.",
             suspect if 2 * suspect > judged else 0,  # a few such meters are storage heaters or street lights
         ),
     ]
     return [notice for notice in notices if notice.count]
 
 
-def unknown_references(connection: Connection) -> list[Notice]:
+def unknown_references(connection: Connection, meters: pl.DataFrame) -> list[Notice]:
     kinds: tuple[Kind, ...] = ("events", "prices", "outages")
-    meters = known_meters(connection)
     problems = (unknown_reference(table_rows(connection, kind), kind, meters) for kind in kinds)
     return [Notice("unknown_reference", problem) for problem in problems if problem]
 
 
-def reference_notices(connection: Connection) -> list[Notice]:
+def reference_notices(connection: Connection, meters: pl.DataFrame) -> list[Notice]:
     """Ids that one table has and another lacks, as a lost leading zero would cause."""
-    meters = known_meters(connection)
     listed, read = meters.filter("is_listed"), meters.filter("has_readings")
     reported, stations = (
         table_rows(connection, "reports"),
@@ -58,6 +57,10 @@ def reference_notices(connection: Connection) -> list[Notice]:
         "meters_not_listed": (
             "meter(s) with readings are not in the file of meters, so are in no group",
             read.filter(~pl.col("is_listed"), listed.height > 0)["meter_id"],
+        ),
+        "groups_alike": (
+            "group names differ only in case or punctuation, and count as different groups",
+            meters.select("group").unique().filter(_bare(pl.col("group")).is_duplicated())["group"],
         ),
         "reports_without_readings": (
             "meter(s) with self-reports have no readings",
@@ -77,6 +80,10 @@ def reference_notices(connection: Connection) -> list[Notice]:
     ]
 
 
+def _bare(name: pl.Expr) -> pl.Expr:
+    return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s._-]", "")
+
+
 def unnamed_files_notice(connection: Connection, unnamed: list[Source]) -> list[Notice]:
     unnamed = [source for source in unnamed if source.kind == "readings"]
     counts = count_readings(connection, [source.source_id for source in unnamed])
@@ -84,7 +91,8 @@ def unnamed_files_notice(connection: Connection, unnamed: list[Source]) -> list[
         return []
     names = [source.source for source in unnamed if source.source_id in counts]
     message = (
-        f"The database holds {sum(counts.values()):,} reading(s) from {len(names):,} file(s) that the study no longer "
-        f"names ({', '.join(names[:3])}{', ...' * (len(names) > 3)}). They are still used; to drop them, start a new database."
+        f"The database holds {sum(counts.values()):,} reading(s) from {len(names):,} file(s) that the study "
+        f"no longer names ({', '.join(names[:3])}{', ...' * (len(names) > 3)}). They are still used; "
+        "to drop them, start a new database."
     )
     return [Notice("files_no_longer_named", message, sum(counts.values()))]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
@@ -182,7 +182,7 @@ def _chunks(
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     at = np.repeat([block.readings.first_reading for block in blocks], counts) + within
 
-    def each(values: list[float] | list[bool] | np.ndarray) -> np.ndarray:
+    def each(values: Sequence[float] | np.ndarray) -> np.ndarray:
         return np.repeat(values, counts)
 
     seconds = np.frombuffer(document.durations)[at]
@@ -260,8 +260,9 @@ def _check_zone(document: Document, journal: Journal) -> str | None:
         ):
             journal.note(
                 "zone_differs",
-                f"says that its meter is at UTC{offset / 3600:+g}, which is not the time zone {zone}. Its times "
-                "were taken as true UTC. Some utilities write local time there, which would shift every reading.",
+                f"says that its meter is at UTC{offset / 3600:+g}, which is not the time zone {zone}. "
+                "Its times were taken as true UTC. Some utilities write local time there, which would "
+                "shift every reading.",
             )
     is_arizona = offset == -25200 and stated.get("dstOffset") == "0"
     return "America/Phoenix" if is_arizona else _ZONES.get(int(offset))

@@ -3,12 +3,12 @@
 import tempfile
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from io import FileIO
 from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from pipeline.ingest.ordering import sorted_by
 
@@ -63,29 +63,16 @@ def batch_edges(sizes: np.ndarray) -> list[int]:
 
 def _regrouped(chunks: Iterator[pl.DataFrame], scratch: Path) -> Iterator[pl.DataFrame]:
     runs = _runs(chunks)
-    first = next(runs)
-    if first.height < 2 * BATCH_ROWS:
-        yield first
+    run = next(runs, None)
+    if run is not None and run.height < 2 * BATCH_ROWS:
+        yield run
         return
-    with tempfile.TemporaryDirectory(dir=scratch) as folder:
-        paths, counts = [], np.zeros(0, np.int64)
-        for run in chain([first], runs):
-            first = run  # so that no run outlives its turn
-            in_run = np.bincount(run["meter"].to_numpy(), minlength=len(counts))
-            counts = in_run + np.pad(counts, (0, len(in_run) - len(counts)))
-            paths.append(Path(folder) / f"{len(paths)}.arrow")
-            sorted_by(run, run["meter"].to_numpy()).write_ipc(paths[-1], record_batch_size=run.height)
-        del first, run
-        edges = batch_edges(counts)
-        cuts = [
-            np.searchsorted(_mapped(path)["meter"].to_numpy(), np.array(edges, np.int32)) for path in paths
-        ]
-        for number, (low, high) in enumerate(pairwise(edges)):
-            if counts[low:high].any():
-                pieces = [
-                    _mapped(path)[at[number] : at[number + 1]] for path, at in zip(paths, cuts, strict=True)
-                ]
-                yield pl.DataFrame(pa.Table.from_batches(pieces).combine_chunks())
+    with tempfile.TemporaryFile(dir=scratch, buffering=0) as file:
+        spill = _Spill(file)
+        while run is not None:
+            spill.add(run)
+            run = next(runs, None)
+        yield from spill.batches()
 
 
 def _runs(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
@@ -99,7 +86,45 @@ def _runs(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
         yield pl.concat(held, rechunk=True)
 
 
-def _mapped(path: Path) -> pa.RecordBatch:
-    """A run, of which only the parts that are touched are read. They leave memory when it is dropped."""
-    with pa.memory_map(str(path)) as file:
-        return pa.ipc.open_file(file).get_batch(0)
+class _Spill:
+    """Runs of rows on disk, each sorted by meter and written column by column."""
+
+    def __init__(self, file: FileIO) -> None:
+        self._file = file
+        self._dtypes: dict[str, np.dtype] = {}
+        self._runs: list[tuple[int, dict[str, int]]] = []  # rows, and where each column begins
+        self._counts = np.zeros(0, np.int64)  # rows by meter
+
+    def add(self, run: pl.DataFrame) -> None:
+        counts = np.bincount(run["meter"].to_numpy(), minlength=len(self._counts))
+        self._counts = counts + np.pad(self._counts, (0, len(counts) - len(self._counts)))
+        places = {}
+        for column in sorted_by(run, run["meter"].to_numpy()):
+            values = column.to_numpy()
+            self._dtypes[column.name], places[column.name] = values.dtype, self._file.tell()
+            unwritten = values.data.cast("B")
+            while unwritten:  # a full disk shows as a short write, and then as an error
+                unwritten = unwritten[self._file.write(unwritten) :]
+        self._runs.append((run.height, places))
+
+    def batches(self) -> Iterator[pl.DataFrame]:
+        edges = np.array(batch_edges(self._counts), np.int32)
+        cuts = np.array(
+            [np.searchsorted(self._read("meter", [(places, 0, rows)]), edges) for rows, places in self._runs]
+        )
+        for first, last in pairwise(cuts.T.tolist()):
+            pieces = list(zip((places for _, places in self._runs), first, last, strict=True))
+            if first != last:
+                yield pl.DataFrame({name: self._read(name, pieces) for name in self._dtypes})
+
+    def _read(self, name: str, pieces: list[tuple[dict[str, int], int, int]]) -> np.ndarray:
+        """One column of the rows `first` to `last` of each run in `pieces`."""
+        values = np.empty(sum(last - first for _, first, last in pieces), self._dtypes[name])
+        unread = values.data.cast("B")
+        for places, first, last in pieces:
+            if size := (last - first) * values.itemsize:
+                self._file.seek(places[name] + first * values.itemsize)
+                if self._file.readinto(unread[:size]) != size:
+                    raise OSError("a scratch file was cut short")
+                unread = unread[size:]
+        return values

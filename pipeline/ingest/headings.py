@@ -55,14 +55,19 @@ _NAMES = {
         "(usage)?|feedin",
         "(surplus)?generat(ion|ed)",
     ),
-    "kwh": ("", "usage|use|used|consumption|consumed|energy|electricity|verbrauch|verbruik|consumo|consommation"),
+    "kwh": (
+        "",
+        "usage|use|used|consumption|consumed|energy|electricity|verbrauch|verbruik|consumo|consommation",
+    ),
     "net": ("net(usage|consumption|load)?",),
     "register": (
         "(cumulative|cumul|cum|accumulated|running|lifetime)(usage|consumption|reading|read|import|total|register)?"
         "|(usage|consumption|import|reading|register)cumulative",
         "(meter)?(register(read|reading|value)?|reading|read|index|counter)|odometer|zahlerstand|meterstand",
     ),
-    "value": ("(read|reading|usage|meter)?value|(average|avg|mean)?(load|demand|power)|quantity|amount|wert",),
+    "value": (
+        "(read|reading|usage|meter)?value|(average|avg|mean)?(load|demand|power)|quantity|amount|wert",
+    ),
     "total": ("total(usage|consumption|units)?|sum",),
     "unit": ("(usage|consumption)?(units?|uom)|unitmeasure(ment)?|einheit",),
     "direction": (
@@ -81,9 +86,15 @@ _NAMES = {
     "event_id": ("event(id|name|number|no|code)?",),
     "reported_at": ("(reported|submitted)(at|on|time|date)?|(report|submission)(time|date)",),
     "reported_kwh": ("(self)?(reported?|baseline|reportedbaseline)",),
-    "price": ("(wholesale|unit|retail|market|spot)?(price|lmp)(per)?(usd|gbp|eur|aud|cad|cents?|pence|p|c)?(per)?", "rate(per)?"),
+    "price": (
+        "(wholesale|unit|retail|market|spot)?(price|lmp)(per)?(usd|gbp|eur|aud|cad|cents?|pence|p|c)?(per)?",
+        "rate(per)?",
+    ),
     "load_mwh": ("(system|total)?(load|demand)",),
-    "temperature": ("(air|outdoor|outside|ambient|drybulb)?(temp(erature)?|tmp)(deg(rees)?)?(c|f|celsius|fahrenheit)?(2m)?|drybulb",),
+    "temperature": (
+        "(air|outdoor|outside|ambient|drybulb)?(temp(erature)?|tmp)(deg(rees)?)?(c|f|celsius|fahrenheit)?"
+        "(2m)?|drybulb",
+    ),
 }  # fmt: skip
 _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _NAMES.items()}
 
@@ -107,7 +118,9 @@ _FILLER = frozenset(
 _TELLING = re.compile(r"start|begin|end|import|export|deliver|receiv|cumul|\bnet\b", re.IGNORECASE)
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT = re.compile(
-    r"(kilo|mega)?[ _-]?watts?([ _-]?hours?)?|[km]wh|(?<![^\W_])(wh|kw|mw|w)(?![^\W_])", re.IGNORECASE
+    r"(kilo|mega)?[ _-]?watts?([ _-]?hours?)?|[km]wh"
+    r"|(?<![^\W_])([km][ ._-]?)?w([ ._*-]?h(r|ours?)?)?(?![^\W_])",
+    re.IGNORECASE,
 )
 _OTHER_UNIT = re.compile(
     r"(?<![^\W_])([km]?var?h?|therms?|[cm]cf|m3|gal(lons)?|[kmg]j|gwh?)(?![^\W_])", re.IGNORECASE
@@ -145,6 +158,7 @@ def find_unit(text: str) -> str | None:
 
 def without_unit(text: str) -> str:
     """ "Site 4" for "Site 4 (kWh)" or "Site 4_kwh"."""
+    text = unicodedata.normalize("NFKC", text)
     bare = _BRACKETS.sub(lambda found: "" if find_unit(found[0]) else found[0], text)
     return (_UNIT.sub("", bare).strip(" _-") if bare == text and find_unit(text) else bare.strip()) or text
 

@@ -91,14 +91,14 @@ def _from_few_steps(
     )
     if (doubtful := is_coarse & ~fits_known & ~fits_usual).any():
         raise journal.error(
-            f"readings are {common[doubtful][0]} minutes apart. That may be their length, or they may be shorter "
-            f"with gaps between. Set {setting('interval_minutes')}."
+            f"readings are {common[doubtful][0]} minutes apart. That may be their length, or they may "
+            f"be shorter with gaps between. Set {setting('interval_minutes')}."
         )
     # A stamp a minute or two off the grid is a bad row, not a one-minute meter.
     guess = np.where(on_the_hour >= 5, on_the_hour, np.where(finest <= 60, finest, 60))
     minutes = np.select([fits_known, is_shown, fits_usual], [known, common, usual], guess)
     if (assumed := ~is_shown | (minutes != common)).any():
-        message = f"{{count}} reading(s) are too few or too scattered to show their length; {minutes[assumed][0]} minutes"
+        message = f"{{count}} reading(s) are too few to show their length; {minutes[assumed][0]} minutes"
         journal.note(
             "interval_assumed",
             f"{message} was taken. If not, set {setting('interval_minutes')}.",

@@ -1,6 +1,7 @@
 """What comes up while one file is read: notices, and rows that are set aside."""
 
 from dataclasses import dataclass, field
+from typing import SupportsInt
 
 import polars as pl
 
@@ -45,9 +46,9 @@ class Journal:
         place = [self.name, row and f"row {row}", column is not None and f"column {quoted(column)}"]
         return InputError(f"{', '.join(part for part in place if part)}: {problem}")
 
-    def note(self, code: str, message: str, count: int = 1) -> None:
+    def note(self, code: str, message: str, count: SupportsInt = 1) -> None:
         """Add to the notice `code`. Its total replaces "{count}" in the first message given."""
-        if count:
+        if int(count):
             earlier = self.notices.get(code, Notice(code, message, 0))
             self.notices[code] = Notice(code, earlier.message, earlier.count + int(count))
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from pipeline.ingest.faults import Faults, clean_id, is_rounded_id
+from pipeline.ingest.faults import ROUNDED_ID, Faults, clean_id, is_rounded_id
 from pipeline.ingest.feed import EXPORT, IMPORT, MeterCodes, id_from_file_name
 from pipeline.ingest.grid import Chunk, distinct, per_text
 from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit
@@ -13,6 +13,7 @@ from pipeline.ingest.journal import NotMeterData, quoted, setting
 from pipeline.ingest.numbers import BLANKS
 from pipeline.ingest.table import Table
 
+_BLANK, _ROUNDED = -1, -2
 _OTHER, _UNKNOWN, _NET = -1, -2, -3
 _DIRECTIONS = (
     (r"\bgas\b|water|reactive|varh?\b|voltage|^[qk]\d$", _OTHER),
@@ -61,22 +62,26 @@ class Meters:
     def __init__(self, table: Table, codes: MeterCodes) -> None:
         self._codes, self.column = codes, meter_column(table)
         self._only = None if self.column else _only_meter(table)
+        self._known: dict[str, int] = {}
 
     def read(self, chunk: Chunk, faults: Faults) -> np.ndarray:
         if not self.column:
             return self._codes.encode([self._only or ""])
         texts, which = distinct(chunk.columns[self.column.index])
-        ids = [clean_id(text) for text in texts]
-        if not all(ids):
-            faults.flag(
-                np.array([not text for text in ids])[which], self.column, "no_meter", "names no meter"
-            )
-        if any(rounded := [is_rounded_id(text) for text in ids]):
-            cause = "is an id that a spreadsheet has rounded; export the file again"
-            faults.flag(np.array(rounded)[which], self.column, "no_meter", cause)
-        if (which[1:] < which[:-1]).any():
-            self._codes.encode(sorted(ids))  # the file will be regrouped anyway, so let it be in order of id
-        return self._codes.encode(ids).take(which)
+        if new := [text for text in texts if text not in self._known]:
+            # A file that is not grouped by meter will be sorted anyway, so let that be by id.
+            for text in sorted(new) if (which[1:] < which[:-1]).any() else new:
+                meter_id = clean_id(text)
+                is_bad = not meter_id or is_rounded_id(meter_id)
+                self._known[text] = (
+                    (_ROUNDED if meter_id else _BLANK) if is_bad else self._codes.code(meter_id)
+                )
+        codes = np.array([self._known[text] for text in texts], np.int32)
+        by_row = codes.take(which)
+        if codes.min() < 0:
+            faults.flag(by_row == _BLANK, self.column, "no_meter", "names no meter")
+            faults.flag(by_row == _ROUNDED, self.column, "no_meter", ROUNDED_ID)
+        return by_row
 
 
 class Units:
@@ -206,5 +211,6 @@ def skip_other_channels(table: Table, faults: Faults, other: np.ndarray) -> None
 
 def unit_unknown(table: Table, heading: Heading) -> Exception:
     return table.journal.error(
-        f"{quoted(heading.text)} does not say its unit. Set {setting('unit', 'Wh', 'kWh', 'MWh', 'W', 'kW', 'MW')}."
+        f"{quoted(heading.text)} does not say its unit. "
+        f"Set {setting('unit', 'Wh', 'kWh', 'MWh', 'W', 'kW', 'MW')}."
     )

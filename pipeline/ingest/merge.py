@@ -131,8 +131,9 @@ class Merger:
         if revision.orphaned.height:
             meter, start = revision.orphaned.select("meter", "start").row(0)
             raise journal.error(
-                f"meter {quoted(codes.ids[meter])} at {clocks.shown(start)} has only import or only export here, "
-                "and the other is stored at another interval, which this would erase. Put both in one file."
+                f"meter {quoted(codes.ids[meter])} at {clocks.shown(start)} has only import or only export "
+                "here, and the other is stored at another interval, which this would erase. "
+                "Put both in one file."
             )
         message = "replaced {count} earlier reading(s), which are kept in the view replaced_readings."
         journal.note("readings_replaced", message, revision.changed)

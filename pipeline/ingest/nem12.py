@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pipeline.ingest import clocks
 from pipeline.ingest.faults import LARGEST_VALUE, clean_id, is_rounded_id
@@ -59,7 +60,7 @@ class _Days:
 class Nem12:
     def __init__(self, grid: Grid, journal: Journal, codes: MeterCodes) -> None:
         self._grid, self._journal, self._codes = grid, journal, codes
-        self._numbers = Numbers(journal, grid.separator)
+        self._numbers = Numbers(journal, grid.separator, mark=".")
         self._feed = Feed("NEM12", "", self._chunks(), timezone=MARKET_ZONE, revises_itself=True)
 
     def feed(self) -> Feed:
@@ -163,8 +164,10 @@ class Nem12:
         start, fold = clocks.localise(
             midnight + interval * minutes, self._journal.settings.readings_timezone or "Etc/GMT-10"
         )
+        # NEM12 never separates thousands, so a comma is a spreadsheet's decimal mark.
+        cells = pc.replace_substring(pa.array(days.cells, pa.string()), ",", ".")
         quality = np.frombuffer(days.qualities, np.uint8)
-        values = np.where(quality == _NULL[0], np.nan, self._numbers.read(pa.array(days.cells, pa.string())))
+        values = np.where(quality == _NULL[0], np.nan, self._numbers.read(cells))
         is_bad = np.abs(values) > LARGEST_VALUE
         self._journal.readings += len(row)
         details = [

@@ -46,9 +46,9 @@ def is_number(text: str) -> bool:
 class Numbers:
     """Reads the numeric cells of one table, which all have the same decimal mark."""
 
-    def __init__(self, journal: Journal, separator: str | None) -> None:
+    def __init__(self, journal: Journal, separator: str | None, mark: str | None = None) -> None:
         self._journal, self._separator = journal, separator
-        self._mark: str | None = journal.settings.decimal
+        self._mark: str | None = mark or journal.settings.decimal
 
     def read(self, cells: pa.Array) -> np.ndarray:
         """Floats, with NaN for a blank cell and BAD for one that holds no finite number."""

@@ -16,17 +16,17 @@ _ROWS_IN_CACHE = 100_000  # working on this many at a time is twice as fast as o
 
 TOTALS = pl.Schema(
     {
-        "meter": pl.Int32,
-        "first_start": pl.Int32,
-        "last_end": pl.Int32,
-        "readings": pl.Int64,
-        "covered_minutes": pl.Int64,
-        "estimated_minutes": pl.Int64,
-        "longest_minutes": pl.Int32,
+        "meter": pl.Int32(),
+        "first_start": pl.Int32(),
+        "last_end": pl.Int32(),
+        "readings": pl.Int64(),
+        "covered_minutes": pl.Int64(),
+        "estimated_minutes": pl.Int64(),
+        "longest_minutes": pl.Int32(),
         # The last run of equal values, which the next readings may continue.
-        "run_start": pl.Int32,
-        "run_end": pl.Int32,
-        "run_kwh": pl.Float64,
+        "run_start": pl.Int32(),
+        "run_end": pl.Int32(),
+        "run_kwh": pl.Float64(),
         "octaves": pl.Array(pl.Int64, OCTAVES),
         "import_by_hour": pl.Array(pl.Float64, 24),  # UTC
         "export_by_hour": pl.Array(pl.Float64, 24),

@@ -33,12 +33,13 @@ class Repeats:
         is_taken = np.zeros(rows.height, bool)
         is_taken[skipped] = np.isin(place[skipped], place[real])
         detail = (
-            "is stamped with a time that the clocks skipped, and the hour after it is in the file too. If its "
-            f"stamps ignore daylight saving, set {setting('readings_timezone', 'a fixed zone such as UTC or Etc/GMT+8')}"
+            "is stamped with a time that the clocks skipped, and the hour after it is in the file too. "
+            "If its stamps ignore daylight saving, set "
+            f"{setting('readings_timezone', 'a fixed zone such as UTC or Etc/GMT+8')}"
         )
         self.reject(rows.filter(is_taken & (np.nan_to_num(values) != 0)), "skipped_time", pl.lit(detail))
         is_dropped = is_taken | (skipped & np.isnan(values))
-        message = "{count} reading(s) are stamped in the hour that the clocks skipped, and were read as the hour after."
+        message = "{count} reading(s) in the hour that the clocks skipped were read as the hour after."
         self._journal.note("skipped_time_moved", message, np.count_nonzero(skipped & ~is_dropped))
         return rows.filter(~is_dropped)
 
@@ -88,7 +89,7 @@ class Repeats:
         )
         if self._feed.revises_itself:
             coarse = overlapping.filter("has_finer")
-            message = f"{{count}} reading(s), from row {coarse['row'].min()!s}, were left out for finer ones of the same time."
+            message = f"{{count}} reading(s), from row {coarse['row'].min()!s}, gave way to finer ones."
             self._journal.note("coarser_left_out", message, coarse.height)
             overlapping = overlapping.filter(~pl.col("has_finer"))
         self.reject(

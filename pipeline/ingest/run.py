@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import polars as pl
+
 from pipeline.errors import InputError, Notice
 from pipeline.ingest import findings
 from pipeline.ingest.changes import find_changes
@@ -40,7 +42,8 @@ class IngestRun:
         """Add the files to whatever is stored. Tables may come one at a time, so a loose reference warns."""
         for kind in KINDS:
             self._load(kind, is_complete=False, set_aside_bad_files=False)
-        return self._finish(findings.unknown_references(self._connection))
+        meters = store.known_meters(self._connection)
+        return self._finish(meters, findings.unknown_references(self._connection, meters))
 
     def mirror(self, missing: Sequence[Missing], *, set_aside_bad_files: bool) -> IngestSummary:
         """Add the readings, and make every other table hold just what the files do."""
@@ -56,12 +59,13 @@ class IngestRun:
                 for source in (source for source in unnamed if source.kind == kind):
                     store.retire_source(self._connection, source)
                     summary.changed = True
-        if not store.known_meters(self._connection)["has_readings"].any():
+        meters = store.known_meters(self._connection)
+        if not meters["has_readings"].any():
             raise InputError(summary.set_aside[0][1] if summary.set_aside else "The files hold no readings.")
-        loose_ends = findings.unknown_references(self._connection)
+        loose_ends = findings.unknown_references(self._connection, meters)
         if loose_ends and not set_aside_bad_files:
             raise InputError(loose_ends[0].message)
-        return self._finish(loose_ends + findings.unnamed_files_notice(self._connection, unnamed))
+        return self._finish(meters, loose_ends + findings.unnamed_files_notice(self._connection, unnamed))
 
     def _load(self, kind: Kind, *, is_complete: bool, set_aside_bad_files: bool) -> tuple[int, int]:
         """Load the changed files of one kind. Returns how many loaded and how many were set aside."""
@@ -86,9 +90,11 @@ class IngestRun:
             changes.outgoing.discard(previous.source_id if previous else -1)
         return len(due) - failed, failed
 
-    def _finish(self, general: list[Notice]) -> IngestSummary:
+    def _finish(self, meters: pl.DataFrame, general: list[Notice]) -> IngestSummary:
         connection, summary = self._connection, self._summary
-        general = general + findings.reference_notices(connection) + findings.quality_notices(connection)
+        general = (
+            general + findings.reference_notices(connection, meters) + findings.quality_notices(connection)
+        )
         earlier = store.take_general_notices(connection)
         store.add_notices(connection, None, general, None)
         for name, reason in summary.set_aside:

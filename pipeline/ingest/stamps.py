@@ -55,8 +55,9 @@ _DATE = re.compile(
 )
 _NUMERIC_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
 _CLOCK = re.compile(
-    r"(?P<hour>\d\d?)(?:[:.H]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[AP])?(?(half)\.?M\.?)"
-    r" ?(?P<name>[A-Z]{1,5})? ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>00|30|45)?)?(?: ?\[.*\]| [A-Z]{3,4})?"
+    r"(?P<hour>\d\d?)(?:[:.H]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?P<half>[AP])?(?(half)\.?M\.?) ?(?P<name>[A-Z]{1,5})?"
+    r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>00|30|45)?)?(?: ?\[.*\]| [A-Z]{3,4})?"
 )
 _RANGE = re.compile(r" TO | ?\u2013 ?| - ")
 _SHEET_TIME = re.compile(r"(1899-12-3[01]|1900-01-01)[ T]")
@@ -91,7 +92,7 @@ def parse_clock(text: str, zone: str | None = None) -> Stamp:
         return Stamp(DAY) if text.startswith("1900") and clock.wall == 0 else clock
     if re.fullmatch(r"0?\.(\d|\d{3,})", text):  # a spreadsheet's fraction of a day
         return Stamp(round(float(text) * DAY))
-    first, *rest = re.split(r" TO | ?[-\u2013] ?", text, maxsplit=1)
+    first, *rest = re.split(r" TO | ?[-\u2013] ?| (?=\d)", text, maxsplit=1)
     start, end = _clock(first, zone), _clock(rest[0], zone) if rest else None
     if end is None or start.wall < 0:
         return start
@@ -189,7 +190,7 @@ def proven_order(dates: Collection[str], journal: Journal) -> str | None:
 
 
 def likely_order(dates: Collection[str], journal: Journal, usual: str | None, *, is_series: bool) -> str:
-    """The order when every date is valid both ways: that of a series' run of days, or the layout's `usual`."""
+    """When every date is valid both ways: the order of a series' run of days, or the layout's `usual`."""
     differing = sorted(text for text in dates if _date(text, "dmy")[0] != _date(text, "mdy")[0])
     if not differing:
         return "mdy"

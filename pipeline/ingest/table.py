@@ -14,7 +14,7 @@ from pipeline.ingest.stamps import has_written_date
 TIME_ROLES = frozenset({"start", "end", "date", "time"})
 
 _REMARK = re.compile(
-    r"(grand |sub ?)?totals?\b|(sum|summe|average|mean|notes?|end of \w+)\b|#|```|\*|data for ", re.I
+    r"(grand |sub ?)?totals?\b|(sum|summe|average|mean|notes?|end of \w+)\b|#(?!\w)|```|\*|data for ", re.I
 )
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[^\d]{1,20}")
 
@@ -87,7 +87,9 @@ class Table:
     def is_furniture(self, row: list[str], number: int) -> bool:
         """Whether a row that holds no data is a blank, a total, a remark, or a title or header again."""
         cells = [cell.strip() for cell in row if cell.strip()]
-        if not cells or _REMARK.match(cells[0]) or (self._repeats_title(_title_cells(cells), number)):
+        if not cells or self._repeats_title(_title_cells(cells), number):
+            return True
+        if _REMARK.match(cells[0]) and not any(map(has_written_date, cells[1:])):
             return True
         if [_key(cell) for cell in cells] == [heading.key for heading in self.headings if heading.text]:
             return True
@@ -95,7 +97,7 @@ class Table:
             return False
         if known_names(cells) > 1 and not self.layout.has_sections:
             raise self.journal.error("another header, with other columns. Keep one table to a file.", number)
-        return known_names(cells) > 1 or len(re.findall(r"[^\W\d]{2,}", cells[0])) > 2
+        return known_names(cells) > 1 or (len(cells) == 1 and len(re.findall(r"[^\W\d]{2,}", cells[0])) > 2)
 
     def _repeats_title(self, cells: list[str], number: int) -> bool:
         earlier = [row for row in self.titles if cells and row[0] == cells[0]]
@@ -109,7 +111,9 @@ class Table:
         has_times = any(TIME_ROLES & heading.ranks.keys() for heading in self.headings)
         if not cells or not all(_UNIT_CELL.fullmatch(cell) for cell in cells):
             return False
-        return all(cell[0] in "([" for cell in cells) or (has_times and any(map(_bare_unit, cells)))
+        return all(cell[0] in "([-$%\u00a3\u20ac" for cell in cells) or (
+            has_times and any(map(_bare_unit, cells))
+        )
 
     def _take_units(self, row: list[str]) -> None:
         for heading, cell in zip(list(self.headings), row, strict=False):
@@ -134,18 +138,24 @@ def _title_cells(row: list[str]) -> list[str]:
     return [part.strip() for part in cells[0].split(": ", 1)] if len(cells) == 1 else cells
 
 
+def _ends(row: list[str]) -> list[str]:
+    """A wide table's labels are at one end or the other."""
+    return row[:20] + row[20:][-10:]
+
+
 def _find_header(head: list[list[str]], journal: Journal) -> int:
     """The row that has no date in it and looks most like names of columns."""
-    dated = [any(map(has_written_date, row[:30])) for row in head]
-    scores = {}
+    dated = [any(map(has_written_date, _ends(row))) for row in head]
+    scores: dict[int, float] = {}
     for at, row in enumerate(head[:100]):
         if dated[at] or not any(row):
             continue
-        headings = [parse_heading(0, cell, journal.settings.columns) for cell in row[:60] if cell]
+        headings = [parse_heading(0, cell, journal.settings.columns) for cell in _ends(row) if cell]
         known = sum(bool(heading.ranks) for heading in headings)
         has_times = any(TIME_ROLES & heading.ranks.keys() for heading in headings)
         opens_data = at + 1 < len(head) and dated[at + 1] and not (at and dated[at - 1])
-        if known or (opens_data and not scores and len(row) > 1):
+        is_units = all(heading.unit and not heading.key for heading in headings)
+        if (known and not (is_units and scores)) or (opens_data and not scores and len(row) > 1):
             scores[at] = 2 * known + min(len(headings), 60 if has_times or not scores else 3) + has_times / 2
     if not scores:
         raise NotMeterData(

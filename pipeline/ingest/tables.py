@@ -76,7 +76,7 @@ def _meters(fields: Fields) -> pl.DataFrame:
     table = fields.table
     heading = fields.need("meter_id", "the meter's id")
     ids = fields.text(heading)
-    not_an_id = r"(?i)^(```|#|(grand )?totals?$)|\w+ \w+ \w+ \w+"
+    not_an_id = r"(?i)^(```|# |(grand )?totals?$)|\w+ \w+ \w+ \w+"
     fields.faults.skip_furniture(
         (ids.str.contains(not_an_id) | (ids == heading.text)).fill_null(True).to_numpy()
     )
@@ -128,9 +128,7 @@ def _prices(fields: Fields) -> pl.DataFrame:
 
 def _supply(fields: Fields) -> pl.DataFrame:
     heading = fields.need("load_mwh", "the system load")
-    loads = fields.raw_numbers(heading)
-    first_cells = fields.text(fields.table.headings[0]).str.contains(r"(?i)^(grand )?total").fill_null(False)
-    fields.faults.skip_furniture(~np.isfinite(loads) | first_cells.to_numpy())
+    fields.faults.skip_furniture(~np.isfinite(fields.raw_numbers(fields.table.headings[0])))
     fields.faults.flag_overflows()
     if heading.unit == OTHER_UNIT:
         raise fields.table.journal.error("is not in kWh or MWh.", fields.table.header_row, heading.text)
@@ -176,7 +174,8 @@ def _scale(table: Table, heading: Heading) -> str:
     if sum(HOTTEST_C < parse_number(cell) < 140 for cell in table.cells(heading)) > 2:
         return "F"
     raise table.journal.error(
-        f"may be in Celsius or Fahrenheit. Name it temperature_c or temperature_f, or set {setting('temperature_unit', 'C', 'F')}.",
+        "may be in Celsius or Fahrenheit. Name it temperature_c or temperature_f, or set "
+        f"{setting('temperature_unit', 'C', 'F')}.",
         table.header_row,
         heading.text,
     )

@@ -19,6 +19,16 @@ _MARKS = (
 _END_OF_FILE = b"\x1a\x00"  # as DOS programs and fixed-size exports pad a file
 
 
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", errors="replace"), error.end
+
+
+# Byte by byte, so that one stray byte does not garble the rest of a UTF-8 file.
+_WINDOWS_FALLBACK = "drbaseline-cp1252"
+codecs.register_error(_WINDOWS_FALLBACK, _as_windows)
+
+
 def marked_encoding(opening: bytes) -> str | None:
     """The encoding that a file's first bytes show."""
     for mark, encoding in _MARKS:
@@ -109,5 +119,5 @@ def _as_utf8(block: bytes, journal: Journal) -> bytes:
         if "code_page" not in journal.notices:
             advice = f"If accented letters look wrong, set {setting('encoding')}."
             journal.note("code_page", f"not UTF-8, so read as Windows-1252. {advice}")
-        return block.decode("cp1252", errors="replace").encode()
+        return block.decode(errors=_WINDOWS_FALLBACK).encode()
     return block

@@ -134,11 +134,7 @@ class Timing:
             return
         if self._side == "start":
             return
-        midnights = np.flatnonzero(wall % DAY == 0)
-        self._midnight_ends_day = bool(
-            len(midnights) and midnights[0] and (abs(wall[midnights - 1] - wall[midnights] - DAY + 30) <= 30).all()
-            and (wall[midnights - 1] % DAY).all()
-        )  # fmt: skip
+        self._midnight_ends_day = _midnights_close_their_days(wall)
         if self._side is None:
             says_end = self._midnight_ends_day or any(re.search(r"(^|[ T])24:00", cell) for cell in cells)
             clock_faces = [wall]
@@ -172,3 +168,12 @@ def _side_shown(wall: np.ndarray, is_whole_file: bool) -> str | None:
     if (opens_late and closes_at_midnight) or (not is_whole_file and wall[0] == times[0] and opens_late):
         return "end"
     return "start" if (times[-1] + step) % DAY == 0 else None
+
+
+def _midnights_close_their_days(wall: np.ndarray) -> bool:
+    """Whether each 00:00 follows the last hour of its own date, and so stands for 24:00."""
+    midnights = np.flatnonzero(wall % DAY == 0)
+    if not len(midnights) or midnights[0] == 0:
+        return False
+    row_before = wall[midnights - 1] - wall[midnights]
+    return bool(((row_before >= DAY - 60) & (row_before < DAY)).all())

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from pipeline.ingest.feed import Register
-from pipeline.ingest.headings import OTHER_UNIT, POWER_UNITS, Heading
+from pipeline.ingest.headings import OTHER_UNIT, POWER_UNITS, Heading, without_unit
 from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import meter_column
 from pipeline.ingest.numbers import is_number
@@ -65,10 +65,11 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
     if uses and not (uses[0][0] == "total" and len(unnamed) > 1 and not meter):
         role, best = uses[0]
         twins = [heading for _, heading in uses if heading.text.casefold() == best.text.casefold()]
-        if len(set(h.index for h in twins)) > max(len(table.all("minutes")), 1):
+        if len({h.index for h in twins}) > max(len(table.all("minutes")), 1):
             raise table.journal.error(f"two columns are named {quoted(best.text)}.", table.header_row)
         return ValueColumns(list({h.index: h for h in twins}.values()), None if role == "net" else export)
     if not meter and (len(unnamed) > 1 or (unnamed and re.search(r"\d", unnamed[0].key))):
+        _check_meter_names(table, unnamed, taken)
         return ValueColumns(unnamed, is_per_meter=True)
     with_unit = [heading for heading in unnamed if heading.unit]
     if len(with_unit) == 1:
@@ -88,4 +89,14 @@ def _may_be_load(table: Table, heading: Heading) -> bool:
     if roles or not heading.text or heading.unit == OTHER_UNIT or _NOT_LOAD.search(heading.text):
         return False
     cells = table.cells(heading)[:20]
-    return 2 * sum(map(is_number, cells)) >= len(cells)
+    return 2 * sum(is_number(without_unit(cell)) for cell in cells) >= len(cells)
+
+
+def _check_meter_names(table: Table, meters: list[Heading], taken: list[Heading]) -> None:
+    if all(re.search(r"\d:\d\d", heading.text) for heading in meters):
+        problem = "its columns are times of day, but not at even steps under a column of dates."
+        raise table.journal.error(problem, table.header_row)
+    used = {heading.index for heading in [*meters, *taken]}
+    if others := [h for h in table.headings if h.index not in used and h.text and table.cells(h)]:
+        message = f"{{count}} column(s), such as {quoted(others[0].text)}, were not taken for meters."
+        table.journal.note("columns_left_out", message, len(others))

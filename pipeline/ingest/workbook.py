@@ -84,7 +84,8 @@ def _refuse_huge_sheets(path: Path, name: str) -> None:
                         rows = max([rows, *map(int, numbers)])
             if rows * columns > limits.SHEET_CELLS:
                 raise InputError(
-                    f"{name}: a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. Save it as CSV."
+                    f"{name}: a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. "
+                    "Save it as CSV."
                 )
 
 

@@ -1,7 +1,6 @@
 """A table's date and time columns, read as written and then placed in a zone."""
 
 import re
-import zoneinfo
 from functools import cache
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from pipeline.ingest.headings import Heading
 from pipeline.ingest.journal import setting
 from pipeline.ingest.stamps import DAY, NO_OFFSET
 from pipeline.ingest.table import Table
+from pipeline.study.data import zone_names
 
 _TICKS_PER_MINUTE = {"s": 60, "ms": 60_000, "us": 60_000_000, "ns": 60_000_000_000}
 _REMEMBERED_STAMPS = 1_000_000
@@ -30,7 +30,7 @@ class Written(NamedTuple):
 
 @cache
 def _zones() -> dict[str, str]:
-    return {name.casefold(): name for name in zoneinfo.available_timezones()}
+    return {name.casefold(): name for name in zone_names()}
 
 
 def _zone_named(text: str | None) -> str | None:

@@ -25,7 +25,7 @@ METER_QUALITY = view(
         "longest_zero_hours": number("The longest run of zeros; 0 if under 24 hours", "hours"),
         "suspect_zone": column(
             pl.Boolean,
-            "Whether its daily shape suggests a wrong time zone; null with under a week of hourly or finer readings",
+            "Whether its daily shape suggests a wrong time zone; null without a week of hourly readings",
             nullable=True,
         ),
     },

@@ -64,7 +64,8 @@ def next_source_id(connection: Connection) -> int:
 def add_source(connection: Connection, source: Source, size: int, contents: Contents) -> None:
     values = {**asdict(source), **asdict(contents), "bytes": size}
     columns = ", ".join(f'"{name}"' for name in values)
-    query = f"INSERT INTO stored_sources ({columns}, loaded_at, is_current) VALUES ({'?, ' * len(values)}now(), true)"
+    marks = ", ".join("?" * len(values))
+    query = f"INSERT INTO stored_sources ({columns}, loaded_at, is_current) VALUES ({marks}, now(), true)"
     connection.execute(query, list(values.values()))
 
 
@@ -105,7 +106,7 @@ def table_rows(connection: Connection, kind: Kind) -> pl.DataFrame:
 def known_meters(connection: Connection) -> pl.DataFrame:
     """The view `meters`, with whether each `has_readings` and `is_listed` in a file of meters."""
     query = """
-        SELECT *, meter_id IN (SELECT meter_id FROM stored_meter_keys JOIN stored_meter_totals ON meter = meter_key) AS has_readings,
+        SELECT *, meter_id IN (SELECT meter_id FROM meter_quality) AS has_readings,
                meter_id IN (SELECT meter_id FROM stored_meters) AS is_listed
         FROM meters ORDER BY meter_id
     """

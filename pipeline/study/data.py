@@ -1,6 +1,7 @@
 """The study file's `[data]` section: which files to read, and how."""
 
 import zoneinfo
+from functools import cache
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
@@ -24,8 +25,13 @@ def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+@cache
+def zone_names() -> frozenset[str]:
+    return frozenset(zoneinfo.available_timezones())
+
+
 def _known_zone(name: str) -> str:
-    known = zoneinfo.available_timezones()
+    known = zone_names()
     if name not in known:
         raise ValueError(f"{name!r} is not a time zone; did you mean {nearest(name, sorted(known))!r}?")
     return name

@@ -1,14 +1,15 @@
+import duckdb
 import pytest
 
-from pipeline.store.database import connect, migrate
+from pipeline.store.database import migrate
 from tests.ingest.loading import Database
 
 
 @pytest.fixture(scope="session")
-def _connection(tmp_path_factory):
-    with connect(tmp_path_factory.mktemp("ingest") / "study.duckdb") as connection:
+def _connection():
+    with duckdb.connect(config={"threads": "1"}) as connection:  # sharing out a few rows only costs time
+        connection.execute("SET TimeZone = 'UTC'")
         migrate(connection)
-        connection.execute("SET threads = 1")  # sharing out a few rows costs more than it saves
         yield connection
 
 

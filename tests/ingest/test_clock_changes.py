@@ -35,9 +35,14 @@ def test_a_day_given_twice_gains_no_hour(db):
 
 @pytest.mark.parametrize(
     ("labels", "values"),
-    [([0, 1, 3, 4], [1, 2, 3, 4]), ([0, 1, 2, 4], [1, 2, 3, 4]), (range(5), [1, 2, "", 3, 4]), (range(5), [1, 2, 0, 3, 4])],
+    [
+        ([0, 1, 3, 4], [1, 2, 3, 4]),
+        ([0, 1, 2, 4], [1, 2, 3, 4]),
+        (range(5), [1, 2, "", 3, 4]),
+        (range(5), [1, 2, 0, 3, 4]),
+    ],
     ids=["absent", "mislabelled", "blank", "zero"],
-)  # fmt: skip
+)
 def test_spring(db, labels, values):
     assert by_utc_hour(db.load(hours("2024-03-10", labels, values), zone=ZONE)) == {6: 1, 7: 2, 8: 3, 9: 4}
 

@@ -19,13 +19,17 @@ SPELLINGS = {
     "UTF-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
     "Windows-1252 with old line ends": CLEAN.replace("\n", "\r").encode("cp1252"),
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
-    "titles, blanks and a total": "Name,A Person\nExported,2024-02-01\n\n" + CLEAN.replace("5\n", "5\n,,\n") + "Total,,1235.75",
+    "titles, blanks and a total": "Name,A Person\nExported,2024-02-01\n\n"
+    + CLEAN.replace("5\n", "5\n,,\n")
+    + "Total,,1235.75",
     "other names": CLEAN.replace("meter_id,start,kwh", "METER NUMBER, Interval Start ,Usage (kWh)"),
-    "a row of units": CLEAN.replace("kwh\n", "energy\n,,Wh\n").replace("1.5", "1500").replace("1234.25", "1234250"),
+    "a row of units": CLEAN.replace("kwh\n", "energy\n,,Wh\n")
+    .replace("1.5", "1500")
+    .replace("1234.25", "1234250"),
     "date and time apart": CLEAN.replace("start", "date,time").replace("2024-01-15 ", "15/01/2024,"),
     "header repeated": CLEAN.replace("1.5\n", "1.5\nmeter_id,start,kwh\n"),
     "zip in gzip": gzip.compress(zipped(data_csv=CLEAN, readme_txt="Thanks for your download.")),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", SPELLINGS)
@@ -132,15 +136,25 @@ RISING = [5000 + step + step % 3 / 4 for step in range(20)]
 @pytest.mark.parametrize(
     ("content", "setting", "flag", "first"),
     [
-        ("meter_id,start,kwh\nm1,01/02/2024 00:00,1\n", "date_order", "--date-order=dmy", ("02-01 00:00", 60, 1)),
+        (
+            "meter_id,start,kwh\nm1,01/02/2024 00:00,1\n",
+            "date_order",
+            "--date-order=dmy",
+            ("02-01 00:00", 60, 1),
+        ),
         (tidy([2], header="meter_id,start,value\n"), "unit", "--unit=wh", ("01-15 00:00", 60, 0.002)),
         (tidy([450, 600], header="meter_id,start,usage\n"), "unit", "--unit=Wh", ("01-15 00:00", 60, 0.45)),
         (tidy(['"1,234"', 987]), "decimal", "--decimal=.", ("01-15 00:00", 60, 1234)),
         (tidy(RISING), "cumulative", "--cumulative", ("01-15 00:00", 60, 1.25)),
-        (tidy([3], header="meter_id,start,wert_x\n"), "columns", "--column=kwh=Wert_X", ("01-15 00:00", 60, 3)),
+        (
+            tidy([3], header="meter_id,start,wert_x\n"),
+            "columns",
+            "--column=kwh=Wert_X",
+            ("01-15 00:00", 60, 3),
+        ),
         ("meter_id,date,hour,kwh\nm1,2024-01-15,5,1\n", "stamps", "--stamps=end", ("01-15 04:00", 60, 1)),
     ],
-)  # fmt: skip
+)
 def test_what_is_ambiguous_names_the_setting_that_decides_it(db, content, setting, flag, first):
     assert setting in db.refusal(content)
     assert db.load(content, flag).readings()[0][1:4] == first
@@ -152,3 +166,23 @@ def test_a_stray_title_row_is_not_quoted(db):
     kept = str(db.rows("FROM rejected_rows") + db.rows("FROM ingest_notices"))
     assert "Roe" not in kept
     assert "Elm" not in kept
+
+
+@pytest.mark.parametrize(
+    "header", ["Usage (K Wh)", "usage kW-h", "UsageKWH", "Usage\uff08kilowatt-hours\uff09"]
+)
+def test_a_unit_with_a_space_in_it_keeps_its_prefix(db, header):
+    db.load(tidy([2, 2], minutes=15, header=f"meter_id,start,{header}\n"))
+    assert db.column("import_kwh") == [2, 2]
+
+
+def test_one_id_in_two_unicode_forms_or_with_a_stray_byte_is_one_meter(db):
+    rows = tidy([1], "Caf\xe9 1") + tidy([None, 2], "Cafe\u0301\xa01", header="")
+    db.load(rows.encode() + tidy([None, None, 3], "Caf\xe9 1", header="").encode("cp1252"))
+    assert db.column("meter_id") == ["Caf\xe9 1"] * 3
+
+
+def test_a_column_that_is_not_taken_for_a_meter_is_named(db):
+    db.load("timestamp,A1,B2,Water plant\n,kWh,kWh,kWh\n2024-01-15 00:00,1,2,3\n2024-01-15 01:00,1,2,3\n")
+    assert db.column("meter_id") == ["A1", "A1", "B2", "B2"]
+    assert db.notices() == {"columns_left_out": 1}

@@ -1,5 +1,6 @@
 """Events, prices and the other small tables."""
 
+import polars as pl
 import pytest
 
 from tests.ingest.loading import utc
@@ -46,17 +47,29 @@ def test_temperature_keeps_both_passes_of_a_repeated_hour(db):
         ("meters", "meter_id,group\na,x\na,y\n", "row 3, column 'group': 'y' conflicts with 'x' in row 2"),
         ("meters", "meter_id,group\n,x\n", "row 2, column 'meter_id'"),
         ("events", "event_id,start,end\ne,2024-07-15 20:00,2024-07-15 17:00\n", "row 2, column 'end'"),
-        ("events", f"event_id,start,end\ne,{SPAN}\ne,{SPAN.replace('T17', 'T16')}\n", "row 3, column 'start'"),
+        (
+            "events",
+            f"event_id,start,end\ne,{SPAN}\ne,{SPAN.replace('T17', 'T16')}\n",
+            "row 3, column 'start'",
+        ),
         ("events", "event_id,start,end\ne,01/07/2024 17:00,01/07/2024 20:00\n", "date_order"),
         ("events", "event_id,start\ne,2024-07-15 17:00\n", "no column for the end"),
         ("prices", f"start,end,price_per_kwh,group\n{SPAN},1,a\n{SPAN},2,\n", "conflicts with"),
-        ("prices", "start,end,price_per_kwh\n" + f"{SPAN},1\n" * 150 + f"{SPAN},\n", "row 152, column 'price_per"),
+        (
+            "prices",
+            "start,end,price_per_kwh\n" + f"{SPAN},1\n" * 150 + f"{SPAN},\n",
+            "row 152, column 'price_per",
+        ),
         ("temperature", "start,temperature\n2024-07-15 17:00,30\n", "temperature_unit"),
         ("temperature", "start,temperature_c\n2024-07-15 17:00,95\n", "'95' is not an outdoor temperature"),
-        ("reports", "meter_id,start,kwh\nm,2024-07-15 17:00,1\nm,2024-07-15 17:00,2\n", "row 3, column 'kwh'"),
+        (
+            "reports",
+            "meter_id,start,kwh\nm,2024-07-15 17:00,1\nm,2024-07-15 17:00,2\n",
+            "row 3, column 'kwh'",
+        ),
         ("supply", "load_mwh,price_per_mwh\nmuch,40\n", "row 2, column 'load_mwh'"),
     ],
-)  # fmt: skip
+)
 def test_one_bad_row_refuses_the_file(db, kind, content, message):
     assert message in db.refusal(content, "--kind", kind)
 
@@ -68,3 +81,19 @@ def test_groups_may_have_different_prices_at_once(db):
 def test_two_files_may_not_conflict(db):
     db.load("meter_id,group\na,x\n", name="one.csv")
     assert "conflicts with 'x' in one.csv" in db.refusal("meter_id,group\na,y\n")
+
+
+def test_a_bad_row_with_a_wordy_id_is_not_taken_for_a_remark(db):
+    assert "row 2, column 'start'" in db.refusal("event_id,start,end\nFirst summer peak event,soon,later\n")
+    db.load("meter_id,group\nNorth Side Fire Station,a\n#12,a\n")
+    assert len(db.rows("FROM meters")) == 2
+
+
+def test_parquet_tables_with_empty_columns(db):
+    columns = {"event_id": [1], "start": [FIVE], "end": [EIGHT], "group": [None], "meter_id": [7]}
+    pl.DataFrame(columns).write_parquet("e.parquet")
+    db.ingest("e.parquet")
+    assert db.rows("FROM events") == [("1", FIVE, EIGHT, None, "7")]
+    pl.DataFrame(columns).clear().write_parquet("e.parquet")
+    db.ingest("e.parquet")
+    assert db.rows("FROM events") == []

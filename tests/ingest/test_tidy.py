@@ -143,6 +143,7 @@ def test_a_file_of_many_batches_is_stored_by_meter_in_any_order(db, monkeypatch,
     start = utc("2024-01-15T00:00") + pl.duration(hours="hour")
     db.load(rows.select("meter_id", "kwh", start=start).write_csv())
     stored = """SELECT meter_id, datediff('hour', '2024-01-15', start), import_kwh
-                FROM stored_readings AS stored JOIN stored_meter_keys USING (meter_key) ORDER BY stored.rowid"""
+                FROM stored_readings AS stored JOIN stored_meter_keys USING (meter_key)
+                ORDER BY stored.rowid"""
     assert db.rows(stored) == expected
     assert db.rows("SELECT meter_key FROM stored_meter_keys ORDER BY 1") == [(key,) for key in range(8)]

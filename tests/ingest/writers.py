@@ -81,7 +81,8 @@ def sce(readings, zone):
         for way in ("Delivered", "Received"):
 
             def row(meter, start, end, minutes, used, given, way=way):
-                return f"{start:%Y-%m-%d %H:%M:%S}\xa0to {end:%Y-%m-%d %H:%M:%S},{used if way == 'Delivered' else given},"
+                kwh = used if way == "Delivered" else given
+                return f"{start:%Y-%m-%d %H:%M:%S}\xa0to {end:%Y-%m-%d %H:%M:%S},{kwh},"
 
             header = f"Energy {way} time period,Usage {way}(Real energy in kilowatt-hours),Reading quality"
             blocks.append(
