@@ -5,7 +5,6 @@ import polars as pl
 import pytest
 
 from tests.evaluation.studies import noisy_kwh, run_study, tidy_readings, write_study
-from tests.evaluation.test_real_meters import run_on
 
 N_DAYS = 24
 METHODS = ["control_group", "towt", "forecast"]
@@ -64,15 +63,28 @@ def test_the_control_group_is_validated_for_each_resource(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "group", "largest"), [("london-2013", "flat", 150), ("cambridge-2017", None, 73)]
+    ("name", "tables", "settings", "largest"),
+    [("london-2013", ["meters", "prices"], 'group = "flat"', 150), ("cambridge-2017", [], "", 73)],
 )
 def test_on_real_peak_days_the_forecast_beats_ten_in_ten_with_half_its_bias(
-    shared, tmp_path, name, group, largest
+    shared, tmp_path, name, tables, settings, largest
 ):
-    settings = {"group": group, "methods": ["caiso_10_10_unadjusted", "forecast"], "pool_sizes": [1, largest]}
-    query = run_on(shared / "data" / name, tmp_path, settings)
+    folder = shared / "data" / name
+    files = "\n".join(f"{table} = '{folder / table}.csv'" for table in ["temperature", *tables])
+    (tmp_path / "study.toml").write_text(f"""
+        timezone = "Europe/London"
+        holidays = "GB-ENG"
+        [data]
+        readings = '{folder / "readings.parquet"}'
+        {files}
+        [evaluation]
+        methods = ["caiso_10_10_unadjusted", "forecast"]
+        pool_sizes = [1, {largest}]
+        random_days = 0
+        {settings}
+    """)
+    scores = run_study(tmp_path / "study.toml")("FROM scores WHERE behaviour = 'honest' ORDER BY method")
     for size in (1, largest):
-        rows = query("FROM scores ORDER BY method").filter(behaviour="honest", pool_size=size)
-        ten_in_ten, forecast = rows.iter_rows(named=True)
+        ten_in_ten, forecast = scores.filter(pool_size=size).iter_rows(named=True)
         assert forecast["rrmse_pct"] < ten_in_ten["rrmse_pct"]
         assert abs(forecast["bias_pct"]) <= abs(ten_in_ten["bias_pct"]) / 2
