@@ -121,7 +121,10 @@ def _price_response(
             Notice("prices_banded", f"price_response merges the prices into {MOST_PRICES} bands or fewer.")
         )
     segments, segment = _segments(meters["segment"])
-    for is_control in _controls_to_try(study, meters, trial):
+    choices = _controls_to_try(study, meters, trial)
+    if not choices:
+        return [], [], "program.control_group is no control, since its price changes too"
+    for is_control in choices:
         estimate = _estimate(stage, trial, segment, is_control, map_batches)
         everyone = np.ones(stage.n_meters, bool)
         changes = {
@@ -149,12 +152,7 @@ def _controls_to_try(study: Study, meters: pl.DataFrame, trial: PriceTrial) -> l
     named = named_controls(study, meters)
     if named is None:
         return [is_steady, None] if is_steady.sum() >= min(MIN_CONTROLS, (~is_steady).sum()) else [None]
-    if not is_steady[named].all():
-        raise InputError(
-            f"program.control_group = {study.program.control_group!r}: its price changes in data.prices, "
-            "so it is no control."
-        )
-    return [named]
+    return [named] if is_steady[named].all() else []
 
 
 def _estimate(

@@ -19,6 +19,7 @@ from pipeline.baselines.like_days import days_status
 N_BUNDLES = 100
 REFERENCE_DAYS = 20
 MIN_ORDINARY_SHARE = 0.9
+MIN_NET_SHARE = 0.5
 _UPPER_TAIL = 0.975
 
 
@@ -51,6 +52,12 @@ def bundle_sums(positions: range, among: Bools, metered: Floats, usual: Floats, 
     return np.array(
         [np.bincount(bundles, part[used], N_BUNDLES) for part in (used, metered, usual, baseline)], float
     )
+
+
+def can_be_scaled(sums: Floats) -> Bools:
+    """From [..., Part, bundles]: whether there is usual load, and exports leave enough of it for a ratio."""
+    usual = sums[..., Part.USUAL_KWH, :]
+    return np.asarray(usual.sum(axis=-1) > MIN_NET_SHARE * np.abs(usual).sum(axis=-1))
 
 
 def compare_with_controls(called: Floats, controls: Floats) -> dict[str, float]:

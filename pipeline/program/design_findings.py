@@ -87,10 +87,10 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         row for row in designs if (row["program"], row["pool_size"]) == (CONVENTIONAL, best["pool_size"])
     )
     headline = (
-        f"The cheapest self-report program at which participants gain has {pools(best['pool_size'])}, a "
-        f"call probability of {best['call_probability']:.3g}, a penalty lambda of {best['penalty_lambda']:g} "
-        f"and a deadband of {best['deadband_kwh']:g} kWh per meter and hour; recruitment included, it "
-        f"{_verdict(best)} {rule}."
+        f"The cheapest self-report program at which participants gain settles {pools(best['pool_size'])}, "
+        f"with a call probability of {best['call_probability']:.3g}, a penalty lambda of "
+        f"{best['penalty_lambda']:g} and a deadband of {best['deadband_kwh']:g} kWh per meter and hour; "
+        f"recruitment included, it {_verdict(best)} {rule}."
     )
     cost = (
         f"To deliver {amount(best['target_kw'])} kW at {counted(study.program.events_per_season, 'event')} "

@@ -13,7 +13,7 @@ from pipeline.evaluation.context import Context, Results
 from pipeline.evaluation.methods import Method, known_methods
 from pipeline.evaluation.real_events import Call, real_calls
 from pipeline.evaluation.stage import Stage
-from pipeline.program.control_check import Part, compare_with_controls, reference_days
+from pipeline.program.control_check import Part, can_be_scaled, compare_with_controls, reference_days
 from pipeline.program.controls import MIN_CONTROLS, named_controls
 from pipeline.program.findings import add_finding, control_finding
 from pipeline.program.ledger import FLAG_MEANINGS, STATUSES, Flag
@@ -96,7 +96,7 @@ def _controls(context: Context, calls: list[Call], is_reporter: Bools) -> Bools:
 def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[RealEvent]:
     by_event = defaultdict(list)
     for call in calls:
-        by_event[call.event.event_id, call.event.start_step, len(call.event.window)].append(call)
+        by_event[call.event.event_id].append(call)
     if not is_control.any():
         return [RealEvent(alike, np.zeros(0, int)) for alike in by_event.values()]
     is_ordinary = stage.day_status(range(stage.n_meters)) == 0
@@ -192,9 +192,13 @@ def _add_control_checks(
 ) -> None:
     called, controls = np.array([each.called for each in sums]), np.array([each.controls for each in sums])
     ids = np.array([real.event.event_id for real in events], object)
-    usable = (controls[:, Part.USUAL_KWH].sum(axis=-1) > 0)[:, None] & called[:, :, Part.METERS].any(axis=-1)
+    usable = can_be_scaled(controls)[:, None] & can_be_scaled(called)
+    compared = controls[:, Part.METERS].any(axis=-1) & called[:, :, Part.METERS].any(axis=(1, 2))
+    if n_skipped := int((compared & ~usable.any(axis=1)).sum()):
+        message = f"Real events with too little load, net of exports, for a control check: {n_skipped:,}."
+        results.notices.append(Notice("no_control_check", message, n_skipped))
     rows = []
-    for event_id, (index, (method, basis)) in product([None, *dict.fromkeys(ids)], enumerate(bases.items())):
+    for event_id, (index, (method, basis)) in product([None, *ids], enumerate(bases.items())):
         chosen = usable[:, index] & (event_id is None or ids == event_id)
         if chosen.any():
             who = {"method": method, "basis": basis, "event_id": event_id}

@@ -130,8 +130,9 @@ def test_unasked_a_response_of_the_wrong_sign_is_shown_and_not_used(tmp_path):
     assert query("FROM runs")["elasticity"].item() == -0.3
 
 
-def test_unasked_no_load_is_only_a_notice(tmp_path):
-    assert "no_price_response" in codes(run_trial(tmp_path, 0 * planted(4, 2), settings=""))
+@pytest.mark.parametrize(("load", "settings"), [(0, ""), (1, '[program]\ncontrol_group = "trial"')])
+def test_unasked_an_estimate_that_cannot_be_made_is_only_a_notice(tmp_path, load, settings):
+    assert "no_price_response" in codes(run_trial(tmp_path, load * planted(4, 2), settings))
 
 
 @pytest.mark.parametrize(("day_noise", "meter_noise"), [(0.1, 0), (0, 0.1), (0, 0)])

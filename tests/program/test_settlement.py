@@ -11,7 +11,7 @@ from pipeline.program.load_impacts import ProxyErrors
 from pipeline.program.reports import deadline_minute
 from sample_data.generator import truth
 from tests.baselines.builders import Meter
-from tests.evaluation.studies import noisy_kwh
+from tests.evaluation.studies import noisy_kwh, run_study, tidy_readings, write_study
 from tests.program.programs import PLAIN, at, codes, csv, flat_kwh, grouped, run
 
 DAY = 23  # a Wednesday
@@ -187,6 +187,19 @@ def test_the_control_group_shows_load_shifted_into_the_adjustment_window(tmp_pat
     rows = query("FROM control_checks WHERE event_id IS NULL ORDER BY method")
     assert rows["control_kwh"].to_list() == pytest.approx([0.2 * 1.05 * 30] * 2)
     assert rows["bias_pct"].to_list() == pytest.approx([10, 100 / 1.05 - 100])
+
+
+def test_controls_whose_exports_cancel_their_load_give_no_check(tmp_path):
+    net_kwh = flat_kwh(3) * np.array([1, 1, -0.99])[:, None, None]
+    readings = tidy_readings(net_kwh.reshape(3, -1)).select(
+        "meter_id", "start", import_kwh=pl.col("kwh").clip(0), export_kwh=(-pl.col("kwh")).clip(0)
+    )
+    study = write_study(
+        tmp_path, readings, f'[evaluation]\nload = "net"\n{PLAIN}', events=csv(EVENTS, *calls("m000"))
+    )
+    query = run_study(study)
+    assert query("FROM control_checks").is_empty()
+    assert "no_control_check" in codes(query)
 
 
 def test_an_event_for_everyone_has_no_control_and_one_with_no_history_no_baseline(tmp_path):
