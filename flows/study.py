@@ -8,7 +8,7 @@ import hashlib
 from collections.abc import Callable
 from pathlib import Path
 
-from prefect import flow
+from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
 from flows.tasks import attempt, batches_as_tasks, share_logs_with_prefect
@@ -64,6 +64,7 @@ def study_flow(
         outcome = steps.Outcome(steps.UNCHANGED)
     else:
         outcome = attempt(all_three, out)
+    get_run_logger().info("%s", outcome.markdown())
     create_markdown_artifact(outcome.markdown(), key=f"drbaseline-{study_key(out)}", description="Summary")
     return outcome
 
