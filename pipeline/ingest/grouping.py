@@ -47,7 +47,7 @@ def whole_meters(chunks: Iterator[pl.DataFrame], scratch: Path, *, regroup: bool
         held.append(chunk)
         last = meters[-1]
         if sum(map(len, held)) >= BATCH_ROWS and held[0]["meter"][0] < last:
-            rows = pl.concat(held, rechunk=True)
+            rows = _joined(held)
             cut = int(np.searchsorted(rows["meter"].to_numpy(), last))
             held, has_begun = [rows[cut:]], True
             yield rows[:cut]
@@ -75,12 +75,19 @@ def _regrouped(chunks: Iterator[pl.DataFrame], scratch: Path) -> Iterator[pl.Dat
         yield from spill.batches()
 
 
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """`pl.concat`, in numpy's memory: polars hands large blocks back to the system, and faults them in again."""
+    return pl.DataFrame(
+        {name: np.concatenate([each[name].to_numpy() for each in frames]) for name in frames[0].columns}
+    )
+
+
 def _runs(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     held: list[pl.DataFrame] = []
     for chunk in chunks:
         held.append(chunk)
         if sum(map(len, held)) >= 2 * BATCH_ROWS:
-            run, held = pl.concat(held, rechunk=True), []
+            run, held = _joined(held), []
             yield run
     if sum(map(len, held)):
         yield pl.concat(held, rechunk=True)

@@ -27,7 +27,8 @@ _NAMES = {
         "meterid(entifier)?",
         "mpan(core)?|nmi|esiid|m1code1|lclid|meteruid|pod|cups|prm|icp|ean|(service|usage|supply|meter(ing)?)"
         "point(id|number)?|serviceid|said|spid",
-        "meter(number|no|num|nr|serial(number)?|ref(erence)?|code|name)?|serial(number)?|msn|zahler(nummer)?",
+        "meter(number|no|num|nr|serial(number)?|ref(erence)?|code|name|key)?"
+        "|serial(number)?|msn|zahler(nummer)?",
         "(site|premises?|customer|cust|account|acct|household|house|home|building|device|resource|consumer"
         "|participant|user|location|data)(id|number|no|ref|code)",
         "site|premises?|account|household|building|home|house",
@@ -125,6 +126,7 @@ _UNIT = re.compile(
 _OTHER_UNIT = re.compile(
     r"(?<![^\W_])([km]?var?h?|therms?|[cm]cf|m3|gal(lons)?|[kmg]j|gwh?)(?![^\W_])", re.IGNORECASE
 )
+_UNIT_BESIDE_NAME = re.compile(r"^kwh[ _-]|(kwh|[ _-](mwh|wh|kw|mw|kvar?h?|therms?))$", re.IGNORECASE)
 _MAPPED_ROLES = {
     "price_per_kwh": ("price", "kWh"),
     "price_per_mwh": ("price", "MWh"),
@@ -156,11 +158,14 @@ def find_unit(text: str) -> str | None:
     return OTHER_UNIT if _OTHER_UNIT.search(text) else None
 
 
-def without_unit(text: str) -> str:
-    """ "Site 4" for "Site 4 (kWh)" or "Site 4_kwh"."""
-    text = unicodedata.normalize("NFKC", text)
-    bare = _BRACKETS.sub(lambda found: "" if find_unit(found[0]) else found[0], text)
-    return (_UNIT.sub("", bare).strip(" _-") if bare == text and find_unit(text) else bare.strip()) or text
+def split_unit(text: str) -> tuple[str, str | None]:
+    """A name and its unit, from "Site 4 (Wh)" or "site4_kwh". M3, WH-1 and Block W are only names."""
+    text = unicodedata.normalize("NFKC", text).strip()
+    for found in [*_BRACKETS.finditer(text), *_UNIT_BESIDE_NAME.finditer(text)]:
+        name = (text[: found.start()] + text[found.end() :]).strip(" _-")
+        if name and (unit := find_unit(found[0])):
+            return name, unit
+    return text, None
 
 
 @lru_cache(maxsize=4096)

@@ -66,10 +66,12 @@ class Journal:
     def refuse_if_too_bad(self) -> None:
         count, limit_pct = sum(self.bad_readings), self.settings.max_bad_rows_pct
         if 100 * count > limit_pct * self.readings:
+            names_no_meter = "meter_named_after_file" in self.notices
+            hint = f" If it holds several meters, map meter_id with {setting('columns')}." * names_no_meter
             raise InputError(
                 f"{self.name}, {_first(self.bad)}. {count:,} of {self.readings:,} readings "
                 f"{'is' if count == 1 else 'are'} bad, which is over {limit_pct:g}% (max_bad_rows_pct), "
-                "so the file was not loaded."
+                f"so the file was not loaded.{hint}"
             )
 
     def rejected(self) -> pl.DataFrame:
@@ -83,7 +85,7 @@ class Journal:
         ]
         if count := self.rejected().height:
             message = (
-                f"{self.name}: {count:,} row(s) set aside, and listed in the view rejected_rows. "
+                f"{self.name}: {count:,} row(s) or value(s) set aside; see the view rejected_rows. "
                 f"The first is {_first(self.bad + self.excused)}."
             )
             notices.append(Notice("rejected_rows", message, count))

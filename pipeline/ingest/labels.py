@@ -17,8 +17,8 @@ _BLANK, _ROUNDED = -1, -2
 _OTHER, _UNKNOWN, _NET = -1, -2, -3
 _DIRECTIONS = (
     (r"\bgas\b|water|reactive|varh?\b|voltage|^[qk]\d$", _OTHER),
-    (r"export|receiv|reverse|generat|surplus|feed.?in|^(out|rev|rec|ae|g|r)$", EXPORT),
-    (r"import|deliver|forward|consum|usage|electric|^(in|fwd|del|ai|c|d|)$", IMPORT),
+    (r"export|receiv|reverse|generat|surplus|feed.?in|^(out|rev|rec|ae)$", EXPORT),
+    (r"import|deliver|forward|consum|usage|electric|^(in|fwd|del|ai|)$", IMPORT),
     (r"^net\b", _NET),
 )
 _ESTIMATED = re.compile(r"(?<!not )estimat|substitut|interpolat|^(e|est|s|f|[esf]\d\d)$", re.IGNORECASE)
@@ -146,8 +146,8 @@ def _is_energy(unit: str) -> bool:
 
 
 def _title_unit(table: Table) -> str | None:
-    if labelled := table.title("uom|units?|unitmeasure(ment)?"):
-        return find_unit(labelled)
+    if labelled := [*filter(None, map(find_unit, table.titled("uom|units?|unitmeasure(ment)?")))]:
+        return labelled[0]
     phrases = (
         re.search(r"(?:\bin |\()([km]?wh|[km]w)\b", row[0], re.I) for row in table.titles if len(row) == 1
     )
@@ -172,8 +172,11 @@ class Channels:
         """Each row's channel; negative for one to leave out."""
         channels = None
         for heading in self.columns:
-            found = per_text(chunk.columns[heading.index], _direction, np.int16)
-            if heading.ranks["direction"] < 1:
+            is_direction = heading.ranks["direction"] < 1
+            found = per_text(
+                chunk.columns[heading.index], _initial_or_word if is_direction else _direction, np.int16
+            )
+            if is_direction:
                 faults.flag(found == _UNKNOWN, heading, "bad_direction", "is neither import nor export")
             found[(found == _UNKNOWN) | ((found == _NET) & (not self._has_import))] = IMPORT
             channels = (
@@ -182,6 +185,11 @@ class Channels:
                 else np.where(np.minimum(channels, found) < 0, _OTHER, np.maximum(channels, found))
             )
         return channels
+
+
+def _initial_or_word(text: str) -> int:
+    """Only in a column of directions is R "received", and not "residential"."""
+    return {"d": IMPORT, "c": IMPORT, "r": EXPORT, "g": EXPORT}.get(text.lower(), _direction(text))
 
 
 def _direction(text: str) -> int:

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pipeline.ingest.faults import Faults, clean_id
 from pipeline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, rows_frame
 from pipeline.ingest.grid import Chunk, per_text
-from pipeline.ingest.headings import Heading, without_unit
+from pipeline.ingest.headings import Heading, split_unit
 from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import Channels, Meters, Units, read_estimated, skip_other_channels, unit_unknown
 from pipeline.ingest.numbers import Numbers, parse_number
@@ -107,7 +107,7 @@ class LongTable:
         if self._meters:
             meters = self._meters.read(chunk, faults)[:, None]
         else:
-            meters = self._codes.encode(clean_id(without_unit(h.text)) for h in self._values.use)[None, :]
+            meters = self._codes.encode(clean_id(split_unit(h.text)[0]) for h in self._values.use)[None, :]
         channels = self._read_channels(chunk, faults)
         values, keep = self._read_values(chunk, faults)
         export = None

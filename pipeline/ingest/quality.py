@@ -76,20 +76,24 @@ def _sums(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     first = np.flatnonzero(opens_run(columns["meter"]))
     counts = np.diff(first, append=len(start))
     is_read, has_export = ~np.isnan(imported), (exported > 0).any()
-    covered = minutes * is_read
-    used = imported if is_read.all() else np.where(is_read, imported, 0)
+    is_plain = is_read.all() and minutes.min() == minutes.max()
+    used = imported if is_plain else np.where(is_read, imported, 0)
     given = np.fmax(exported, 0) if has_export else None
-    power_kw = (used if given is None else np.maximum(used, given)).astype(np.float32) * 60 / minutes
+    power_kw = (used if given is None else np.maximum(used, given)).astype(np.float32)
+    power_kw *= np.float32(60) / (minutes[0] if is_plain else minutes)
 
     def table(cells: np.ndarray, size: int, weights: np.ndarray | None = None) -> np.ndarray:
         return np.bincount(cells, weights, len(first) * size).reshape(-1, size)
 
-    places = np.arange(len(first))
+    def minutes_in(rows: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(minutes * rows, first, dtype=np.int64) if rows.any() else 0 * counts
+
+    places = np.arange(len(first), dtype=np.int32)
     hours = np.repeat(24 * places, counts) + (start // 60 - start // DAY * 24)
     return {
         "readings": counts,
-        "covered_minutes": np.add.reduceat(covered, first, dtype=np.int32),
-        "estimated_minutes": np.add.reduceat(covered * columns["estimated"], first, dtype=np.int32),
+        "covered_minutes": counts * minutes[0] if is_plain else minutes_in(is_read),
+        "estimated_minutes": minutes_in(is_read & columns["estimated"]),
         "octaves": table(np.repeat(OCTAVES * places, counts) + octave_of(power_kw), OCTAVES),
         "import_by_hour": table(hours, 24, used),
         "export_by_hour": np.zeros((len(first), 24)) if given is None else table(hours, 24, given),

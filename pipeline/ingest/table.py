@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from pipeline.ingest.grid import Chunk, Grid, distinct
-from pipeline.ingest.headings import Heading, find_unit, known_names, parse_heading, without_unit
+from pipeline.ingest.headings import Heading, find_unit, known_names, parse_heading, split_unit
 from pipeline.ingest.journal import Journal, NotMeterData, quoted, setting
 from pipeline.ingest.layouts import find_layout
 from pipeline.ingest.numbers import BLANKS, is_number
@@ -52,10 +52,12 @@ class Table:
         cells = (row[heading.index] for row in self.sample if heading.index < len(row))
         return [cell for cell in cells if cell.lower() not in BLANKS]
 
+    def titled(self, pattern: str) -> list[str]:
+        """The values of the title rows whose label's key matches `pattern`."""
+        return [row[1] for row in self.titles if len(row) > 1 and re.fullmatch(pattern, _key(row[0]))]
+
     def title(self, pattern: str) -> str | None:
-        """The value of the first title row whose label's key matches `pattern`."""
-        labelled = (row for row in self.titles if len(row) > 1)
-        return next((row[1] for row in labelled if re.fullmatch(pattern, _key(row[0]))), None)
+        return next(iter(self.titled(pattern)), None)
 
     def chunks(
         self,
@@ -126,7 +128,7 @@ def _bare_unit(cell: str) -> str | None:
     text = cell.strip("()[] ")
     if temperature := re.fullmatch(r"(?:\u00b0|deg ?)([CF])", text, re.IGNORECASE):
         return temperature[1].upper()
-    return find_unit(text) if without_unit(text) == text else None
+    return find_unit(text) if split_unit(text)[1] is None and len(text.split()) < 3 else None
 
 
 def _key(text: str) -> str:

@@ -1,10 +1,10 @@
 """Which of a table's columns hold the readings."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeline.ingest.feed import Register
-from pipeline.ingest.headings import OTHER_UNIT, POWER_UNITS, Heading, without_unit
+from pipeline.ingest.headings import OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
 from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import meter_column
 from pipeline.ingest.numbers import is_number
@@ -16,7 +16,7 @@ _USE_ROLES = ("import_kwh", "kwh", "net", "value", "register", "total")  # best 
 _NOT_LOAD = re.compile(
     r"(?<![a-z])(cost|credit|price|charge|rate|tariff|voltage|volts?|current|amps?|factor|pf|frequency|temp\w*"
     r"|humidity|gas|water|max\w*|min\w*|(on|off|mid)?peak|shoulder|phase|import\w*|export\w*|generat\w*|solar|pv"
-    r"|year|month|weekday|week|co2|carbon|forecast|baseline|reactive|unnamed|index|t[12]|l[123])(?![a-z\d])",
+    r"|year|month|weekday|week|co2|carbon|forecast|baseline|reactive|unnamed|index)(?![a-z\d])",
     re.IGNORECASE,
 )
 
@@ -70,8 +70,8 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
         return ValueColumns(list({h.index: h for h in twins}.values()), None if role == "net" else export)
     if not meter and (len(unnamed) > 1 or (unnamed and re.search(r"\d", unnamed[0].key))):
         _check_meter_names(table, unnamed, taken)
-        return ValueColumns(unnamed, is_per_meter=True)
-    with_unit = [heading for heading in unnamed if heading.unit]
+        return ValueColumns([_as_meter(heading) for heading in unnamed], is_per_meter=True)
+    with_unit = [heading for heading in unnamed if heading.unit not in (None, OTHER_UNIT)]
     if len(with_unit) == 1:
         return ValueColumns(with_unit, export)
     if with_unit:
@@ -84,12 +84,18 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
     raise table.lacks("the readings", "kwh")
 
 
+def _as_meter(heading: Heading) -> Heading:
+    """With a unit only if the name clearly ends in one, or a row of units gave it."""
+    is_from_name = heading.unit == find_unit(heading.text)
+    return replace(heading, unit=split_unit(heading.text)[1]) if is_from_name else heading
+
+
 def _may_be_load(table: Table, heading: Heading) -> bool:
     roles = heading.ranks.keys() - {"meter_id"}
-    if roles or not heading.text or heading.unit == OTHER_UNIT or _NOT_LOAD.search(heading.text):
+    if roles or not heading.text or _as_meter(heading).unit == OTHER_UNIT or _NOT_LOAD.search(heading.text):
         return False
     cells = table.cells(heading)[:20]
-    return 2 * sum(is_number(without_unit(cell)) for cell in cells) >= len(cells)
+    return 2 * sum(is_number(split_unit(cell)[0]) for cell in cells) >= len(cells)
 
 
 def _check_meter_names(table: Table, meters: list[Heading], taken: list[Heading]) -> None:

@@ -14,7 +14,9 @@ _NIGHT_HOURS = [21, 22, 23, 0, 1, 2, 3, 4]
 
 def octave_of(power_kw: np.ndarray) -> np.ndarray:
     """The bin of each 32-bit float, which is its exponent."""
-    return ((power_kw.view(np.int32) >> 23) - (_FLOAT32_BIAS - _ONE_KW_BIN)).clip(0, OCTAVES - 1)
+    octave = power_kw.view(np.int32) >> 23
+    octave -= _FLOAT32_BIAS - _ONE_KW_BIN
+    return np.minimum(np.maximum(octave, 0, out=octave), OCTAVES - 1, out=octave)
 
 
 def with_verdicts(totals: pl.DataFrame, zone: str | None) -> pl.DataFrame:

@@ -28,7 +28,7 @@ SELECT meter_id, code, to_timestamp(60 * start::DOUBLE) AS start, to_timestamp(6
        (found."end" - found.start) / 60 AS hours
 FROM stored_stretches AS found JOIN stored_meter_keys ON meter_key = meter
 UNION ALL
-SELECT meter_id, 'spike', start, to_timestamp(epoch(start) + 60 * minutes::DOUBLE), minutes / 60
+SELECT meter_id, 'spike', start, to_timestamp(epoch_us(start) / 1e6 + 60 * minutes::DOUBLE), minutes / 60
 FROM stored_readings
 JOIN stored_meter_totals ON meter = meter_key AND spikes > 0
 JOIN stored_meter_keys USING (meter_key)

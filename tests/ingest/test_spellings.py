@@ -27,6 +27,8 @@ SPELLINGS = {
     .replace("1.5", "1500")
     .replace("1234.25", "1234250"),
     "date and time apart": CLEAN.replace("start", "date,time").replace("2024-01-15 ", "15/01/2024,"),
+    "the unit in a title": "Interval UOM,Minute(s)\nUOM,MWh\n"
+    + CLEAN.replace("kwh", "usage").replace("1.5", ".0015").replace("1234.25", "1.23425"),
     "header repeated": CLEAN.replace("1.5\n", "1.5\nmeter_id,start,kwh\n"),
     "zip in gzip": gzip.compress(zipped(data_csv=CLEAN, readme_txt="Thanks for your download.")),
 }
@@ -186,3 +188,13 @@ def test_a_column_that_is_not_taken_for_a_meter_is_named(db):
     db.load("timestamp,A1,B2,Water plant\n,kWh,kWh,kWh\n2024-01-15 00:00,1,2,3\n2024-01-15 01:00,1,2,3\n")
     assert db.column("meter_id") == ["A1", "A1", "B2", "B2"]
     assert db.notices() == {"columns_left_out": 1}
+
+
+def test_a_meters_name_is_not_taken_for_a_unit(db):
+    db.load("timestamp,M3,WH-1,Block W\n2024-01-15 00:00,1.5,2.5,3.5\n2024-01-15 01:00,,,\n")
+    assert [(row[0], row[3]) for row in db.readings()] == [("Block W", 3.5), ("M3", 1.5), ("WH-1", 2.5)]
+
+
+def test_a_customers_type_is_not_taken_for_a_direction(db):
+    db.load(tidy(["1,R", "2,R"], header="meter_id,start,kwh,type\n"))
+    assert db.column("import_kwh") == [1, 2]
