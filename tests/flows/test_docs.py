@@ -36,7 +36,7 @@ def test_every_command_is_understood(page):
 def test_every_query_runs_on_the_sample(sample_run, page):
     for query in blocks(page, "sql"):
         with query_rows(sample_run / "study.duckdb", query) as rows:
-            rows.execute()
+            assert rows.to_arrow_table().num_columns
 
 
 def test_the_commands_for_running_and_querying_work(after_a_run, tmp_path, monkeypatch):
