@@ -51,7 +51,7 @@ def _warnings(results: Results) -> list[str]:
             "share of the load they are judged on, so they are not recommended on these scores."
         )
     if not any(row["true_kwh"] for row in results.rows("scores")):
-        warnings.append("The load in the windows judged adds up to zero, so there are no percentages.")
+        warnings.append("The load in the windows judged adds up to zero, so the ranking says little.")
     return warnings
 
 
@@ -93,7 +93,7 @@ def _pays_between(results: Results, low: float, high: float) -> str:
     if _pays(results, low) == _pays(results, high):
         return _pays(results, low)
     if low < 0 < high:
-        return f"underpay by at most {results.money(-low)} and overpay by at most {results.money(high)}"
+        return f"be between underpaying {results.money(-low)} and overpaying {results.money(high)}"
     least, most = sorted((abs(low), abs(high)))
     return f"{'overpay' if high > 0 else 'underpay'} by {amount(least)} to {results.money(most)}"
 

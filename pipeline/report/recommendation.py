@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from pipeline.report.ranking import Ranking, rank, verdict
 from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, TEN_IN_TEN, Results
-from pipeline.report.wording import NEGLIGIBLE, listed, pools, sentences
+from pipeline.report.wording import NEGLIGIBLE, listed, pools, sentences, share
 
 MOST_NAMED = 3
 
@@ -39,17 +39,25 @@ def finding(results: Results) -> str:
 def which_method(results: Results) -> str:
     """What the finding leaves unsaid: other pool sizes, honest customers, and what the leaders need."""
     first, *others = (rank(results, size) for size in results.pool_sizes)
-    sizes_by_standing = defaultdict(list)
+    sizes_by_standing = defaultdict(list, {_advice(results, first): [first.pool_size]})
+    leaders = [first]
     for ranking in others:
-        sizes_by_standing[_standing(results, ranking)].append(ranking.pool_size)
-    by_size = [f"For {pools(*sizes)}, {standing}." for standing, sizes in sizes_by_standing.items()]
-    leaders = list(dict.fromkeys(each.best for each in (first, *others) if each.best and not each.all_equal))
+        # One method for every size is simpler to run, so another is named only if it is clearly ahead.
+        if first.best and ranking.tested and ranking.tied and _is_unbeaten(results, first.best, ranking):
+            standing = f"no usable method clearly beats {results.name(first.best)}"
+        else:
+            standing = _standing(results, ranking)
+            leaders.append(ranking)
+        sizes_by_standing[standing].append(ranking.pool_size)
+    advice, *by_size = (f"For {pools(*sizes)}, {standing}." for standing, sizes in sizes_by_standing.items())
+    named = list(dict.fromkeys(each.best for each in leaders if each.best and not each.all_equal))
     return sentences(
         "The test is payment error: money paid wrongly, whether too much or too little.",
-        f"For {pools(first.pool_size)}, {_advice(results, first)}.",
+        advice,
         _if_honest(results, first),
         *by_size,
-        needs(results, leaders),
+        needs(results, named),
+        control_validation(results, [each.pool_size for each in leaders if each.best == "control_group"]),
     )
 
 
@@ -70,6 +78,12 @@ def needs(results: Results, methods: list[str]) -> str:
     )
 
 
+def control_validation(results: Results, sizes: list[int]) -> str:
+    rows = [row for row in results.rows("control_tests") if row["pool_size"] in sizes]
+    shares = [f"{share(row['passes_pct'])} of {pools(row['pool_size'])}" for row in rows]
+    return f"The control group passes CAISO's validation for {listed(shares)}." * bool(rows)
+
+
 def mark(ranking: Ranking, method: str) -> str:
     """The method's standing, for a table."""
     if method in ranking.barred:
@@ -81,6 +95,11 @@ def mark(ranking: Ranking, method: str) -> str:
     if method == ranking.winner:
         return "Best"
     return "Joint best" if method == ranking.best or method in ranking.tied else "Worse"
+
+
+def _is_unbeaten(results: Results, method: str, ranking: Ranking) -> bool:
+    verdicts = (verdict(results, method, other, ranking.pool_size) for other in ranking.usable)
+    return method in ranking.usable and "worse" not in verdicts
 
 
 def _advice(results: Results, ranking: Ranking) -> str:
@@ -108,14 +127,15 @@ def _if_honest(results: Results, gamed: Ranking) -> str:
     honest = rank(results, gamed.pool_size, HONEST)
     if not gamed.best or not honest.best or len(gamed.usable) == 1 or honest.all_equal:
         return ""
+    where = f" for {pools(gamed.pool_size)}" * (len(results.pool_sizes) > 1)
     if honest.best == gamed.best:
-        return f"{results.name(gamed.best)} also leads if nobody games."
+        return f"{results.name(gamed.best)} also leads{where} if nobody games."
     clear = verdict(results, honest.best, gamed.best, gamed.pool_size, HONEST) == "better"
-    ahead = "does clearly better" if clear else "leads, though not clearly"
+    ahead = "does clearly better" if clear else "has an unclear lead"
     before, after = (results.scores(gamed.pool_size, each)[gamed.best] for each in (HONEST, GAMED))
     offset = before[EXCESS] < 0 and after[PAYMENT_ERROR] < before[PAYMENT_ERROR] - NEGLIGIBLE
     luck = f"; gaming happens to offset what {results.name(gamed.best)} underpays" * (clear and offset)
-    return f"If nobody games, {results.name(honest.best)} {ahead}{luck}."
+    return f"If nobody games, {results.name(honest.best)} {ahead}{where}{luck}."
 
 
 def _against_ten_in_ten(results: Results, ranking: Ranking) -> str:

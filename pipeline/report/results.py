@@ -27,6 +27,7 @@ EXCESS, PAYMENT_ERROR = "season_excess_payment", "season_payment_error"
 _CONTROL_CHARACTERS = r"[\p{Cc}\u2028-\u202e\u2066-\u2069\ufffe\uffff]"
 # Short enough to label a chart, and free of commas, so that a list of them reads well.
 _SHORT_NAMES = {
+    "caiso_10_10": "CAISO ten-in-ten",
     "caiso_10_10_unadjusted": "Unadjusted ten-in-ten",
     "prior_day_m_m": "Prior-day m/m",
     "caiso_weather": "CAISO weather match",

@@ -12,9 +12,8 @@ _AGAINST_BEST = {"better": "clearly better", "unclear": "not clearly different",
 
 def self_report_answer(results: Results) -> str:
     judged = list(dict.fromkeys(row["method"] for row in results.rows("participation")))
-    line = results.headline("line")
     return sentences(
-        f"On payments alone, {line[:1].lower()}{line[1:]}" * bool(line),
+        results.headline("line"),
         _against_the_best(results) if judged else "No self-reported method was among those compared.",
         *(_leaving(results, method) for method in judged),
         _with_recruitment(results),
@@ -24,13 +23,16 @@ def self_report_answer(results: Results) -> str:
 def _with_recruitment(results: Results) -> str:
     """Self-reporting must recruit customers who are then not called, which can cost more than it saves."""
     for best in results.rows("designs", chosen=True):
-        low, high = bounds(best, "extra_cost") or (0, 0)
-        standing = "clearly less" if high < 0 else "clearly more" if low > 0 else "not clearly different"
+        standing = "on too few days to be sure"
+        if ends := bounds(best, "extra_cost"):
+            standing = (
+                "clearly less" if ends[1] < 0 else "clearly more" if ends[0] > 0 else "not clearly different"
+            )
         return (
             f"With recruitment counted, its cheapest design, for {pools(best['pool_size'])}, costs "
             f"{results.money(best['total_cost'])} a season against "
-            f"{results.money(best['total_cost'] - best['extra_cost'])} for a conventional program: "
-            f"{standing}."
+            f"{results.money(best['total_cost'] - best['extra_cost'])} for a conventional program ("
+            f"{standing})."
         )
     return results.headline("design")
 

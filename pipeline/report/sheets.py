@@ -23,6 +23,10 @@ _PARTS = {
         "resource_scores",
         f"The {MOST_EXTREMES} highest and lowest honest excess payments by method, at the least pool size.",
     ),
+    "control_tests": (
+        "control_validation",
+        "The share of resources whose control group passes CAISO's tests.",
+    ),
     "event_loads": ("event_loads", "Mean load through each proxy day, at the largest pool size."),
     "meter_quality": ("meter_quality", "Each meter's readings, least coverage first."),
     "rejected_reasons": ("rejected_rows", "How many input rows were rejected, by reason."),

@@ -21,6 +21,7 @@ _TABLES = (
     "program_findings",
     "designs",
     "price_response",
+    "control_tests",
 )
 _WIDTH = 100
 # An underscore within a word is not markup, and rules' names are full of them.
@@ -28,13 +29,16 @@ _MARKUP = re.compile(r"[\\`*\[\]<>|~$&#]|(?<![^\W_])_|_(?![^\W_])")
 
 
 def summary(database: Path) -> str:
-    """The latest run's finding, and each method's money for a season."""
+    """The latest run's finding, each method's money for a season, and whether self-reporting would work."""
     page = first_page(Results(read_tables(database, _TABLES)))
     above = [*page.warnings, page.finding, f"{page.table.caption}. Gaming and self-reports are modelled."]
-    paragraphs = [
-        fill(_plain(text), _WIDTH, break_long_words=False, break_on_hyphens=False) for text in above
-    ]
-    return "\n\n".join([*paragraphs, _table(page.table.columns)])
+    self_reporting = page.answers[-1]
+    below = f"{self_reporting.lead} {self_reporting.text}"
+    return "\n\n".join([*map(_paragraph, above), _table(page.table.columns), _paragraph(below)])
+
+
+def _paragraph(text: str) -> str:
+    return fill(_plain(text), _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def _table(columns: Sequence[Column]) -> str:

@@ -29,7 +29,7 @@ def decimals_for(values: Iterable[float | None]) -> int:
     sizes = sorted(abs(value) for value in values if value and abs(value) > NEGLIGIBLE)
     if not sizes:
         return 0
-    typical = sizes[len(sizes) // 2]
+    typical = sizes[(len(sizes) - 1) // 2]
     return 0 if typical >= 100 else min(max(2, 1 - math.floor(math.log10(typical))), _MOST_DECIMALS)
 
 

@@ -22,7 +22,7 @@ _LINE_POINTS = 15
 def write_workbook(document: Document, results: Results, path: Path) -> None:
     with Workbook(path, {"in_memory": True, "nan_inf_to_errors": True}) as book:
         book.set_properties({"title": document.first_page.title, "comments": document.footer})
-        writer = _Writer(book)
+        writer = _Writer(book, document.footer)
         writer.findings(document)
         writer.table(_numbers_of(document.first_page.table))
         sheets = data_sheets(results)
@@ -53,8 +53,8 @@ def _statements(document: Document) -> Iterator[tuple[str, str]]:
 
 
 class _Writer:
-    def __init__(self, book: Workbook) -> None:
-        self._book = book
+    def __init__(self, book: Workbook, footer: str) -> None:
+        self._book, self._footer = book, footer
         self._heading = book.add_format({"bold": True, "font_color": "white", "bg_color": ACCENT})
         self._lead = book.add_format({"bold": True, "text_wrap": True, "valign": "top"})
         self._prose = book.add_format({"text_wrap": True, "valign": "top"})
@@ -63,7 +63,7 @@ class _Writer:
         self._instant = book.add_format({"num_format": "yyyy-mm-dd hh:mm"})
 
     def findings(self, document: Document) -> None:
-        worksheet = self._book.add_worksheet("Findings")
+        worksheet = self._add_worksheet("Findings")
         worksheet.hide_gridlines(2)
         for column, (width, style) in enumerate(
             zip(_FINDINGS_WIDTHS, (self._lead, self._prose), strict=True)
@@ -76,7 +76,7 @@ class _Writer:
                 _write_text(worksheet, row, column, text)
 
     def table(self, sheet: Sheet) -> None:
-        worksheet = self._book.add_worksheet(sheet.name)
+        worksheet = self._add_worksheet(sheet.name)
         for index, column in enumerate(sheet.rows.iter_columns()):
             worksheet.write_string(0, index, column.name, self._heading)
             widest = max(map(len, column.drop_nulls()), default=0) if column.dtype == pl.String else 14
@@ -84,6 +84,11 @@ class _Writer:
             self._column(worksheet, index, column.to_list())
         worksheet.freeze_panes(1, 0)
         worksheet.autofilter(0, 0, sheet.rows.height, sheet.rows.width - 1)
+
+    def _add_worksheet(self, name: str) -> Worksheet:
+        worksheet = self._book.add_worksheet(name)
+        worksheet.set_footer(f"&L{self._footer}&R&A")
+        return worksheet
 
     def _column(self, worksheet: Worksheet, column: int, values: Sequence[Any]) -> None:
         for row, value in enumerate(values, start=1):

@@ -49,6 +49,9 @@ QUERIES = {
     "score_spread": f"FROM score_spread {_BY_METHOD}",
     "resource_extremes": f"""
         ({_extremes("DESC")}) UNION ({_extremes("ASC")}) ORDER BY method, excess_payment DESC, resource_id""",
+    "control_tests": """
+        SELECT pool_size, count(*) AS resources, 100 * avg(COLUMNS('^passes.*')::INTEGER) AS "\\0_pct"
+        FROM control_validation GROUP BY pool_size ORDER BY pool_size""",
     "break_even": "FROM break_even ORDER BY pool_size, method",
     "event_loads": "FROM event_loads WHERE pool_size = (SELECT max(pool_size) FROM scores) ORDER BY ALL",
     "mean_baselines": """

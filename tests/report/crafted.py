@@ -1,15 +1,12 @@
 """Results with chosen numbers, for testing what the first page says of them."""
 
 import json
-from datetime import UTC, date, datetime
+from datetime import date
 from itertools import permutations
 
 import polars as pl
 
 from pipeline.report.results import Results
-
-TITLES = {"caiso_10_10": "CAISO ten-in-ten"}
-INSTANT = datetime(2024, 7, 1, tzinfo=UTC)
 
 
 def score(method, error, excess=0.0, *, size=1, honest_error=None, honest_excess=None, floored=None):
@@ -68,6 +65,7 @@ def crafted(
         ],
         "proxy_events": [{"day_set": "main", "max_temperature_c": temperature_c}] * (20 if intervals else 1),
         "price_response": list(trial),
+        "control_tests": [{"pool_size": 1, "passes_pct": 25.0}],
         "designs": list(designs),
         "program_findings": [{"topic": key, "headline": text} for key, text in (headlines or {}).items()],
     }
@@ -98,7 +96,7 @@ def _method(method, reads):
     family = "self_report" if method.startswith("self_reported") else "averaging"
     return {
         "method": method,
-        "title": TITLES.get(method, method),
+        "title": method,
         "family": family,
         "reads": reads,
         "changed": False,

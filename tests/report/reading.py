@@ -51,8 +51,8 @@ def figures(text):
 
 
 def squeezed(text):
-    """Without the spaces and hyphens that line breaks add and remove."""
-    return "".join(each for each in text if not each.isspace() and each not in "\u200b\u00ad")
+    """Without the spaces that line breaks add and remove."""
+    return "".join(text.split())
 
 
 def pdf_pages(path):

@@ -87,7 +87,7 @@ def test_self_reporting_is_judged_at_each_pool_size():
         headlines={"line": "The line is at 50.", "design": "There is no design."},
     )
     assert answers(results)["self_reporting"] == (
-        "On payments alone, the line is at 50. Against the best other method, self-reporting that keeps its "
+        "The line is at 50. Against the best other method, self-reporting that keeps its "
         "participants is clearly worse for single meters; not clearly different for pools of 10; clearly "
         "better for pools of 50. There is no design."
     )
@@ -168,13 +168,17 @@ def test_a_lead_that_is_owed_to_gaming_is_said_to_be():
 
 @pytest.mark.parametrize(
     ("low", "high", "standing"),
-    [(100, 300, "clearly more"), (-100, 500, "not clearly different"), (None, None, "not clearly different")],
+    [
+        (100, 300, "clearly more"),
+        (-100, 500, "not clearly different"),
+        (None, None, "on too few days to be sure"),
+    ],
 )
 def test_the_cheapest_design_is_set_against_a_conventional_program(low, high, standing):
     design = {"chosen": True, "pool_size": 50, "total_cost": 900, "extra_cost": 200}
     results = crafted(score(TEN, 1), designs=[design | {"extra_cost_low": low, "extra_cost_high": high}])
     assert answers(results)["self_reporting"].endswith(
-        f"for pools of 50, costs 900 USD a season against 700 USD for a conventional program: {standing}."
+        f"for pools of 50, costs 900 USD a season against 700 USD for a conventional program ({standing})."
     )
 
 
@@ -188,4 +192,22 @@ def test_an_assumed_elasticity_is_set_beside_the_one_measured():
     results = crafted(score(TEN, 1), trial=[{"elasticity": -0.052, "used": False}])
     assert (
         "the price trial in this data gives an elasticity of \N{MINUS SIGN}0.052." in answers(results)["sure"]
+    )
+
+
+def test_a_control_group_that_leads_comes_with_its_validation():
+    leads, trails = (crafted(score("control_group", error), score("A", 50)) for error in (1, 900))
+    assert "passes CAISO's validation for 25% of single meters." in answers(leads)["which"]
+    assert "validation" not in answers(trails)["which"]
+
+
+def test_another_method_is_named_for_pools_only_if_it_clearly_beats_the_first():
+    errors = {1: (100, 500), 10: (55, 50), 50: (90, 20)}
+    scores = [
+        score(name, error, size=size)
+        for size in errors
+        for name, error in zip("AB", errors[size], strict=True)
+    ]
+    assert answers(crafted(*scores))["which"].endswith(
+        "For pools of 10, no usable method clearly beats A. For pools of 50, B is clearly best."
     )

@@ -103,3 +103,17 @@ def test_changed_skipped_and_unconfirmed_rules_are_named(patchy):
 
 def test_waste_that_pays_is_flagged(patchy):
     assert "a kWh wasted before an event earns more than it costs" in prose(patchy)
+
+
+def test_real_reports_are_settled_even_if_self_reporting_was_not_compared(tmp_path):
+    # The report of 3 kWh against 1 kWh metered is a reduction of 2 kWh, at 0.05 each.
+    document = report_of(
+        tmp_path,
+        tidy_readings(np.ones((1, 45 * 24))),
+        '[evaluation]\nmethods = ["caiso_10_10"]\ndays = 2\nrandom_days = 0',
+        events="event_id,start,end\ne1,2024-02-20T17:00Z,2024-02-20T18:00Z\n",
+        reports="meter_id,start,kwh\nm000,2024-02-20T17:00Z,3\n",
+    )
+    (table,) = (each for each in blocks_of(document, Table) if each.caption.startswith("Settlement"))
+    owed = {row[0].text: row[2].text for row in table.rows}
+    assert owed == {"CAISO ten-in-ten": "0.00", "Plain self-report (real reports)": "0.10"}

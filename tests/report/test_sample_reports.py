@@ -165,3 +165,13 @@ def test_the_summary_is_a_markdown_table_that_lines_up(sample_run, query):
     (row,) = query("FROM scores WHERE method = 'caiso_10_10' AND pool_size = 1 AND behaviour = 'strategic'")
     cells = next(line for line in lines if line.startswith("| CAISO ten-in-ten ")).split("|")
     assert figures(cells[3]) == pytest.approx([row["season_excess_payment"]], abs=0.5)
+
+
+def test_the_share_that_passes_the_control_group_s_validation(query, page):
+    rows = query(
+        "SELECT pool_size, 100 * avg(passes_slope::INTEGER) AS pct FROM control_validation GROUP BY ALL"
+    )
+    shown = {
+        int(size): figures(row["Slope"])[0] for size, row in page.table("Resources whose control").items()
+    }
+    assert shown == pytest.approx({row["pool_size"]: row["pct"] for row in rows}, abs=0.5)

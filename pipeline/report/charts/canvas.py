@@ -15,6 +15,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.optimize import isotonic_regression
 
@@ -24,9 +26,9 @@ from pipeline.report.wording import MINUS
 WIDTH = 252
 FONT_SIZE = 7
 LINE_HEIGHT = 8.4
-CHARACTER_WIDTH = 3.85  # a generous mean, at FONT_SIZE
 _POINTS_PER_INCH = 72
 _LEADER_LENGTH = 8
+_WIDEST_MARGIN = 160
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _GROUP_ID = re.compile(r'<g id="[^"]*"')
 _ID_OR_REFERENCE = re.compile(r' id="|url\(#|href="#')
@@ -107,8 +109,10 @@ def wrapped(text: str, width: int) -> str:
 
 
 def margin_for(texts: Sequence[str]) -> float:
-    longest = max((len(line) for text in texts for line in text.splitlines()), default=0)
-    return longest * CHARACTER_WIDTH + _LEADER_LENGTH + 4
+    """Room for the widest of `texts`. Call it within `canvas`, which sets the font."""
+    lines = [line for text in texts for line in text.splitlines()]
+    widths = (text_to_path.get_text_width_height_descent(line, FontProperties(), False)[0] for line in lines)
+    return min(max(widths, default=0) + _LEADER_LENGTH + 4, _WIDEST_MARGIN)
 
 
 def label_at_right(axes: Axes, labels: Sequence[Label]) -> None:

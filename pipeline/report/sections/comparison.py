@@ -1,5 +1,7 @@
 """Every method's bias and excess payment, with intervals, and bias against precision."""
 
+from collections import defaultdict
+
 from pipeline.report.charts.shifts import Shift, shift_chart
 from pipeline.report.columns import method_names, numbers
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
@@ -14,7 +16,9 @@ NEEDS_LOAD = "It needs load in the windows judged."
 
 def comparison(results: Results) -> Section:
     tested = any(rank(results, size).tested for size in results.end_sizes)
-    note = sentences("Methods are in order of gamed payment error.", INTERVALS_NOTE * tested)
+    note = sentences(
+        "Methods are in order of gamed payment error.", INTERVALS_NOTE * tested, _not_usable(results)
+    )
     blocks: list[Block] = [
         Paragraph(
             "A program pays for the baseline less the metered load, so a baseline that is too high overpays "
@@ -35,6 +39,19 @@ def comparison(results: Results) -> Section:
     blocks += [Figure(caption, panels, Basis.MIXED, note) for caption, panels in figures.items() if panels]
     blocks += [season_table(results, size) for size in results.end_sizes[1:]]
     return Section("The methods compared", blocks)
+
+
+def _not_usable(results: Results) -> str:
+    sizes_by_bar = defaultdict(list)
+    for size in results.end_sizes:
+        for bar in rank(results, size).barred.items():
+            sizes_by_bar[bar].append(size)
+    return sentences(
+        *(
+            f"{results.name(method)} is not usable for {pools(*sizes)} ({why})."
+            for (method, why), sizes in sizes_by_bar.items()
+        )
+    )
 
 
 def bias_and_precision(results: Results) -> Section | Omitted:

@@ -6,6 +6,7 @@ from pipeline.report.columns import method_names, numbers, words
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
 from pipeline.report.panels import BEHAVIOURS, method_panel
 from pipeline.report.ranking import headline_methods, rank
+from pipeline.report.recommendation import control_validation
 from pipeline.report.results import BEHAVIOUR_WORDS, GAMED, HONEST, Results, Row
 from pipeline.report.sections.comparison import NEEDS_LOAD
 from pipeline.report.sections.day_choice import breakdown_table
@@ -21,12 +22,18 @@ def fairness(results: Results) -> Section | Omitted:
     spread_sizes = [
         size for size in sizes if results.rows("score_spread", pool_size=size)[0]["resources"] > 1
     ]
-    blocks: list[Block] = [Paragraph(sentences(_spread(results, sizes[0]), _acceptance(results, sizes)))]
+    validation = control_validation(results, [row["pool_size"] for row in results.rows("control_tests")])
+    blocks: list[Block] = [
+        Paragraph(_spread(results, sizes[0])),
+        Paragraph(sentences(_acceptance(results, sizes), validation)),
+    ]
     if spread_sizes:
         panels = [_spread_panel(results, size) for size in sorted({spread_sizes[0], spread_sizes[-1]})]
         note = "The dot is the median resource. The line runs from the 10th to the 90th percentile."
         blocks.append(Figure("Each resource's own bias", panels, Basis.MIXED, note))
     blocks += [_acceptance_table(results, sizes), _payments_table(results, results.pool_sizes[0])]
+    if tests := results.rows("control_tests"):
+        blocks.append(_control_table(tests))
     if segments := sorted({row["part"] for row in results.rows("score_breakdowns", breakdown="segment")}):
         blocks.append(
             breakdown_table(results, "segment", dict(zip(segments, segments, strict=True)), "Segment", 1)
@@ -93,6 +100,20 @@ def _acceptance_table(results: Results, sizes: list[int]) -> Table:
     )
     caption = "Honest resources that pass the operators' acceptance tests, in %"
     return Table(caption, columns, Basis.HONEST, note, folded=True)
+
+
+def _control_table(rows: list[Row]) -> Table:
+    tests = {"Enough controls": "passes_controls", "Slope": "passes_slope", "Precision": "passes_precision"}
+    columns = [words("Pool size", (f"{row['pool_size']:,}" for row in rows))]
+    columns += [
+        numbers(name, rows, f"{key}_pct", 0) for name, key in (tests | {"All three": "passes"}).items()
+    ]
+    note = (
+        "The tests ask for 150 controls, a slope of load on baseline from 0.95 to 1.05, and an error under "
+        "10% at 90% confidence. These limits are unconfirmed."
+    )
+    caption = "Resources whose control group passes CAISO's validation, in %"
+    return Table(caption, columns, Basis.METERED, note, folded=True)
 
 
 def _payments_table(results: Results, size: int) -> Table:

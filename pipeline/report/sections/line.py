@@ -8,7 +8,7 @@ from pipeline.report.panels import pool_size_axis
 from pipeline.report.results import Results, Row
 from pipeline.report.wording import exact, sentences
 
-TITLE = "Where self-reporting wins"
+TITLE = "Where the line is"
 
 
 def line(results: Results) -> Section | Omitted:
@@ -20,7 +20,7 @@ def line(results: Results) -> Section | Omitted:
     rule = results.name(lines[0]["conventional_method"])
     own = results.rows("line_scores", is_study=True)
     blocks: list[Block] = [*results.finding("line")]
-    if own:
+    if len(own) > 1:
         blocks.append(_figure(results, own, lines[0]["conventional_method"]))
     blocks.append(_lines_table(results, lines, rule))
     if own:

@@ -34,7 +34,7 @@ def _design(results: Results) -> list[Block]:
             "The upright line marks the design chosen." * any(row["chosen"] for row in designs),
             "Calling uses the study's own call probability." * bool(calls),
         )
-        blocks.append(Figure("How often to call, and what a call delivers", panels, Basis.MODELLED, note))
+        blocks.append(Figure("Calling at random", panels, Basis.MODELLED, note))
     if designs:
         blocks.append(_designs_table(results, designs))
     return blocks
@@ -51,11 +51,11 @@ def _designs_table(results: Results, designs: list[Row]) -> Table:
     columns = [
         words("Program", map(_program_name, rows)),
         numbers("Pool size", rows, "pool_size", 0),
+        numbers(f"Total cost ({results.currency})", rows, "total_cost"),
         numbers("Call probability", rows, "call_probability", 2),
         numbers("Penalty lambda", rows, "penalty_lambda"),
         numbers("Deadband (kWh a meter-hour)", rows, "deadband_kwh"),
         numbers("Meters recruited", rows, "meters_recruited", 0),
-        numbers(f"Total cost ({results.currency})", rows, "total_cost"),
     ]
     note = (
         "Each delivers the same reduction for a season. Total cost is the fair payment, the payment error "

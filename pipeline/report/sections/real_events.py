@@ -80,9 +80,9 @@ def _settlement_table(results: Results, rows: list[Row]) -> Table:
     columns = [
         _methods(results, rows),
         numbers("Reduction (kWh)", rows, "reduction_kwh"),
-        numbers("Penalties", rows, "penalty", 2),
         numbers("Owed", rows, "amount", 2),
         numbers("Owed, floored", rows, "floored_amount", 2),
+        numbers("Penalties", rows, "penalty", 2),
         numbers("Lines settled", rows, "settled_lines", 0),
         numbers("Lines flagged", rows, "flagged_lines", 0),
     ]

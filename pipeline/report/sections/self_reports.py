@@ -41,6 +41,8 @@ def _how_it_works(results: Results, methods: list[str]) -> str:
         "A deadband forgives small differences; the fair deadband is the smallest at which a customer "
         "expects no loss from joining." * ("self_reported_deadband" in methods),
         "On proxy days the reports are modelled, from a forecast of each resource's load.",
+        'The mechanism is from a paper by Muthirayan and others, "A Minimal Incentive-based Demand Response '
+        'Program With Self Reported Baseline Mechanism".',
     )
 
 

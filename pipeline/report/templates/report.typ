@@ -23,10 +23,14 @@
 #show heading: set text(14pt, accent)
 #show heading: set block(above: 1.6em, below: 0.7em)
 
-// A long id or hash has nowhere to break, and would run over its neighbour.
-#let breakable(words) = words.replace(regex("\S{30,}"), found => {
-  found.text.clusters().chunks(8).map(array.join).join(sym.zws)
-})
+// A long id or hash has nowhere to break, and would run over its neighbour. An empty box lets it break
+// and adds nothing to the text that a reader copies.
+#let breakable(words) = {
+  let long = regex("\S{30,}")
+  if long not in words { return words }
+  show long: found => found.text.clusters().chunks(8).map(array.join).join(box())
+  words
+}
 
 #let caption(item, number: none) = block(sticky: true, below: 0.55em, {
   text(10pt, weight: "bold", if number != none [#number. ] + item.caption)
