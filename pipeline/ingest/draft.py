@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from importlib.resources import files as package_files
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from pipeline.ingest.study import ingest_files
 from pipeline.progress import log
 from pipeline.store.database import connect
 from pipeline.store.inputs import describe_sources
-from pipeline.store.workspace import open_workspace
+from pipeline.store.workspace import Workspace, open_workspace
 from pipeline.study.data import KINDS, FileSettings, Kind
 from pipeline.study.evaluation import Evaluation
 from pipeline.study.program import Consumers, Program
@@ -60,7 +61,7 @@ _COLUMNS: dict[Kind, str] = {
     "outages": "start, end, and group or meter_id",
     "supply": "load_mwh, price_per_mwh",
 }
-_MINUTES_FOR_A_STUDY = 15 * 1440  # ten business days of history, and a day to judge
+_SHORTEST_STUDY = timedelta(days=15)  # ten business days of history, and a day to judge
 
 _TEMPLATE = """\
 # A drbaseline study. Paths are relative to this file. What `drbaseline init` found:
@@ -97,51 +98,51 @@ class Draft:
     findings: list[str]
 
 
+@dataclass(frozen=True)
+class _Trial:
+    zone: str
+    zone_note: str
+    findings: list[str]
+    has_loose_ends: bool  # events or prices for groups or meters that no file has
+
+
 def draft_study(patterns: Sequence[str], settings: FileSettings, kind: Kind | None, folder: Path) -> Draft:
-    """Load the files into a throwaway database, so that the study is known to read them."""
     files = named_files(patterns, settings, kind)
-    if all(file.kind != "readings" for file in files):
-        raise InputError("None of these files holds meter readings, and a study needs some.")
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        open_workspace(Path(scratch) / "trial.duckdb") as workspace,
-    ):
-        zone, zone_note = settings.timezone, "where the meters are"
-        summary = ingest_files([file for file in files if zone or file.kind == "readings"], workspace, zone)
-        with connect(workspace.database) as connection:
-            sources = describe_sources(connection).filter(kind="readings").drop_nulls("first_start")
-        if sources.is_empty():
-            raise InputError("None of these files holds meter readings, and a study needs some.")
-        if zone is None:
-            zone, zone_note = _zone_from_files(sources["timezone"].drop_nulls().to_list())
-            tables = [
-                replace(file, settings=settings.model_copy(update={"timezone": zone}))
-                for file in files
-                if file.kind != "readings"
-            ]
-            summary = ingest_files(tables, workspace, zone) if tables else summary
-        findings = describe_files(workspace.database, [file.name for file in files], zone)
-    if (
-        sources["last_start"].dt.epoch("s").to_numpy().max()
-        - sources["first_start"].dt.epoch("s").to_numpy().min()
-    ) < 60 * _MINUTES_FOR_A_STUDY:
-        log.warning("The readings span under 15 days, which is too few for a ten-day baseline.")
-    has_loose_ends = any(notice.code == "unknown_reference" for notice in summary.notices)
-    country = _country(zone)
+    with tempfile.TemporaryDirectory() as scratch, open_workspace(Path(scratch, "trial.duckdb")) as workspace:
+        trial = _try_loading(files, settings, workspace)
+    country = _country(trial.zone)
+    calendar = _CALENDARS.get(country, country if country in holidays.list_supported_countries() else None)
     text = _TEMPLATE.format(
-        findings="\n".join(f"#   {_toml(line)[1:-1]}" for line in findings),
-        timezone=_toml(zone),
-        zone_note=zone_note,
-        holidays=_toml(
-            _CALENDARS.get(country) or (country if country in holidays.list_supported_countries() else [])
-        ),
+        findings="\n".join(f"#   {_toml(line)[1:-1]}" for line in trial.findings),
+        timezone=_toml(trial.zone),
+        zone_note=trial.zone_note,
+        holidays=_toml(calendar or []),
         currency=_toml(_CURRENCIES.get(country, "USD")),
-        data="\n".join(_data_lines(patterns, files, settings, folder, has_loose_ends)),
+        data="\n".join(_data_lines(patterns, files, settings, folder, trial.has_loose_ends)),
         evaluation=Evaluation(),
         program=Program(),
         elasticity=Consumers().elasticity,
     )
-    return Draft(text, findings)
+    return Draft(text, trial.findings)
+
+
+def _try_loading(files: list[InputFile], settings: FileSettings, workspace: Workspace) -> _Trial:
+    """So that the study is known to read its files. Readings go first, as they may reveal the zone."""
+    zone, zone_note = settings.timezone, "where the meters are"
+    summary = ingest_files([file for file in files if zone or file.kind == "readings"], workspace, zone)
+    with connect(workspace.database) as connection:
+        sources = describe_sources(connection).filter(kind="readings").drop_nulls("first_start")
+    if sources.is_empty():
+        raise InputError("None of these files holds meter readings, and a study needs some.")
+    if max(sources["last_start"]) - min(sources["first_start"]) < _SHORTEST_STUDY:
+        log.warning("The readings span under 15 days, which is too few for a ten-day baseline.")
+    if zone is None:
+        zone, zone_note = _zone_from_files(sources["timezone"].drop_nulls().to_list())
+        in_zone = settings.model_copy(update={"timezone": zone})
+        if tables := [replace(file, settings=in_zone) for file in files if file.kind != "readings"]:
+            summary = ingest_files(tables, workspace, zone)
+    findings = describe_files(workspace.database, [file.name for file in files], zone)
+    return _Trial(zone, zone_note, findings, any(n.code == "unknown_reference" for n in summary.notices))
 
 
 def _zone_from_files(zones: list[str]) -> tuple[str, str]:
@@ -170,9 +171,10 @@ def _data_lines(
     for pattern in patterns:
         found = expand(pattern, Path.cwd())
         # A folder or glob is kept as it is, so that files added later are picked up.
-        names["readings"] += [pattern] * any(kinds[path] == "readings" for _, path, _ in found)
+        is_kept = not has_loose_ends and any(kinds[path] == "readings" for _, path, _ in found)
+        names["readings"] += [pattern] * is_kept
         for name, path, _ in found:
-            names[kinds[path]] += [name] * (kinds[path] != "readings")
+            names[kinds[path]] += [name] * (kinds[path] != "readings" or not is_kept)
     lines = []
     for kind, given in names.items():
         paths = [

@@ -76,7 +76,7 @@ def expand(pattern: str, folder: Path) -> list[tuple[str, Path, bool]]:
         inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
         names.update(match / path for path in inside if may_hold_data(path.as_posix()))
         names.update([match] if may_hold_data(match.name) else [])
-    files = sorted((name.as_posix() for name in names if (folder / name).is_file()), key=natural_order)
+    files = sorted((name.as_posix() for name in names if _is_input(folder / name)), key=natural_order)
     if not files:
         is_plain = not matches and not any(mark in pattern for mark in "*?[")
         is_special = is_plain and (folder / given).exists()
@@ -92,6 +92,11 @@ def expand(pattern: str, folder: Path) -> list[tuple[str, Path, bool]]:
         (printable(name), (folder / name).resolve(), not name.lower().endswith(DATA_SUFFIXES))
         for name in files
     ]
+
+
+def _is_input(path: Path) -> bool:
+    """A folder of inputs may also hold a run's own workbook."""
+    return path.is_file() and not (path.name == "report.xlsx" and path.with_name("study.duckdb").exists())
 
 
 def study_files(data: Data, folder: Path, timezone: str) -> tuple[list[InputFile], list[Missing]]:

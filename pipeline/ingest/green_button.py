@@ -1,7 +1,7 @@
 """Green Button XML: which blocks are a meter's electricity, and in what unit."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.ingest.espi import ESTIMATED_QUALITIES, Document, Resource
+from pipeline.ingest.espi_links import Links
 from pipeline.ingest.faults import LARGEST_VALUE
 from pipeline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, id_from_file_name, rows_frame
 from pipeline.ingest.headings import KWH_PER_UNIT
@@ -45,41 +46,6 @@ class _Block(NamedTuple):
         return self.fields.get("accumulationBehaviour") in REGISTER_BEHAVIOURS
 
 
-class _Links:
-    """Finds the resource of one kind that another belongs to. Feeds differ in which way they link."""
-
-    def __init__(self, document: Document, kind: str) -> None:
-        self.all = [resource for resource in document.resources if resource.kind == kind]
-        self._orders = [resource.order for resource in self.all]
-        self._by_self, self._by_link = defaultdict(list), defaultdict(list)
-        for resource in self.all:
-            for href in resource.hrefs("self"):
-                self._by_self[_path(href)].append(resource)
-            for href in resource.hrefs("related", "up"):
-                self._by_link[_path(href)].append(resource)
-
-    def linked(self, to: Resource) -> Resource | None:
-        own = [_path(href) for href in to.hrefs("self", "up")]
-        parents = [path.rsplit("/", depth)[0] for path in own for depth in (0, 1, 2)]
-        searches = [
-            (self._by_self, map(_path, to.hrefs("related"))),
-            (self._by_link, own),
-            (self._by_self, parents),
-        ]
-        for index, paths in searches:
-            if found := [resource for path in paths for resource in index.get(path, [])]:
-                # An address used twice belongs to the usage point that it follows.
-                return min(
-                    found,
-                    key=lambda resource: (resource.order > to.order + 1, abs(resource.order - to.order)),
-                )
-        return None
-
-    def linked_or_last(self, to: Resource) -> Resource | None:
-        before = int(np.searchsorted(self._orders, to.order)) if len(self.all) > 1 else len(self.all)
-        return self.linked(to) or (self.all[before - 1] if before else None)
-
-
 def read_green_button(path: Path, journal: Journal, codes: MeterCodes) -> Feed:
     document = Document(path, journal)
     if not document.resources:
@@ -101,12 +67,8 @@ def read_green_button(path: Path, journal: Journal, codes: MeterCodes) -> Feed:
     )
 
 
-def _path(href: str) -> str:
-    return re.sub(r"^https?://[^/]+", "", href).strip("/").lower()
-
-
 def _blocks(document: Document, journal: Journal) -> Iterator[_Block]:
-    points, series, types = (_Links(document, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType"))
+    points, series, types = (Links(document, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType"))
     all_alike = all(each.fields == types.all[0].fields for each in types.all)
     for block in document.resources:
         if block.kind != "IntervalBlock" or block.last_reading <= block.first_reading:

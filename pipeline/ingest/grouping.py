@@ -76,7 +76,7 @@ def _regrouped(chunks: Iterator[pl.DataFrame], scratch: Path) -> Iterator[pl.Dat
 
 
 def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    """`pl.concat`, in numpy's memory: polars hands large blocks back to the system, and faults them in again."""
+    """`pl.concat`, in numpy's memory: polars frees large blocks to the system, then faults them in."""
     return pl.DataFrame(
         {name: np.concatenate([each[name].to_numpy() for each in frames]) for name in frames[0].columns}
     )

@@ -31,7 +31,7 @@ _NAMES = {
         "|serial(number)?|msn|zahler(nummer)?",
         "(site|premises?|customer|cust|account|acct|household|house|home|building|device|resource|consumer"
         "|participant|user|location|data)(id|number|no|ref|code)",
-        "site|premises?|account|household|building|home|house",
+        "site|premises?|account|household|building|home|house|customer|participant",
         "id",
     ),
     "start": (f"{_WHEN}(start(s|ed|ing)?|begin(s|ning)?|from){_WHEN}|hb|von|beginn|debut|inizio",),
@@ -81,7 +81,7 @@ _NAMES = {
         "notes?",
     ),
     "multiplier": ("(meter|ct)?multiplier|meterconstant|ctratio",),
-    "group": ("(meter|customer|treatment|tariff|price|trial)?group(id|name)?", "cohort|arm"),
+    "group": ("(meter|customer|treatment|tariff|price|trial)?group(id|name)?", "cohort|arm|tariff"),
     "segment": ("(customer)?(segment|class)(id|name)?", "rateclass|sector|category"),
     "station": ("(weather)?station(id|name|code)?",),
     "event_id": ("event(id|name|number|no|code)?",),

@@ -43,6 +43,7 @@ class Resolver:
             )
             rows = rows.filter(~is_endless)
         readings = self._split(rows)
+        self._note_off_grid(readings)
         return readings if readings.height else None
 
     def _through_clock_changes(self, rows: pl.DataFrame) -> pl.DataFrame:
@@ -81,6 +82,12 @@ class Resolver:
             return registers.differences(rows, self._feed, self._journal, self._repeats)
         values = [name for name in ("value", "export") if name in rows.columns]
         return rows.with_columns(pl.col(values) * pl.col("minutes") / 60) if self._feed.is_power else rows
+
+    def _note_off_grid(self, readings: pl.DataFrame) -> None:
+        start = readings["start"].to_numpy()
+        off_grid = (start // 5 * 5 != start) & (readings["minutes"].to_numpy() >= 5)
+        message = "{count} reading(s) start at an odd minute, such as 10:07, and fit no settlement interval."
+        self._journal.note("off_grid", message, np.count_nonzero(off_grid))
 
     def _split(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Negative use is export."""

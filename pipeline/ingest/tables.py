@@ -10,7 +10,7 @@ import polars as pl
 from pipeline.ingest import clocks
 from pipeline.ingest.fields import Fields
 from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading
-from pipeline.ingest.journal import setting
+from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import meter_column
 from pipeline.ingest.limits import LONGEST_READING_MINUTES
 from pipeline.ingest.numbers import parse_number
@@ -87,11 +87,23 @@ def _meters(fields: Fields) -> pl.DataFrame:
 
 def _period(fields: Fields) -> dict[str, np.ndarray | pl.Series]:
     start, _, end = fields.span(needs_end=True)
+    _note_if_for_everyone(fields.table)
     return {
         "start": start,
         "end": start if end is None else end,
         "group": fields.text(fields.table.one("group")),
     }
+
+
+def _note_if_for_everyone(table: Table) -> None:
+    """A column of groups or meters under a name that we do not know would widen every row to everyone."""
+    unknown = [h for h in table.headings if not h.ranks and h.key != "name" and h.text and table.cells(h)]
+    if unknown and not (table.all("group") or table.all("meter_id")):
+        table.journal.note(
+            "applies_to_everyone",
+            f"has no column of groups or meters, so each row applies to everyone. "
+            f"If {quoted(unknown[0].text)} is one, map it with {setting('columns')}.",
+        )
 
 
 def _outages(fields: Fields) -> pl.DataFrame:

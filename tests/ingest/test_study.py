@@ -24,7 +24,8 @@ def events(*names, column="group", value=""):
 def loaded(db):
     db.write("in/day1.csv", tidy([1, 2]))
     db.write("in/events.csv", events("a", "b"))
-    db.write("in/notes.md", "Not data.")
+    for name in ("notes.md", "out/study.duckdb", "out/report.xlsx"):
+        db.write(f"in/{name}", "Not data.")
     assert db.study(DATA).loaded == ["in/day1.csv", "in/events.csv"]
     return db
 

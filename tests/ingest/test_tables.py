@@ -97,3 +97,10 @@ def test_parquet_tables_with_empty_columns(db):
     pl.DataFrame(columns).clear().write_parquet("e.parquet")
     db.ingest("e.parquet")
     assert db.rows("FROM events") == []
+
+
+def test_an_unknown_column_that_might_name_a_group_is_warned_of(db):
+    db.load(f"event_id,start,end,feeder\ne,{SPAN},north\n")
+    assert "applies_to_everyone" in db.notices()
+    db.load(f"event_id,start,end,feeder\ne,{SPAN},north\n", "--column", "group=feeder")
+    assert db.rows('SELECT "group" FROM events') == [("north",)]

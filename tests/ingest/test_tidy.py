@@ -147,3 +147,7 @@ def test_a_file_of_many_batches_is_stored_by_meter_in_any_order(db, monkeypatch,
                 ORDER BY stored.rowid"""
     assert db.rows(stored) == expected
     assert db.rows("SELECT meter_key FROM stored_meter_keys ORDER BY 1") == [(key,) for key in range(8)]
+
+
+def test_a_stamp_at_an_odd_minute_is_warned_of(db):
+    assert db.load(tidy([1] * 5) + "m1,2024-01-15T05:07Z,1\n").notices() == {"off_grid": 1}
