@@ -55,9 +55,12 @@ class LoadBatch:
         """[days, resources]: no event, special price or outage."""
         return self.day_status == 0
 
-    @cached_property
+    @property
     def day_kwh(self) -> Floats:
         """[days, resources]; NaN for a day with a gap or a clock change."""
+        return self.memo("day_kwh", self._day_totals)
+
+    def _day_totals(self) -> Floats:
         first_steps = np.searchsorted(self.grid.day_of_step, np.arange(self.grid.n_days))
         totals = np.add.reduceat(self.kwh, first_steps, axis=0)
         totals[self.grid.changes_clock] = np.nan
@@ -75,7 +78,10 @@ class LoadBatch:
         return take_steps(self.kwh, self.grid.steps_on(days, slots))
 
     def memo(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """Work that many events or methods share, done once for the batch."""
+        """Work that many events or methods share, done once for the batch.
+
+        Slow work belongs here and not in a `cached_property`, whose lock in Python 3.11 stops other threads.
+        """
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]

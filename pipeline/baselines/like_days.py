@@ -38,7 +38,10 @@ class LikeDays:
 
     def mean(self, kwh: Floats) -> Floats:
         """[slots, resources]: the weighted mean of a [candidates, slots, resources] array."""
-        return np.einsum("dsr,dr->sr", np.where(self.weights[:, None] > 0, kwh, 0.0), self.weights)
+        in_use = np.flatnonzero(self.weights.any(axis=1))
+        kwh = kwh[in_use]
+        kwh[np.isnan(kwh)] = 0  # only a day with no weight has a gap
+        return np.einsum("dsr,dr->sr", kwh, self.weights[in_use])
 
 
 def day_types(grid: Grid, other_days_match: str = "together") -> Ints:

@@ -1,5 +1,6 @@
 """What a consumer can know of its own load at the reporting deadline."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,11 +29,17 @@ class Forecast:
     def mean_kwh(self) -> Floats:
         return self.scenarios_kwh.mean(axis=0)
 
-    def range_kwh(self, probability: float) -> tuple[Floats, Floats]:
-        """The central range that should hold the load with this probability."""
-        tail = (1 - probability) / 2
-        low, high = np.quantile(self.scenarios_kwh, [tail, 1 - tail], axis=0, method="weibull")
-        return low, high
+    def ranges_kwh(self, *probabilities: float) -> list[tuple[Floats, Floats]]:
+        """The central ranges that should hold the load with these probabilities."""
+        ordered = np.sort(self.scenarios_kwh, axis=0)
+
+        def quantile(share: float) -> Floats:
+            # A new load falls below the i-th of n scenarios i times in n + 1.
+            place = min(max(share * (len(ordered) + 1) - 1, 0), len(ordered) - 1)
+            below, above = ordered[math.floor(place)], ordered[math.ceil(place)]
+            return below + place % 1 * (above - below)
+
+        return [(quantile((1 - each) / 2), quantile((1 + each) / 2)) for each in probabilities]
 
     def with_foresight(self, true_kwh: Floats, foresight: float) -> "Forecast":
         """A what-if: moved that share of the way to the truth, and narrowed to match."""

@@ -52,8 +52,8 @@ class Tails:
     def offset_kwh(self, cells: Ints, deadband_kwh: Floats, target_kwh: Floats, guess_kwh: Floats) -> Floats:
         """The report whose mean shrunk deviation is `target_kwh`. `cells` ascend.
 
-        That mean is piecewise linear and rising, so Newton's method lands on the root exactly. A step that would
-        leave the bracket halves it instead.
+        That mean is piecewise linear and rising, so Newton's method lands on the root exactly. A step that
+        would leave the bracket halves it instead.
         """
         # The root is within a deadband of the target, and often exactly that far.
         low, high = target_kwh - 1.01 * deadband_kwh, target_kwh + 1.01 * deadband_kwh

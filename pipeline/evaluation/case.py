@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from pipeline.arrays import Floats, Ints
 from pipeline.baselines.averaging import AveragedBaseline, average_baseline
@@ -27,7 +26,7 @@ class Case:
     program: Program
     consumers: Consumers
 
-    @cached_property
+    @property
     def metered_kwh(self) -> Floats:
         """[intervals, resources] during the event. On a proxy event it is the truth."""
         return self.batch.kwh[self.event.window.steps]
@@ -37,7 +36,7 @@ class Case:
         """What a setting that is per meter and hour is multiplied by, for one interval of one resource."""
         return self.batch.pool_size * self.batch.grid.interval_hours
 
-    @cached_property
+    @property
     def incentive(self) -> Incentive:
         program = self.program
         usual_kwh = self.batch.memo(("usual", self.event), lambda: usual_load_kwh(self.batch, self.event))
@@ -61,7 +60,7 @@ class Case:
         """From the meter's history alone."""
         return self.batch.memo(("forecast", self.event), lambda: consumer_forecast(self.batch, self.event))
 
-    @cached_property
+    @property
     def belief(self) -> Forecast:
         """What the consumer expects: the forecast, with any foresight the study grants."""
         foresight = self.consumers.foresight

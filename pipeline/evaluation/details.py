@@ -9,6 +9,7 @@ import polars as pl
 
 from pipeline.arrays import Floats, Ints
 from pipeline.baselines.reasons import LEAVES_OUT, Reason, stands
+from pipeline.evaluation.baseline_rows import BaselineRows
 from pipeline.evaluation.break_even import break_even_sums
 from pipeline.evaluation.case import BEHAVIOURS
 from pipeline.evaluation.frames import long_frame
@@ -59,12 +60,12 @@ class Details:
         }
         self._by_resource = np.zeros((len(Sum), len(methods), len(BEHAVIOURS), len(resource_ids)))
         self._participation = {method.name: Sums() for method in methods if method.family == "self_report"}
-        self._baselines: list[pl.DataFrame] = []
-        self._left_out: list[pl.DataFrame] = []
+        self._baselines = BaselineRows()
+        self._left_out: list[tuple[str, str | None, str, list[int]]] = []
 
     def add(self, trial: Trial, event_sums: Floats) -> None:
         self._by_resource += event_sums
-        self._baselines.append(self._baseline_rows(trial))
+        self._baselines.add(trial)
         self._count_reasons(None, trial.case_reasons, trial)
         has_truth = stands(trial.case_reasons)
         for method, outcome in zip(self._methods, trial.outcomes, strict=True):
@@ -93,12 +94,15 @@ class Details:
             )
             for name, sums in self._participation.items()
         ]
-        frames = {
-            "baselines": self._baselines,
-            "left_out": self._left_out,
-            "self_report_resources": self_reports,
+        labels = dict.fromkeys(("event_id", "method", "reason"), pl.String)
+        left_out = pl.DataFrame(self._left_out, {**labels, "index": pl.List(pl.Int64)}, orient="row").explode(
+            "index"
+        )
+        return {
+            "baselines": self._baselines.rows(self._axes, self._ids),
+            "left_out": left_out.with_columns(self._ids.gather(left_out["index"])),
+            "self_report_resources": pl.concat(self_reports) if self_reports else pl.DataFrame(),
         }
-        return {view: pl.concat(parts) for view, parts in frames.items() if parts}
 
     def resource_scores(self, reward: float) -> pl.DataFrame:
         sums = self._by_resource
@@ -110,26 +114,12 @@ class Details:
             passes_bias=pl.col("bias_pct").abs() <= ACCEPTED_BIAS_PCT,
         )
 
-    def _baseline_rows(self, trial: Trial) -> pl.DataFrame:
-        case, compared = trial.case, trial.compared
-        axes = self._axes | {
-            "event_id": [case.event.event_id],
-            "start": case.batch.grid.instants(case.event.window.steps),
-            "resource_id": self._ids.filter(compared),
-        }
-        values = {
-            "baseline_kwh": trial.baseline_kwh[:, :, None][..., compared],
-            "true_kwh": case.metered_kwh[:, compared],
-        }
-        return long_frame(axes, values)
-
     def _count_reasons(self, method: str | None, reasons: Ints, trial: Trial) -> None:
         for reason in Reason(int(np.bitwise_or.reduce(reasons))):
             holds = (reasons & int(reason)) > 0
             if reason in LEAVES_OUT:
-                labels = {"event_id": trial.case.event.event_id, "method": method, "reason": reason.code}
-                columns = {name: pl.lit(label, pl.String) for name, label in labels.items()}
-                self._left_out.append(self._ids.filter(holds).to_frame().with_columns(**columns))
+                resources = np.flatnonzero(holds).tolist()
+                self._left_out.append((trial.case.event.event_id, method, reason.code, resources))
             else:
                 holds &= trial.compared
             self.sums.reasons[method, reason] += int(holds.sum())

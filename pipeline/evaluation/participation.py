@@ -39,6 +39,6 @@ def participation_sums(outcome: Outcome, trial: Trial) -> dict[str, Floats]:
 def intervals_held(trial: Trial) -> Floats:
     """For each of RANGE_PROBABILITIES, how many compared intervals had their load within the range."""
     true_kwh = trial.case.metered_kwh
-    ranges = (trial.case.forecast.range_kwh(probability) for probability in RANGE_PROBABILITIES)
+    ranges = trial.case.forecast.ranges_kwh(*RANGE_PROBABILITIES)
     inside = [(true_kwh >= low - _EDGE_KWH) & (true_kwh <= high + _EDGE_KWH) for low, high in ranges]
     return np.sum(inside, axis=(1, 2), where=trial.compared).astype(float)

@@ -85,7 +85,7 @@ def _working_lines(explained: Explained, working: Working) -> list[str]:
 def _report_lines(explained: Explained) -> list[str]:
     belief, terms = explained.case.belief, explained.outcome.terms
     assert terms is not None
-    low_kwh, high_kwh = belief.range_kwh(0.8)
+    ((low_kwh, high_kwh),) = belief.ranges_kwh(0.8)
     settings = [
         ["demand slope d, kWh per unit of price", figure(terms.slope.item())],
         ["penalty lambda", figure(terms.penalty_lambda)],

@@ -62,4 +62,5 @@ def readings_by_step(
         "first_key": first_key,
         "last_key": last_key,
     }
-    return connection.sql(query, params=parameters).pl()
+    with connection.cursor() as for_this_thread:
+        return for_this_thread.sql(query, params=parameters).pl()

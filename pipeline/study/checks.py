@@ -9,7 +9,7 @@ from pipeline.study.settings import Study
 
 
 def check_study(study: Study) -> None:
-    """Raise `InputError` for an unknown method or holiday calendar, or a rule or curve that makes no sense."""
+    """Raise `InputError` for an unknown method or calendar, or a rule or curve that makes no sense."""
     holiday_dates(study.holidays, years=[])
     chosen_methods(study)
     sweep_variants(study)

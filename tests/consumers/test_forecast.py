@@ -37,10 +37,7 @@ def test_ranges_hold_about_as_often_as_they_say(days, slack):
     for event in map(town.event, days):
         found, true_kwh = consumer_forecast(batch, event), town.kwh[event.window.steps]
         held.append(
-            [
-                np.mean((low <= true_kwh) & (true_kwh <= high))
-                for low, high in map(found.range_kwh, (0.8, 0.95))
-            ]
+            [np.mean((low <= true_kwh) & (true_kwh <= high)) for low, high in found.ranges_kwh(0.8, 0.95)]
         )
     assert np.mean(held, axis=0) == pytest.approx([0.8, 0.95], abs=slack)
 

@@ -1,0 +1,44 @@
+"""Measure every speed and memory target beside its yardstick: `python -m benchmarks`."""
+
+import argparse
+import importlib
+import os
+import platform
+import tempfile
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+
+from benchmarks import orchestration, scale
+from benchmarks.figure import Figure, print_table
+
+# A child's peak memory is counted from its parent's, so the parts that import large libraries come last.
+PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
+    "ingest": scale.measure_ingest,
+    "studies": scale.measure_studies,
+    "growth": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=False),
+    "shuffled": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=True),
+    "prefect": lambda scratch, _: orchestration.measure_prefect(scratch),
+    "formats": lambda scratch, _: importlib.import_module("benchmarks.formats").measure(scratch),
+    "peers": lambda scratch, _: importlib.import_module("benchmarks.peers").measure_peers(scratch),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
+    parser.add_argument(
+        "--meters", type=int, default=10_000, help="growth and shuffled also run ten times this"
+    )
+    parser.add_argument("--scratch", type=Path, help="keep the generated files here, to use them again")
+    arguments = parser.parse_args()
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = (arguments.scratch or Path(temporary)).absolute()
+        scratch.mkdir(parents=True, exist_ok=True)
+        parts = (measure for name, measure in PARTS.items() if name in arguments.only)
+        print_table(chain.from_iterable(measure(scratch, arguments.meters) for measure in parts))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""What Prefect adds to a run, beside an empty flow on Prefect's own temporary server."""
+
+import statistics
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.figure import Figure, at_most
+from benchmarks.timing import drbaseline, timed_python
+
+REPEATS = 3
+
+_EMPTY_FLOW = """
+import os, sys
+os.environ.update(
+    PREFECT_HOME=sys.argv[1],
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="300",
+)
+from prefect import flow
+
+@flow
+def empty():
+    pass
+
+empty()
+"""
+
+
+def measure_prefect(scratch: Path) -> Iterator[Figure]:
+    def demo_seconds(*options: str) -> float:
+        with tempfile.TemporaryDirectory(dir=scratch) as out:
+            return drbaseline("demo", "--out", out, *options).seconds
+
+    # The first empty flow sets up Prefect's database. The median leaves that out.
+    empty = statistics.median(
+        timed_python("-c", _EMPTY_FLOW, scratch / "prefect").seconds for _ in range(REPEATS)
+    )
+    added = statistics.median(demo_seconds() - demo_seconds("--no-prefect") for _ in range(REPEATS))
+    yield at_most("what Prefect adds to the demo", added, "an empty flow", empty, 1.2)

@@ -1,0 +1,136 @@
+"""Ten-in-ten beside dr-simulator, and TOWT beside OpenDSM's demand-response model, on the real meters."""
+
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from benchmarks.figure import Figure, faster
+from benchmarks.timing import drbaseline
+from pipeline.baselines.averaging import average_baseline
+from pipeline.baselines.batch import LoadBatch
+from pipeline.baselines.event import Event, place_event
+from pipeline.baselines.market_rules import MARKET_RULES
+from pipeline.baselines.towt import towt_baseline
+from pipeline.evaluation.pools import Resources, load_batch
+from pipeline.evaluation.stage import Stage
+from pipeline.evaluation.staging import stage_study
+from pipeline.store.database import connect
+from pipeline.study.settings import load_study
+
+REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# dr-simulator lists notebooks and linters as requirements, and the functions timed here need none of them.
+INSTALLS = (["opendsm==1.2.7", "multimethod<2", "holidays"], ["--no-deps", "dr-simulator==0.4.0"])
+PEER_METERS, PEER_EVENTS, REPEATS = 12, 5, 5
+
+
+def measure_peers(scratch: Path) -> Iterator[Figure]:
+    if not REAL_DATA.is_dir():
+        yield Figure("the comparison with other tools", "not run: ../shared/data is missing")
+        return
+    python = _peer_python(scratch / "peer-environment")
+    for name, year in (("london-2013", 2013), ("cambridge-2017", 2017)):
+        folder = scratch / name
+        stage, starts, baselines = _run_towt(name, year, folder)
+        run_peer = partial(_run_peer, python, folder, stage)
+        if name == "london-2013":
+            yield from _speeds(stage, starts, run_peer)
+        yield _errors(name, baselines, run_peer("opendsm", starts.gather_every(len(starts) // PEER_EVENTS)))
+
+
+def _peer_python(environment: Path) -> Path:
+    python = environment / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    for arguments in INSTALLS:
+        command = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", *arguments]
+        subprocess.run([str(part) for part in command], check=True)
+    return python
+
+
+def _run_towt(name: str, year: int, folder: Path) -> tuple[Stage, pl.Series, pl.DataFrame]:
+    """With no events or prices, so that both tools fit the same days."""
+    folder.mkdir(exist_ok=True)
+    (folder / "study.toml").write_text(
+        f"""timezone = "Europe/London"
+            holidays = "GB-ENG"
+            data.readings = {json.dumps(str(REAL_DATA / name / "readings.parquet"))}
+            data.temperature = {json.dumps(str(REAL_DATA / name / "temperature.csv"))}
+            evaluation = {{methods = ["towt"], pool_sizes = [1], first_day = {year}-03-01}}"""
+    )
+    drbaseline("run", folder / "study.toml", "--out", folder, "--no-prefect")
+    with connect(folder / "study.duckdb", read_only=True) as connection:
+        stage, _, _ = stage_study(connection, load_study(folder / "study.toml"), folder / "stage")
+        starts = connection.sql("SELECT start FROM proxy_events WHERE day_set = 'main' ORDER BY 1").pl()[
+            "start"
+        ]
+        return stage, starts, connection.sql("FROM baselines WHERE behaviour = 'honest'").pl()
+
+
+def _run_peer(python: Path, folder: Path, stage: Stage, peer: str, starts: pl.Series) -> pl.DataFrame:
+    """On the first meters of the stage, which are a random sample."""
+    sample, instants = range(PEER_METERS), stage.grid.instants(np.arange(stage.grid.n_steps))
+    common = pl.DataFrame({"start": instants, "temperature_c": stage.temperature_c()[:, 0]})
+    loads = zip(stage.meters(sample)["meter_id"], stage.kwh(sample).T, strict=True)
+    job = pl.concat(common.with_columns(meter_id=pl.lit(meter_id), kwh=kwh) for meter_id, kwh in loads)
+    job.write_parquet(folder / "load.parquet")
+    starts.to_frame().write_parquet(folder / "events.parquet")
+    subprocess.run(
+        [python, "-P", Path(__file__).with_name("in_peer_environment.py"), peer, folder], check=True
+    )
+    return pl.read_parquet(folder / "result.parquet")
+
+
+def _speeds(
+    stage: Stage, starts: pl.Series, run_peer: Callable[[str, pl.Series], pl.DataFrame]
+) -> Iterator[Figure]:
+    grid = stage.grid
+    ours = _per_second(stage, starts, partial(average_baseline, MARKET_RULES["caiso_10_10"].rule))
+    theirs = len(starts) / float(run_peer("dr-simulator", starts)["seconds"].to_numpy().mean())
+    yield faster("`caiso_10_10` meter-events, one thread", ours, "dr-simulator", theirs, 2000)
+
+    # An event on the last day, so that each fit is to a whole meter-year.
+    last_evening = grid.instants(grid.window(grid.n_days - 1, 17, 18).steps)
+    theirs = 1 / float(run_peer("opendsm", last_evening)["seconds"].to_numpy().mean())
+    yield faster(
+        "`towt` meter-years, one thread",
+        _per_second(stage, last_evening, towt_baseline),
+        "OpenDSM",
+        theirs,
+        200,
+    )
+
+
+def _per_second(stage: Stage, starts: pl.Series, baseline: Callable[[LoadBatch, Event], object]) -> float:
+    """Meter-events, with the load in memory as the peer's is. Each repeat starts with nothing cached."""
+    steps = [round(stage.grid.step_at(start)) for start in starts]
+    events = [place_event(stage.grid, "timed", step, step + 3, notice_hours=24) for step in steps]
+    seconds = 0.0
+    for _ in range(REPEATS):
+        batch = load_batch(stage, Resources(1, range(stage.n_meters)))
+        with threadpool_limits(1):
+            started = time.perf_counter()
+            for event in events:
+                baseline(batch, event)
+            seconds += time.perf_counter() - started
+    return REPEATS * stage.n_meters * len(events) / seconds
+
+
+def _errors(name: str, baselines: pl.DataFrame, peer: pl.DataFrame) -> Figure:
+    both = baselines.join(peer.cast({"start": baselines["start"].dtype}), on=["resource_id", "start"])
+    both = both.filter(pl.col("peer_kwh").is_finite())
+    true_kwh = both["true_kwh"].to_numpy()
+
+    def described(column: str) -> str:
+        errors = (both[column].to_numpy() - true_kwh) / true_kwh.mean()
+        return f"bias {errors.mean():+.1%}, RRMSE {(errors**2).mean() ** 0.5:.1%}"
+
+    work = f"`towt` error on {name}, {both.height} hours of {PEER_METERS} meters"
+    return Figure(work, described("baseline_kwh"), f"OpenDSM, {described('peer_kwh')}")

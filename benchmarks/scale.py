@@ -1,0 +1,77 @@
+"""Ingest and whole studies on many meters, beside DuckDB's bare load of the same file."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from benchmarks.figure import Figure, at_most, under_gb
+from benchmarks.synthetic import HOURS_A_YEAR, write_readings, write_study
+from benchmarks.timing import Cost, drbaseline, timed_python
+
+FIVE_METHODS = ("caiso_10_10", "caiso_10_10_unadjusted", "prior_day_m_m", "caiso_5_10", "self_reported")
+MEMORY_LIMIT_GB = 2
+
+_BARE_LOAD = """
+import sys, duckdb
+with duckdb.connect(sys.argv[2]) as connection:
+    read = connection.read_csv if sys.argv[1].endswith(".csv") else connection.read_parquet
+    read(sys.argv[1]).to_table("readings")
+"""
+
+
+def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
+    for name, ending in (("CSV", "csv"), ("Parquet", "parquet")):
+        readings = write_readings(scratch / f"{n_meters}.{ending}", n_meters)
+        bare = _bare_load(readings)
+        database = _empty_folder(scratch) / "study.duckdb"
+        year = drbaseline("ingest", readings, "--db", database)
+        yield at_most(
+            f"ingest of {n_meters:,} meter-years from {name}", year.seconds, "bare load", bare.seconds, 2
+        )
+        yield under_gb("its peak memory", year.peak_gb, MEMORY_LIMIT_GB)
+    next_day = range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
+    day = drbaseline(
+        "ingest", write_readings(scratch / f"{n_meters}-day.parquet", n_meters, next_day), "--db", database
+    )
+    yield at_most("adding one day to that year", day.seconds, "loading the year", year.seconds, 0.2)
+
+
+def measure_studies(scratch: Path, n_meters: int) -> Iterator[Figure]:
+    readings = write_readings(scratch / f"{n_meters}.parquet", n_meters)
+    bare = _bare_load(readings)
+    for name, methods, limit in (("five methods", FIVE_METHODS, 5), ("every method", None, 15)):
+        cost = _study(readings, methods)
+        yield at_most(
+            f"whole study of {n_meters:,} meters, {name}", cost.seconds, "bare load", bare.seconds, limit
+        )
+        yield under_gb("its peak memory", cost.peak_gb, MEMORY_LIMIT_GB)
+
+
+def measure_growth(scratch: Path, n_meters: int, *, shuffled: bool) -> Iterator[Figure]:
+    order = "shuffled" if shuffled else "ordered"
+    costs = []
+    for size in (n_meters, 10 * n_meters):
+        readings = write_readings(
+            scratch / f"{size}{'-shuffled' * shuffled}.parquet", size, shuffled=shuffled
+        )
+        costs.append(_study(readings, FIVE_METHODS))
+        yield under_gb(
+            f"peak memory, five methods, {size:,} meters, {order}", costs[-1].peak_gb, MEMORY_LIMIT_GB
+        )
+    few, many = costs
+    yield at_most(f"the time of that study, {order}", many.seconds, f"{n_meters:,} meters", few.seconds, 11)
+
+
+def _bare_load(readings: Path) -> Cost:
+    return timed_python("-c", _BARE_LOAD, readings, _empty_folder(readings.parent) / "bare.duckdb")
+
+
+def _study(readings: Path, methods: Sequence[str] | None) -> Cost:
+    study = write_study(readings.with_name("study.toml"), readings, methods)
+    return drbaseline("run", study, "--out", _empty_folder(readings.parent), "--no-prefect")
+
+
+def _empty_folder(scratch: Path) -> Path:
+    shutil.rmtree(scratch / "out", ignore_errors=True)
+    (scratch / "out").mkdir()
+    return scratch / "out"

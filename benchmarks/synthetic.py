@@ -1,0 +1,66 @@
+"""Simulated hourly readings in any quantity. They are for timing, and say nothing about accuracy."""
+
+import json
+from collections.abc import Sequence
+from multiprocessing import get_context
+from pathlib import Path
+
+HOURS_A_YEAR = 8760
+_FIRST_HOUR = "TIMESTAMPTZ '2023-01-01 08:00:00+00'"
+# A prime: stepping by it visits every cell once, with neighbours far apart in meter and in time.
+_SHUFFLE_STEP = 2_654_435_761
+
+_TEMPERATURE_C = """16 - 9 * cos(hour * 2 * pi() / 8760) - 4 * cos((hour - 3) * pi() / 12)
+                    + 3 * sin(hour / 53) + 2 * sin(hour / 17)"""
+# A meter's size, times a daily shape with cooling, times skewed noise. One reading in 500 is missing.
+_READINGS = f"""
+    SELECT 'M' || (1000000 + meter) AS meter_id, {_FIRST_HOUR} + to_hours(hour) AS start,
+           round((0.3 + hash(meter) % 1000 / 800) * shape * (0.4 + 1.8 * noise * noise), 3) AS kwh
+    FROM (SELECT meter, hour, hash(meter * 10000 + hour) % 100000 / 100000 AS noise,
+                 1 + 0.4 * cos((hour - 19) * pi() / 12) + 0.06 * greatest({_TEMPERATURE_C} - 20, 0) AS shape
+          FROM (SELECT cell // $hours AS meter, $first + cell % $hours AS hour
+                FROM (SELECT range * $step % ($meters * $hours) AS cell FROM range($meters * $hours))))
+    WHERE noise < 0.998"""
+
+
+def write_readings(
+    path: Path, n_meters: int, hours: range = range(HOURS_A_YEAR), shuffled: bool = False
+) -> Path:
+    """Parquet or CSV, by the path's ending. A file that is already there is kept."""
+    parameters = {"meters": n_meters, "hours": len(hours), "first": hours.start}
+    return _write(path, _READINGS, parameters | {"step": _SHUFFLE_STEP if shuffled else 1})
+
+
+def write_study(path: Path, readings: Path, methods: Sequence[str] | None) -> Path:
+    query = f"""SELECT {_FIRST_HOUR} + to_hours(hour) AS start, round({_TEMPERATURE_C}, 1) AS temperature_c
+                FROM range($hours) AS hours(hour)"""
+    temperature = _write(path.with_name("temperature.csv"), query, {"hours": HOURS_A_YEAR})
+    lines = [
+        'timezone = "America/Los_Angeles"',
+        "simulated = true",
+        f"data.readings = {json.dumps(readings.name)}",
+        f"data.temperature = {json.dumps(temperature.name)}",
+        "evaluation.pool_sizes = [1, 100]",
+        f"evaluation.methods = {json.dumps(methods)}" if methods else "",
+    ]
+    path.write_text("\n".join(lines))
+    return path
+
+
+def _write(path: Path, query: str, parameters: dict[str, int]) -> Path:
+    if not path.exists():
+        # In a process of its own, since a child's peak memory is counted from its parent's.
+        with get_context("spawn").Pool(1) as pool:
+            pool.apply(_copy, (path, query, parameters))
+    return path
+
+
+def _copy(path: Path, query: str, parameters: dict[str, int]) -> None:
+    import duckdb
+
+    partial = path.with_name(f"partial-{path.name}")
+    with duckdb.connect() as connection:
+        connection.execute("SET TimeZone = 'UTC'")
+        rows = connection.sql(query, params={name: int(value) for name, value in parameters.items()})
+        (rows.write_csv if path.suffix == ".csv" else rows.write_parquet)(str(partial))
+    partial.replace(path)
