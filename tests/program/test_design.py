@@ -1,9 +1,9 @@
 import tomllib
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
 import pytest
-from lxml import etree
 
 from flows.cli import main
 from pipeline.program.design_findings import line_finding
@@ -140,7 +140,7 @@ def test_the_command_gives_the_runs_answer_with_its_settings_and_chart(noisy, no
     chosen = noisy("FROM designs WHERE chosen").row(0, named=True)
     assert settings["program"].items() <= chosen.items()
     assert settings["evaluation"] == {"pool_sizes": [chosen["pool_size"]]}
-    assert "Call probability" in "".join(etree.parse(tmp_path / "design.svg").getroot().itertext())
+    assert "Call probability" in "".join(ElementTree.parse(tmp_path / "design.svg").getroot().itertext())
     assert pl.read_csv(tmp_path / "design.csv").height == noisy("FROM designs").height
     assert sorted(path.name for path in tmp_path.iterdir()) == ["design.csv", "design.svg"]
 
