@@ -72,14 +72,14 @@ def _run_batches(context: Context, pool_size: int, panels: dict[str, Panel]) -> 
         JudgeJob(stage, resources, panels, context.study.program, context.consumers)
         for resources in resource_batches(stage, pool_size, stage.n_evaluated)
     ]
-    n_bundles = min(stage.n_evaluated // pool_size, MOST_BUNDLES)
     comparison = Comparison(pool_size, panels)
     for judged in track(
         context.map_batches(judge_batch, jobs), f"Baselines at pool size {pool_size}", len(jobs)
     ):
         for name, tally in judged.tallies.items():
             if name not in comparison.tallies:
-                comparison.tallies[name] = tally.widened(n_bundles)
+                n_resources = panels[name].n_resources(stage.n_evaluated, pool_size)
+                comparison.tallies[name] = tally.widened(min(n_resources, MOST_BUNDLES))
             comparison.tallies[name].add(tally)
         comparison.sums.add(judged.sums)
         for view, part in judged.parts.items():

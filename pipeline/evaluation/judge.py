@@ -13,7 +13,7 @@ from pipeline.evaluation.details import Details, DetailSums
 from pipeline.evaluation.panel import Panel, hours_of, try_methods
 from pipeline.evaluation.pools import Resources, load_with_fills, resource_ids
 from pipeline.evaluation.stage import Stage
-from pipeline.evaluation.tally import Sum, Tally, bundle_of
+from pipeline.evaluation.tally import MOST_BUNDLES, Sum, Tally, bundle_of
 from pipeline.store.results import write_part
 from pipeline.study.program import Consumers, Program
 
@@ -43,6 +43,7 @@ def judge_batch(job: JudgeJob) -> Judged:
     tallies = {
         name: _tally(job, panel, batch, filled, details if name == MAIN else None)
         for name, panel in job.panels.items()
+        if resources.indices.start < panel.n_resources(stage.n_evaluated, resources.pool_size)
     }
     rows = details.rows() | {"resource_scores": details.resource_scores(job.program.reward_per_kwh)}
     part = f"{resources.pool_size}-{resources.indices.start}"
@@ -54,8 +55,11 @@ def judge_batch(job: JudgeJob) -> Judged:
 
 
 def _tally(job: JudgeJob, panel: Panel, batch: LoadBatch, filled: Bools, details: Details | None) -> Tally:
-    bundles = bundle_of(job.resources.indices, job.stage.n_evaluated // job.resources.pool_size)
-    in_bundle = (bundles[:, None] == np.arange(bundles[0], bundles[-1] + 1)).astype(float)
+    n_resources = panel.n_resources(job.stage.n_evaluated, job.resources.pool_size)
+    bundles = bundle_of(job.resources.indices, n_resources)
+    # Resources beyond the panel's sample fall past its last bundle, and so into no column.
+    columns = np.arange(bundles[0], min(bundles[-1] + 1, n_resources, MOST_BUNDLES))
+    in_bundle = (bundles[:, None] == columns).astype(float)
     segments = _segment_indices(job, panel)
     shape = (len(Sum), 1 + len(panel.parts), len(panel.methods), len(BEHAVIOURS), len(panel.events))
     sums = np.zeros((*shape, in_bundle.shape[1]))

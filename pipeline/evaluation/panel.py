@@ -14,6 +14,7 @@ from pipeline.evaluation.methods import Method
 from pipeline.evaluation.tally import event_sums
 
 OTHER_SEGMENTS = "(other or none)"
+FEWEST_SAMPLED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,12 @@ class Panel:
     events: list[Event]
     hours: tuple[int, ...] = ()  # of the local day, to break scores down by
     segments: tuple[str, ...] = ()  # likewise; the last takes every meter not in the others
+    most_meters: int | None = None  # judge only the first, which are a random sample
+
+    def n_resources(self, n_meters: int, pool_size: int) -> int:
+        """How many are judged, of those that `n_meters` make."""
+        n_all = n_meters // pool_size
+        return min(n_all, max(self.most_meters // pool_size, FEWEST_SAMPLED)) if self.most_meters else n_all
 
     @property
     def days(self) -> Ints:

@@ -24,6 +24,8 @@ from pipeline.study.settings import Study
 
 DEFAULT_POOL_SIZES = (1, 10, 50)
 MOST_SEGMENTS = 20
+# Beyond this, what is unsure about random days is the draw of days, and more meters only cost time.
+RANDOM_DAY_METERS = 1000
 NO_TEMPERATURE = "It needs data.temperature."
 
 
@@ -122,7 +124,7 @@ def _panels(context: Context, methods: list[Method], random_events: list[Event])
     hours = np.concatenate([hours_of(event, stage.grid.interval_minutes) for event in context.events])
     panels = {MAIN: Panel(methods, context.events, tuple(dict.fromkeys(hours.tolist())), _segments(stage))}
     if random_events:
-        panels[RANDOM] = Panel(methods, random_events)
+        panels[RANDOM] = Panel(methods, random_events, most_meters=RANDOM_DAY_METERS)
     if variants := sweep_variants(context.study):
         if variants[0].method.needs_temperature and not stage.has_temperature:
             raise InputError(f"evaluation.sweep.rule cannot run. {NO_TEMPERATURE}")

@@ -150,7 +150,7 @@ BASELINES = view(
 SCORES = view("scores", "How each method did on the main proxy events.", _WHO | _SCORES, key=list(_WHO))
 RANDOM_DAY_SCORES = view(
     "random_day_scores",
-    "The scores on days drawn at random, to set beside peak days.",
+    "The scores on days drawn at random, to set beside peak days. Over 1,000 meters are sampled.",
     _WHO | _SCORES,
     key=list(_WHO),
 )

@@ -172,3 +172,11 @@ def test_a_self_reports_bias_is_its_forecast_error_plus_its_inflation(tmp_path):
     assert plain["inflation_pct"] == pytest.approx(100 * 300 * (2.1 * 0.05 / 9) / plain["true_kwh"])
     assert (plain["leaving_pct"], fair["leaving_pct"]) == (100, 0)
     assert plain["mean_deadband_kwh"] == 0 < fair["mean_deadband_kwh"]
+
+
+def test_random_days_rest_on_a_sample_whatever_the_batches(tmp_path, monkeypatch):
+    monkeypatch.setattr("pipeline.evaluation.proxy_study.RANDOM_DAY_METERS", 25)
+    settings = f"[evaluation]\ndays = 5\npool_sizes = [1]\nbatch_meters = 10\n{TEN_IN_TENS}"
+    query = run_study(write_study(tmp_path, tidy_readings(noisy_kwh(45, 40)), settings))
+    assert set(query("FROM scores")["resource_events"]) == {5 * 45}
+    assert set(query("FROM random_day_scores")["resource_events"]) == {5 * 25}
