@@ -15,6 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from pipeline.program.design_command import design_study
+    from pipeline.report.design_answer import write_design
     from pipeline.steps import read_study
 
-    print(design_study(read_study(arguments.study), arguments.out))
+    study = read_study(arguments.study)
+    print(write_design(study, design_study(study, arguments.out), arguments.out))

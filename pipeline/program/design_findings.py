@@ -5,8 +5,8 @@ from collections import Counter
 
 from pipeline.program.design import CONVENTIONAL, SELF_REPORT
 from pipeline.program.findings import Finding, Row, money
-from pipeline.report.wording import amount, counted, fixed, listed, percent, pools, sentences, share
 from pipeline.study.settings import Study
+from pipeline.wording import amount, counted, fixed, listed, percent, pools, sentences, share
 
 
 def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -> Finding:

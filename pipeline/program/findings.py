@@ -7,8 +7,8 @@ import polars as pl
 
 from pipeline.evaluation.context import Results
 from pipeline.program.supply import KWH_PER_MWH
-from pipeline.report.wording import amount, counted, fixed, listed, percent, sentences, share
 from pipeline.study.settings import Study
+from pipeline.wording import amount, counted, fixed, listed, percent, sentences, share
 
 Row = dict[str, Any]
 Finding = tuple[str, str]  # the headline and the detail

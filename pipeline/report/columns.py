@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pipeline.evaluation.measures import bound_name
 from pipeline.report.document import Cell, Column
 from pipeline.report.results import Results, Row
-from pipeline.report.wording import decimals_for, fixed
+from pipeline.wording import decimals_for, fixed
 
 _IRREGULAR_BOUNDS = {
     "change_pct": ("low_pct", "high_pct"),

@@ -5,7 +5,7 @@ import math
 from pipeline.report.charts.lines import Line, XAxis, line_chart
 from pipeline.report.palette import MUTED, method_colours
 from pipeline.report.results import TEN_IN_TEN, Row
-from pipeline.report.wording import capitalised, pools
+from pipeline.wording import capitalised, pools
 
 MOST_POOL_SIZES, MOST_TICKS = 4, 7
 # Recruiting many groups can cost so much that it would flatten the part of the chart that matters.

@@ -7,7 +7,7 @@ from pipeline.report.recommendation import finding, which_method
 from pipeline.report.results import EXCESS, GAMED, HONEST, Results
 from pipeline.report.season_table import season_table
 from pipeline.report.self_report_answer import self_report_answer
-from pipeline.report.wording import (
+from pipeline.wording import (
     NEGLIGIBLE,
     amount,
     counted,

@@ -8,7 +8,7 @@ from pipeline.report.columns import bounds
 from pipeline.report.document import Panel
 from pipeline.report.ranking import rank
 from pipeline.report.results import BEHAVIOUR_WORDS, Results, Row
-from pipeline.report.wording import capitalised, pools
+from pipeline.wording import capitalised, pools
 
 BEHAVIOURS = ("honest", "gamed")
 INTERVALS_NOTE = "Lines are 95% intervals."

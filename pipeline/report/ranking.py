@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pipeline.report.results import GAMED, PAYMENT_ERROR, TEN_IN_TEN, Results
-from pipeline.report.wording import NEGLIGIBLE, share
+from pipeline.wording import NEGLIGIBLE, share
 
 # A self-report is scored as if everyone stayed in the program. Past this share, that score is not on offer.
 MOST_LEAVING_PCT = 10.0

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from pipeline.report.ranking import Ranking, rank, verdict
 from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, TEN_IN_TEN, Results
-from pipeline.report.wording import NEGLIGIBLE, listed, pools, sentences, share
+from pipeline.wording import NEGLIGIBLE, listed, pools, sentences, share
 
 MOST_NAMED = 3
 

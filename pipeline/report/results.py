@@ -13,8 +13,8 @@ import polars as pl
 from pipeline.report.document import Paragraph
 from pipeline.report.palette import method_colours
 from pipeline.report.paths import settings_table, without_folders
-from pipeline.report.wording import amount, exact, sentences
 from pipeline.store.report import TOTAL_ROWS
+from pipeline.wording import amount, exact, sentences
 
 Row = dict[str, Any]
 

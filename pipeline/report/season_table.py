@@ -8,7 +8,7 @@ from pipeline.report.document import Basis, Table
 from pipeline.report.ranking import rank
 from pipeline.report.recommendation import mark
 from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results, Row
-from pipeline.report.wording import (
+from pipeline.wording import (
     decimals_for,
     listed,
     pools,

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pipeline.report.columns import bounds
 from pipeline.report.ranking import MOST_LEAVING_PCT, leaving_pct, rank, verdict
 from pipeline.report.results import Results
-from pipeline.report.wording import pools, sentences, share
+from pipeline.wording import pools, sentences, share
 
 _AGAINST_BEST = {"better": "clearly better", "unclear": "not clearly different", "worse": "clearly worse"}
 

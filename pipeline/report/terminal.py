@@ -8,8 +8,8 @@ from textwrap import fill
 from pipeline.report.document import Column
 from pipeline.report.first_page import first_page
 from pipeline.report.results import Results
-from pipeline.report.wording import MINUS
 from pipeline.store.report import read_tables
+from pipeline.wording import MINUS
 
 _TABLES = (
     "runs",

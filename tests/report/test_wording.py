@@ -1,7 +1,7 @@
 import pytest
 
 from pipeline.report.paths import file_name
-from pipeline.report.wording import amount, exact, fixed, listed, pools, share
+from pipeline.wording import amount, exact, fixed, listed, pools, share
 
 
 @pytest.mark.parametrize(

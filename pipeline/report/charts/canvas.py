@@ -21,7 +21,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from scipy.optimize import isotonic_regression
 
 from pipeline.report.palette import GRID, INK, MUTED
-from pipeline.report.wording import MINUS
+from pipeline.wording import MINUS
 
 WIDTH = 252
 FONT_SIZE = 7

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from pipeline.report.charts.canvas import add_axes, canvas, clipped, margin_for, plain_ticks, to_svg
 from pipeline.report.charts.outliers import largest_to_scale
 from pipeline.report.palette import MUTED
-from pipeline.report.wording import amount
+from pipeline.wording import amount
 
 _ROW_HEIGHT = 12.5
 _BOTTOM = 28

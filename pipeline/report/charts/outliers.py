@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from pipeline.report.wording import NEGLIGIBLE
+from pipeline.wording import NEGLIGIBLE
 
 _JUMP = 3
 

@@ -21,7 +21,7 @@ from pipeline.report.charts.canvas import (
 from pipeline.report.charts.dots import hollow_and_filled_key
 from pipeline.report.charts.outliers import largest_to_scale
 from pipeline.report.palette import MUTED
-from pipeline.report.wording import fixed
+from pipeline.wording import fixed
 
 Point = tuple[float, float]
 

@@ -6,7 +6,7 @@ from pipeline.report.first_page import SIMULATED, history_gaming, price_sensitiv
 from pipeline.report.ranking import MOST_LEAVING_PCT
 from pipeline.report.recommendation import needs
 from pipeline.report.results import Results
-from pipeline.report.wording import capitalised, counted, listed, sentences
+from pipeline.wording import capitalised, counted, listed, sentences
 
 
 def assumptions(results: Results) -> Section:

@@ -9,7 +9,7 @@ from pipeline.report.panels import BEHAVIOURS, INTERVALS_NOTE, score_panels
 from pipeline.report.ranking import rank
 from pipeline.report.results import BEHAVIOUR_WORDS, EXCESS, Results
 from pipeline.report.season_table import season_table
-from pipeline.report.wording import capitalised, listed, percent, pools, sentences
+from pipeline.wording import capitalised, listed, percent, pools, sentences
 
 NEEDS_LOAD = "It needs load in the windows judged."
 

@@ -7,7 +7,7 @@ from pipeline.report.document import Basis, Block, Figure, Omitted, Paragraph, S
 from pipeline.report.panels import INTERVALS_NOTE, dot, method_panel
 from pipeline.report.ranking import headline_methods, rank
 from pipeline.report.results import HONEST, Results
-from pipeline.report.wording import counted, percent, pools, sentences
+from pipeline.wording import counted, percent, pools, sentences
 
 TITLE = "The choice of days"
 _DAYS_CHOSEN = {

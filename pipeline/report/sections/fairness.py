@@ -10,7 +10,7 @@ from pipeline.report.recommendation import control_validation
 from pipeline.report.results import BEHAVIOUR_WORDS, GAMED, HONEST, Results, Row
 from pipeline.report.sections.comparison import NEEDS_LOAD
 from pipeline.report.sections.day_choice import breakdown_table
-from pipeline.report.wording import counted, percent, pools, sentences, share
+from pipeline.wording import counted, percent, pools, sentences, share
 
 TITLE = "Who is overpaid and underpaid"
 

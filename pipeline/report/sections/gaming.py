@@ -18,7 +18,7 @@ from pipeline.report.first_page import history_gaming, price_sensitivity
 from pipeline.report.panels import BEHAVIOURS, dot
 from pipeline.report.ranking import rank
 from pipeline.report.results import BEHAVIOUR_WORDS, EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results, Row
-from pipeline.report.wording import NEGLIGIBLE, capitalised, counted, fixed, listed, pools, sentences, share
+from pipeline.wording import NEGLIGIBLE, capitalised, counted, fixed, listed, pools, sentences, share
 
 
 def gaming(results: Results) -> Section:

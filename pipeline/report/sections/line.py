@@ -6,7 +6,7 @@ from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Secti
 from pipeline.report.palette import FAINT, INK
 from pipeline.report.panels import pool_size_axis
 from pipeline.report.results import Results, Row
-from pipeline.report.wording import exact, sentences
+from pipeline.wording import exact, sentences
 
 TITLE = "Where the line is"
 

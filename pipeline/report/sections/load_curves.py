@@ -12,7 +12,7 @@ from pipeline.report.document import Basis, Figure, Panel, Paragraph, Section
 from pipeline.report.palette import INK
 from pipeline.report.ranking import featured, rank
 from pipeline.report.results import BEHAVIOUR_WORDS, GAMED, Results
-from pipeline.report.wording import amount, counted, pools
+from pipeline.wording import amount, counted, pools
 
 _MINUTES_PER_HOUR = 60
 _HOURS_BEFORE, _HOURS_AFTER, _CLOSE_UP_HOURS = 5, 3, 2

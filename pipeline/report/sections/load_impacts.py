@@ -8,8 +8,8 @@ from pipeline.report.document import Basis, Block, Figure, Panel, Paragraph, Tab
 from pipeline.report.palette import INK
 from pipeline.report.ranking import featured, rank
 from pipeline.report.results import Results, Row
-from pipeline.report.wording import amount, counted, decimals_for, percent, sentences
 from pipeline.schemas.settlement import PERCENTILES
+from pipeline.wording import amount, counted, decimals_for, percent, sentences
 
 MOST_HOURS = 90  # two pages
 

@@ -5,7 +5,7 @@ from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Parag
 from pipeline.report.panels import across_pool_sizes
 from pipeline.report.ranking import featured, rank
 from pipeline.report.results import GAMED, HONEST, PAYMENT_ERROR, TEN_IN_TEN, Results
-from pipeline.report.wording import listed, percent, pools, sentences
+from pipeline.wording import listed, percent, pools, sentences
 
 TITLE = "Pool size"
 

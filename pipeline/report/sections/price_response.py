@@ -6,7 +6,7 @@ from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Secti
 from pipeline.report.palette import ACCENT
 from pipeline.report.panels import dot
 from pipeline.report.results import Results, Row
-from pipeline.report.wording import capitalised, exact
+from pipeline.wording import capitalised, exact
 
 TITLE = "Response to price"
 MOST_BARS = 12

@@ -6,7 +6,7 @@ from pipeline.report.design_chart import MOST_COST_MULTIPLE, trade_off
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Section, Table
 from pipeline.report.palette import ACCENT, FAINT, INK
 from pipeline.report.results import TEN_IN_TEN, Results, Row
-from pipeline.report.wording import sentences
+from pipeline.wording import sentences
 
 TITLE = "Designing the program"
 

@@ -3,7 +3,7 @@
 from pipeline.report.columns import numbers, words
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.results import Results
-from pipeline.report.wording import counted
+from pipeline.wording import counted
 
 MOST_FILES = 40
 

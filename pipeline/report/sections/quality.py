@@ -3,7 +3,7 @@
 from pipeline.report.columns import numbers, words
 from pipeline.report.document import Basis, Block, Paragraph, Section, Table
 from pipeline.report.results import Results, Row
-from pipeline.report.wording import counted, listed, percent, pools, sentences
+from pipeline.wording import counted, listed, percent, pools, sentences
 
 MOST_NOTICES = 15
 MOST_METERS = 10

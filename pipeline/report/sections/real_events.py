@@ -18,7 +18,7 @@ from pipeline.report.panels import INTERVALS_NOTE, dot
 from pipeline.report.ranking import rank
 from pipeline.report.results import HONEST, Results, Row
 from pipeline.report.sections.load_impacts import load_impacts
-from pipeline.report.wording import counted, fixed, listed, sentences
+from pipeline.wording import counted, fixed, listed, sentences
 
 TITLE = "Real events"
 _BASIS_WORDS = {"meter": "", "report": "real reports", "modelled_report": "modelled reports"}

@@ -4,7 +4,7 @@ from pipeline.report.columns import method_names, numbers, words
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
 from pipeline.report.panels import across_pool_sizes
 from pipeline.report.results import GAMED, Results, Row
-from pipeline.report.wording import listed, percent, pools, sentences, share
+from pipeline.wording import listed, percent, pools, sentences, share
 
 TITLE = "Self-reported baselines"
 NEEDS_SELF_REPORT = "It needs self_reported or self_reported_deadband among the methods."
