@@ -1,54 +1,129 @@
-"""The manual's commands and queries work."""
+"""The manual's commands, queries, code and links work, and it leaves out no key."""
 
 import re
 import shlex
 import shutil
+import tomllib
+import zipfile
+from contextlib import chdir
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 from flows.cli import build_parser, main
 from pipeline.store.queries import named_queries, query_rows
+from pipeline.study.checks import check_study
+from pipeline.study.data import FileSettings
+from pipeline.study.section import Section
+from pipeline.study.settings import Study
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-PAGES = {
-    path.name: path.read_text() for path in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
-}
+PATHS = {path.name: path for path in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]}
+PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
+# A server, a cluster and the real data have tests of their own.
+NEEDS_MORE = {"schedule", "--dask", "benchmarks/studies/london.toml"}
+# The pages share one folder, and a run that would repeat the last is skipped.
+ADDED_FLAGS = {"init": ["--force"], "run": ["--no-prefect", "--unattended"]}
 
 
 def blocks(page, languages):
     return re.findall(rf"^```(?:{languages})\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
 
 
+def pages_with(languages):
+    return [page for page in PAGES if blocks(page, languages)]
+
+
 def commands(page):
-    text = "".join(blocks(page, "sh|bash|console|cron")).replace("\\\n", " ")
-    lines = re.findall(r"(?:^|\$ |bin/)drbaseline (.*?)(?: >.*)?$", text, re.MULTILINE)
+    text = "".join(blocks(page, "sh|cron")).replace("\\\n", " ")
+    lines = re.findall(r"(?:^|bin/)drbaseline (.*?)(?: >.*)?$", text, re.MULTILINE)
     return [shlex.split(line, comments=True) for line in lines]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
-def test_every_command_is_understood(page):
+def run_commands(page):
     for arguments in commands(page):
         assert build_parser().parse_args(arguments).run_command
+        if not NEEDS_MORE & set(arguments):
+            assert main(arguments + ADDED_FLAGS.get(arguments[0], [])) == 0, arguments
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sql")])
+@pytest.fixture(scope="module")
+def readers_folder(tmp_path_factory):
+    """The files that the manual names, with ten of the sample's meters, after the walk-through."""
+    sample, folder = CHECKOUT / "sample_data", tmp_path_factory.mktemp("reader")
+    is_kept = pl.col("meter_id") <= "SIM-010"
+    readings = pl.read_parquet(sample / "readings.parquet").filter(is_kept)
+    events = pl.read_csv(sample / "events.csv").filter(is_kept).drop("group")
+    with chdir(folder):
+        for name in ("downloads", "exports"):
+            Path(name).mkdir()
+        readings.write_parquet("downloads/readings.parquet")
+        events.write_csv("downloads/events.csv")
+        events.write_csv("events.csv")
+        shutil.copy(sample / "temperature.csv", "downloads")
+        with zipfile.ZipFile("exports/summer.zip", "w") as archive:
+            archive.write("downloads/readings.parquet")
+        run_commands("walkthrough.md")
+    return folder
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page) and page != "walkthrough.md"])
+def test_every_command_runs(readers_folder, page, monkeypatch):
+    monkeypatch.chdir(readers_folder)
+    run_commands(page)
+
+
+@pytest.mark.parametrize("page", pages_with("sql"))
 def test_every_query_runs_on_the_sample(sample_run, page):
     for query in blocks(page, "sql"):
         with query_rows(sample_run / "study.duckdb", query) as rows:
             assert rows.to_arrow_table().num_columns
 
 
-def test_the_commands_for_running_and_querying_work(after_a_run, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(after_a_run[0].parent, tmp_path / "study"))
-    # Those that need Prefect or Dask have tests of their own.
-    direct = [
-        arguments for arguments in commands("operations.md") if {"--no-prefect", "prune"} & set(arguments)
-    ]
-    assert len(direct) == 2
-    for arguments in direct + commands("sql.md"):
-        assert main(arguments) == 0, arguments
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_every_python_example_runs(after_a_run, page, monkeypatch):
+    monkeypatch.chdir(after_a_run[0].parent)
+    for example in blocks(page, "python"):
+        names = {}
+        exec(example, names)
+        names.clear()  # which closes any connection
+
+
+@pytest.mark.parametrize("page", pages_with("toml"))
+def test_every_study_example_is_valid(page):
+    for example in blocks(page, "toml"):
+        required = {"timezone": "UTC", "data": {"readings": "readings.csv"}}
+        check_study(Study.model_validate(required | tomllib.loads(example)))
+
+
+def keys_of(section, prefix=""):
+    for name, field in section.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            yield from keys_of(field.annotation, f"{prefix}{name}.")
+        else:
+            yield prefix + name
+
+
+def test_every_study_key_is_in_the_manual():
+    quoted = set(re.findall(r"`([\w.]+)`", "".join(PAGES.values())))
+    quoted |= {f"data.{name}" for name in FileSettings.model_fields if f"`{name}`" in PAGES["formats.md"]}
+    shown_by_example = {"rules", "data.files", *(f"evaluation.sweep.{key}" for key in ("rule", "m", "cap"))}
+    assert set(keys_of(Study)) - quoted == shown_by_example
 
 
 def test_every_ready_query_is_in_the_manual():
     assert re.findall(r"^\| `(\w+)` \|", PAGES["sql.md"], re.MULTILINE) == list(named_queries())
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_link_leads_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = PATHS[page].parent / (name or page)
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), (name, anchor)
