@@ -57,6 +57,17 @@ def counted(n: int, noun: str, plural: str | None = None) -> str:
     return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
 
 
+def some_of(n: int, total: int, noun: str) -> str:
+    """ "none of 9 rules", "2 of 9 rules", "all 9 rules", and of one, "no rule" or "the one rule"."""
+    if total == 1:
+        return f"{'the one' if n else 'no'} {noun}"
+    return (
+        f"all {counted(total, noun)}"
+        if n == total
+        else f"{f'{n:,}' if n else 'none'} of {counted(total, noun)}"
+    )
+
+
 def listed(items: Sequence[str], conjunction: str = "and", most: int | None = None) -> str:
     """ "a, b and c", or with `most`, "a, b and 5 others"."""
     if most is not None and len(items) > most + 1:

@@ -6,7 +6,7 @@ from collections import Counter
 from pipeline.program.design import CONVENTIONAL, SELF_REPORT
 from pipeline.program.findings import Finding, Row, money
 from pipeline.study.settings import Study
-from pipeline.wording import amount, counted, fixed, listed, percent, pools, sentences, share
+from pipeline.wording import amount, counted, fixed, listed, percent, pools, sentences, share, some_of
 
 
 def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -> Finding:
@@ -16,8 +16,8 @@ def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -
     shown = dict.fromkeys([min(own), clear or ahead or max(own)])
     basis = (
         "Cost here is money paid wrongly, over or under. Both sides are gamed, and every self-reporter has "
-        f"the deadband it needs to gain from joining. Pool sizes tried: {_sizes(list(own))}. The line is "
-        "against this one rule; another method may beat both."
+        f"the deadband it needs to gain from joining. The test covers {pools(*own)}, and only this one rule: "
+        "another method may beat both."
     )
     foresight = study.consumers.foresight
     what_if = f"As a what-if, consumers foresee {share(100 * foresight)} of their error." if foresight else ""
@@ -48,7 +48,7 @@ def _at_size(row: Row) -> str:
         else "too few days for an interval"
     )
     return (
-        f"For {pools(row['pool_size'])} ({row['resources']:,} sampled) its errors come to "
+        f"For {pools(row['pool_size'])} ({row['resources']:,} sampled), self-reporting's errors come to "
         f"{percent(row['self_report_error_pct'])} of load against {percent(row['conventional_error_pct'])}, "
         f"a difference of {fixed(row['difference_pct'], 1, signed=True)} points ({bounds})."
     )
@@ -57,16 +57,14 @@ def _at_size(row: Row) -> str:
 def _elsewhere(lines: list[Row]) -> str:
     others = [row["clear_from_pool_size"] for row in lines if not row["is_study"]]
     found = sorted({size for size in others if size})
-    tried = f"Of {counted(len(others), 'other pairing')} of elasticity and reward"
-    if not found:
-        return f"{tried}, none has a clear line." if others else ""
+    if not others:
+        return ""
+    pairings = some_of(len(others) - others.count(None), len(others), "other pairing")
+    sizes = listed([f"{size:,}" for size in found], "or")
     return (
-        f"{tried}, {len(others) - others.count(None):,} have a clear line, at pools of {_sizes(found, 'or')}."
+        f"It clearly costs less at {pairings} of elasticity and reward"
+        f"{f', from a pool size of {sizes}' * bool(found)}."
     )
-
-
-def _sizes(sizes: list[int], conjunction: str = "and") -> str:
-    return listed([f"{size:,}" for size in sizes], conjunction)
 
 
 def no_design(why: str) -> Finding:
@@ -80,15 +78,15 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         reasons = Counter(row["ruled_out_because"] for row in tried).most_common()
         detail = listed([f"for {n:,}, {why}" for why, n in reasons])
         return (
-            "There is no design within the study's limits at which participants gain.",
+            f"There is no design within the study's limits at which {_gainers(study)} gain.",
             f"Of {len(tried):,} tried: {detail}.",
         )
     conventional = next(
         row for row in designs if (row["program"], row["pool_size"]) == (CONVENTIONAL, best["pool_size"])
     )
     headline = (
-        f"The cheapest self-report program at which participants gain settles {pools(best['pool_size'])}, "
-        f"with a call probability of {best['call_probability']:.3g}, a penalty lambda of "
+        f"The cheapest self-report program at which {_gainers(study)} gain uses {pools(best['pool_size'])}, "
+        f"a call probability of {best['call_probability']:.3g}, a penalty lambda of "
         f"{best['penalty_lambda']:g} and a deadband of {best['deadband_kwh']:g} kWh per meter and hour; "
         f"recruitment included, it {_verdict(best)} {rule}."
     )
@@ -101,11 +99,17 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         f"{money(study, conventional['total_cost'])} at that pool size{_difference(best)}."
     )
     leaving, losing = (round(best[each] * best["resources"] / 100) for each in ("leaving_pct", "losing_pct"))
+    noun = "meter" if best["pool_size"] == 1 else "pool"
     gain = (
-        f"Of {counted(best['resources'], 'resource')} sampled, {leaving or 'none'} would expect a loss from "
-        f"joining, and {losing or 'none'} would have made one on these days."
+        f"In the sample, {some_of(leaving, best['resources'], noun)} would expect a loss from joining, and "
+        f"{some_of(losing, best['resources'], noun)} would have lost money on the days tested."
     )
     return headline, sentences(cost, _break_even(study, best, designs), gain, _edge(best, tried))
+
+
+def _gainers(study: Study) -> str:
+    leaving_pct = study.design.max_leaving_pct
+    return f"at least {100 - leaving_pct:g}% of participants" if leaving_pct else "participants"
 
 
 def _verdict(best: Row) -> str:

@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.evaluation.context import Results
 from pipeline.program.supply import KWH_PER_MWH
 from pipeline.study.settings import Study
-from pipeline.wording import amount, counted, fixed, listed, percent, sentences, share
+from pipeline.wording import amount, counted, fixed, listed, percent, sentences, share, some_of
 
 Row = dict[str, Any]
 Finding = tuple[str, str]  # the headline and the detail
@@ -36,8 +36,8 @@ def price_finding(study: Study, rows: list[Row], nearest: Row) -> Finding:
     placebo = f"finds a false effect at {listed(failed)}" if failed else "finds no false effect"
     detail = sentences(
         f"This is measured on {counted(nearest['meters'], 'meter')}, {against}.",
-        f"The price step nearest in size to the reward of {study.program.reward_per_kwh:g} is {step:+.4g}, "
-        f"and gives an elasticity of {fixed(nearest['elasticity'], 3)}",
+        f"The change in price nearest in size to the reward is {step:+.4g} {study.currency}/kWh, and gives "
+        f"an elasticity (the % change in load for a 1% rise in price) of {fixed(nearest['elasticity'], 3)}",
     )
     detail += (
         ", which this run uses." if nearest["used"] else ". This run uses the study's own setting instead."
@@ -66,12 +66,13 @@ def calling_finding(study: Study, calls: pl.DataFrame, members: pl.DataFrame) ->
     target_kw = calls["target_kw"][0]
     worst_pct = 100 * (calls["group_kw"] + calls["reserve_kw"]).to_numpy().min() / target_kw
     return (
-        f"A called group meets the target of {amount(target_kw)} kW {share(alone_pct)} of the time "
-        f"alone, and {share(met_pct)} of the time with the reserve.",
-        f"{counted(members.height - n_reserve, 'meter')} form {n_groups:,} groups and {n_reserve:,} the "
-        "reserve, on their load before the first proxy event. Those shares are over every group at every "
+        f"With {n_groups:,} groups and a target of {amount(target_kw)} kW, the group called "
+        f"meets it {share(alone_pct)} of the time alone, and {share(met_pct)} of the time with the "
+        "reserve.",
+        f"The groups hold {counted(members.height - n_reserve, 'meter')} and the reserve {n_reserve:,}, "
+        "chosen on their load before the first proxy event. Those shares are over every group at every "
         f"proxy event, and the worst case delivers {percent(worst_pct)} of the target. The groups drawn with "
-        f"seed {study.evaluation.seed} met it at {drawn['met'].sum():,} of {counted(drawn.height, 'event')}. "
+        f"seed {study.evaluation.seed} met it at {some_of(int(drawn['met'].sum()), drawn.height, 'event')}. "
         "Reductions are modelled.",
     )
 
@@ -79,7 +80,10 @@ def calling_finding(study: Study, calls: pl.DataFrame, members: pl.DataFrame) ->
 def supply_finding(study: Study, row: Row) -> Finding:
     price, reward = row["threshold_price_per_mwh"], KWH_PER_MWH * study.program.reward_per_kwh
     headline = f"The {'published ' if row['published'] else ''}threshold price is {money(study, price)}/MWh"
-    rewarded = f"The paper pays that price for a reduction; this study pays {money(study, reward)}/MWh."
+    rewarded = (
+        "Calling pays only above the threshold. The paper's mechanism rewards a reduction at that price; "
+        f"this study pays {money(study, reward)}/MWh."
+    )
     if row["reduction_mwh"] is None:
         return f"{headline}.", sentences("There is no supply curve to give a reduction.", rewarded)
     peak = f"peak of {amount(row['peak_load_mwh'])} MWh at {money(study, row['peak_price_per_mwh'])}/MWh"
@@ -91,8 +95,8 @@ def supply_finding(study: Study, row: Row) -> Finding:
     edge = "That is the edge of the curve's range, beyond which it is not trusted." if row["on_edge"] else ""
     effect = f"{'saves' if row['saving'] >= 0 else 'costs'} {money(study, abs(row['saving']))}"
     return (
-        f"{headline}, and calls for {amount(row['reduction_mwh'])} MWh off a {peak}.",
-        sentences(edge, f"With true baselines it {effect} an hour.", rewarded),
+        f"{headline}; reaching it takes {amount(row['reduction_mwh'])} MWh off the market's {peak}.",
+        sentences(edge, f"With true baselines, that {effect} an hour.", rewarded),
     )
 
 
@@ -105,15 +109,18 @@ def operator_cost_finding(study: Study, costs: pl.DataFrame, best_probability: f
         if recruitment
         else "With nothing to pay for recruits, cost falls without end as calls get rarer."
     )
+    # With a supply curve, the target is the market's and may be far beyond the study's own meters.
+    whose = "the market's" if least["market_cost"] is not None else "a reduction of"
     return (
-        f"On the paper's terms, {amount(least['target_kw'])} kW costs least with {least['groups']:,} groups: "
-        f"{money(study, least['cost_with_recruitment'])} a season, against "
-        f"{money(study, least['conventional_with_recruitment'])} for a gamed conventional program.",
+        f"By the paper's formula, delivering {whose} {amount(least['target_kw'])} kW by self-reports costs "
+        f"least with {least['groups']:,} groups: {money(study, least['cost_with_recruitment'])} a season, "
+        f"against {money(study, least['conventional_with_recruitment'])} for a gamed conventional program.",
         sentences(
+            f"It takes {counted(least['meters_recruited'], 'meter')} like the study's, and pays "
+            f"{money(study, least['fair_payment'])} for the reduction, "
+            f"{money(study, least['inflation_cost'])} for inflated reports and "
+            f"{money(study, least['recruitment_cost'])} to recruit.",
             optimum,
-            f"Of that cost, {money(study, least['fair_payment'])} pays for the reduction, "
-            f"{money(study, least['inflation_cost'])} for inflation and "
-            f"{money(study, least['recruitment_cost'])} for recruits.",
             "Unlike the design, this leaves out forecast error and the deadband that keeps participants in.",
         ),
     )
@@ -127,7 +134,7 @@ def control_finding(study: Study, totals: list[Row], titles: dict[str, str]) -> 
     n_high = sum(each["bias_low_pct"] > 0 for each in totals)
     n_low = sum(each["bias_high_pct"] < 0 for each in totals)
     bias = (
-        f"Its baseline is off by {percent(row['bias_pct'], signed=True)}"
+        f"That method's baseline is off by {percent(row['bias_pct'], signed=True)}"
         f"{_interval(row['bias_low_pct'], row['bias_high_pct'])} of the load that the control group implies."
     )
     return (
@@ -135,7 +142,8 @@ def control_finding(study: Study, totals: list[Row], titles: dict[str, str]) -> 
         f"{titles[row['method']]} measures {amount(row['measured_kwh'])} kWh.",
         sentences(
             bias if math.isfinite(row["bias_pct"]) else "",
-            f"Of the methods settled, {n_high} clearly overstate the reduction and {n_low} understate it.",
+            f"The reduction is clearly overstated by {some_of(n_high, len(totals), 'method')}, and clearly "
+            f"understated by {n_low or 'none'}.",
             "Unlike proxy events, this can show the effect of load shifted into an adjustment window.",
         ),
     )

@@ -5,7 +5,7 @@ import math
 from pipeline.report.charts.lines import Line, XAxis, line_chart
 from pipeline.report.palette import MUTED, method_colours
 from pipeline.report.results import TEN_IN_TEN, Row
-from pipeline.wording import capitalised, pools
+from pipeline.wording import capitalised, pools, sentences
 
 MOST_POOL_SIZES, MOST_TICKS = 4, 7
 # Recruiting many groups can cost so much that it would flatten the part of the chart that matters.
@@ -18,7 +18,7 @@ def trade_off(designs: list[Row], currency: str) -> str:
     """An SVG of total cost against call probability: a line for each pool size, at its best penalty."""
     tried = [row for row in designs if row["program"] == "self_report"]
     shown = [row for row in tried if not row["ruled_out_because"]] or tried
-    best = min(shown, key=lambda row: (not row["chosen"], row["total_cost"]))
+    best = _best(designs)
     least = {
         (row["pool_size"], row["call_probability"]): row
         for row in sorted(shown, key=lambda row: -row["total_cost"])
@@ -50,6 +50,22 @@ def trade_off(designs: list[Row], currency: str) -> str:
     marked = best["call_probability"] if best["chosen"] else None
     x_axis = XAxis("Call probability", _ticks(x, best["call_probability"]), log=True, marked=marked)
     return line_chart(lines, x_axis, f"Total cost of a season ({currency})")
+
+
+def trade_off_note(designs: list[Row]) -> str:
+    best = _best(designs)
+    return sentences(
+        "Each solid line is self-reporting at one pool size, with its best penalty and deadband.",
+        f"The dashed lines are for {pools(best['pool_size'])}.",
+        "The upright line marks the design chosen."
+        if best["chosen"]
+        else "None is within the study's limits.",
+    )
+
+
+def _best(designs: list[Row]) -> Row:
+    tried = [row for row in designs if row["program"] == "self_report"]
+    return min(tried, key=lambda row: (not row["chosen"], bool(row["ruled_out_because"]), row["total_cost"]))
 
 
 def _ticks(probabilities: list[float], best: float) -> dict[float, str]:

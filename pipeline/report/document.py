@@ -90,12 +90,23 @@ class Omitted:
 
 
 @dataclass(frozen=True)
+class Answer:
+    question: str
+    gist: str  # one sentence, for a reader who reads no further
+    detail: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.gist} {self.detail}".strip()
+
+
+@dataclass(frozen=True)
 class FirstPage:
     title: str
     scope: str
     warnings: Sequence[str]
     finding: str
-    answers: Sequence[Paragraph]
+    answers: Sequence[Answer]
     table: Table
 
 

@@ -1,33 +1,21 @@
 """The page that a program manager reads: which method, what it overpays, how sure, and self-reporting."""
 
 from pipeline.report.columns import bounds
-from pipeline.report.document import FirstPage, Paragraph
+from pipeline.report.document import Answer, FirstPage
 from pipeline.report.ranking import headline_methods
 from pipeline.report.recommendation import finding, which_method
-from pipeline.report.results import EXCESS, GAMED, HONEST, Results
+from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results
 from pipeline.report.season_table import season_table
 from pipeline.report.self_report_answer import self_report_answer
-from pipeline.wording import (
-    NEGLIGIBLE,
-    amount,
-    counted,
-    exact,
-    listed,
-    long_date,
-    sentences,
-    share,
-)
+from pipeline.wording import NEGLIGIBLE, counted, exact, listed, long_date, pools, sentences, share
 
 SIMULATED = "Simulated data: no real customer's meter is in this report."
+# With fewer, the days of highest load owe more to these meters' luck than to anything that calls an event.
+FEW_METERS = 10
 
 
 def first_page(results: Results) -> FirstPage:
-    answers = [
-        Paragraph(which_method(results), "Which method?"),
-        Paragraph(_overpayment(results), "What would it overpay?"),
-        Paragraph(_certainty(results), "How sure is that?"),
-        Paragraph(self_report_answer(results), "Would self-reporting work here?"),
-    ]
+    answers = [each(results) for each in (which_method, _overpayment, _certainty, self_report_answer)]
     table = season_table(results, results.pool_sizes[0])
     return FirstPage(
         results.run["title"], _scope(results), _warnings(results), finding(results), answers, table
@@ -37,7 +25,7 @@ def first_page(results: Results) -> FirstPage:
 def _scope(results: Results) -> str:
     run = results.run
     return (
-        f"{counted(run['meters'], 'meter')}, read from {long_date(run['first_day'])} to "
+        f"{counted(run['meters'], 'meter')} judged, on readings from {long_date(run['first_day'])} to "
         f"{long_date(run['last_day'])}. Events at {listed(results.settings['evaluation']['window'])}, "
         f"rewarded at {results.price(run['reward_per_kwh'])} per kWh."
     )
@@ -52,26 +40,44 @@ def _warnings(results: Results) -> list[str]:
         )
     if not any(row["true_kwh"] for row in results.rows("scores")):
         warnings.append("The load in the windows judged adds up to zero, so the ranking says little.")
+    if results.has_peak_days and results.run["meters"] < FEW_METERS:
+        warnings.append(
+            f"With only {counted(results.run['meters'], 'meter')}, the days of highest load are partly "
+            "chance. Baselines tend to look low on them, which favours methods that run high."
+        )
     return warnings
 
 
-def _overpayment(results: Results) -> str:
+def _overpayment(results: Results) -> Answer:
     size = results.pool_sizes[0]
     honest, gamed = results.scores(size, HONEST), results.scores(size, GAMED)
     leader = headline_methods(results, size)[0]
     events = counted(results.settings["program"]["events_per_season"], "event")
-    each_method = [
+    of_leader, *of_others = [
         _honest_and_gamed(results, method, honest[method][EXCESS], gamed[method][EXCESS])
         for method in headline_methods(results, size)
     ]
     floored = gamed[leader]["season_floored_excess_payment"]
-    return sentences(
-        f"Over a season of {events}, the modelled reductions are worth "
+    detail = sentences(
+        f"That is over a season of {events}, in which a fair payment for the modelled reductions is "
         f"{results.money(gamed[leader]['season_fair_payment'])}.",
-        *each_method,
-        f"If negative reductions pay zero, as in most programs, {results.name(leader)} gamed would "
-        f"{_pays(results, floored)}." * (floored - gamed[leader][EXCESS] > NEGLIGIBLE),
+        *of_others,
+        f"If load above the baseline costs the customer nothing, as in most programs, {results.name(leader)} "
+        f"would {_pays(results, floored)} when gamed." * (floored - gamed[leader][EXCESS] > NEGLIGIBLE),
+        _swamped(results, leader),
     )
+    return Answer("What would it overpay?", of_leader, detail)
+
+
+def _swamped(results: Results, leader: str) -> str:
+    """A small net figure can hide that most of the money goes to the wrong customers."""
+    first, last = (results.scores(results.pool_sizes[end], GAMED).get(leader) for end in (0, -1))
+    if not first or first[PAYMENT_ERROR] <= first["season_fair_payment"] + NEGLIGIBLE:
+        return ""
+    pooled = ""
+    if last and last[PAYMENT_ERROR] < first[PAYMENT_ERROR]:
+        pooled = f"; in {pools(results.pool_sizes[-1])} they fall to {results.money(last[PAYMENT_ERROR])}"
+    return f"Even under {results.name(leader)}, wrong payments exceed the fair payment{pooled}."
 
 
 def _honest_and_gamed(results: Results, method: str, honest: float, gamed: float) -> str:
@@ -93,24 +99,26 @@ def _pays_between(results: Results, low: float, high: float) -> str:
     if _pays(results, low) == _pays(results, high):
         return _pays(results, low)
     if low < 0 < high:
-        return f"be between underpaying {results.money(-low)} and overpaying {results.money(high)}"
+        return f"pay between {results.money(-low)} too little and {results.money(high)} too much"
     least, most = sorted((abs(low), abs(high)))
-    return f"{'overpay' if high > 0 else 'underpay'} by {amount(least)} to {results.money(most)}"
+    return f"{'overpay' if high > 0 else 'underpay'} by {results.amount(least)} to {results.money(most)}"
 
 
-def _certainty(results: Results) -> str:
+def _certainty(results: Results) -> Answer:
     size = results.pool_sizes[0]
     leader = headline_methods(results, size)[0]
     interval = "There are too few days for intervals, so take every figure as rough."
     if ends := bounds(results.scores(size, GAMED)[leader], EXCESS):
-        interval = f"With 95% confidence, {results.name(leader)} gamed would {_pays_between(results, *ends)}."
-    return sentences(
-        f"The test ran on {counted(results.n_proxy_events, 'proxy event')}, when nothing was called and the "
-        "true load was metered.",
-        interval,
+        name = results.name(leader)
+        interval = f"With 95% confidence, {name}, when gamed, would {_pays_between(results, *ends)}."
+    days = " on days of high load" * results.has_peak_days
+    detail = sentences(
+        f"Methods were tested at {counted(results.n_proxy_events, 'proxy event')}{days}: nothing was called, "
+        "so the meter shows the true baseline.",
         f"Gaming is modelled, not observed, {price_sensitivity(results)}{_measured_instead(results)}.",
         history_gaming(results),
     )
+    return Answer("How sure is that?", interval, detail)
 
 
 def _measured_instead(results: Results) -> str:
@@ -119,7 +127,9 @@ def _measured_instead(results: Results) -> str:
         return ""
     measured = [row["elasticity"] for row in rows]
     ends = dict.fromkeys(exact(each, digits=2) for each in (min(measured), max(measured)))
-    return f"; the price trial in this data gives an elasticity of {' to '.join(ends)}"
+    assumed = results.run["elasticity"]
+    weaker = ", which would mean less gaming" * (assumed is not None and min(measured) > assumed)
+    return f"; the price trial in this data gives an elasticity of {' to '.join(ends)}{weaker}"
 
 
 def price_sensitivity(results: Results) -> str:
@@ -132,7 +142,7 @@ def price_sensitivity(results: Results) -> str:
 
 def history_gaming(results: Results) -> str:
     if results.settings["consumers"]["event_rate"]:
-        return "It includes raising load on ordinary days to lift later baselines."
+        return "The model includes raising load on ordinary days to lift later baselines."
     return (
         "Raising load on ordinary days to lift later baselines is left out, so no method is shown to be "
         "proof against gaming."

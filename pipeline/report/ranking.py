@@ -6,7 +6,7 @@ from pipeline.report.results import GAMED, PAYMENT_ERROR, TEN_IN_TEN, Results
 from pipeline.wording import NEGLIGIBLE, share
 
 # A self-report is scored as if everyone stayed in the program. Past this share, that score is not on offer.
-MOST_LEAVING_PCT = 10.0
+_MOST_LEAVING_PCT = 10.0
 MOST_FEATURED = 5
 
 
@@ -57,6 +57,11 @@ def leaving_pct(results: Results, method: str, pool_size: int, behaviour: str = 
     return rows[0]["leaving_pct"] if rows else 0.0
 
 
+def most_leaving_pct(results: Results) -> float:
+    """Never less than the study lets a design lose, or the report would rule out what the design chose."""
+    return float(max(_MOST_LEAVING_PCT, results.settings["design"]["max_leaving_pct"]))
+
+
 def headline_methods(results: Results, pool_size: int) -> list[str]:
     """The leader, then ten-in-ten if that was judged too."""
     ranking = rank(results, pool_size)
@@ -80,6 +85,6 @@ def _barred_because(results: Results, method: str, pool_size: int, behaviour: st
     if not results.is_self_report(method):
         return ""
     leaving = leaving_pct(results, method, pool_size, behaviour)
-    if leaving > MOST_LEAVING_PCT:
+    if leaving > most_leaving_pct(results):
         return f"{share(leaving)} would leave"
     return "a what-if" if results.settings["consumers"]["foresight"] else ""

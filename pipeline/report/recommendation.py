@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 
+from pipeline.report.descriptions import description
+from pipeline.report.document import Answer
 from pipeline.report.ranking import Ranking, rank, verdict
 from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, TEN_IN_TEN, Results
 from pipeline.wording import NEGLIGIBLE, listed, pools, sentences, share
@@ -10,7 +12,7 @@ MOST_NAMED = 3
 
 
 def finding(results: Results) -> str:
-    """The report in a sentence, for the smallest pool size."""
+    """The report in two sentences, for the smallest pool size."""
     ranking = rank(results, results.pool_sizes[0])
     where, best = pools(ranking.pool_size), ranking.best
     if best is None:
@@ -18,25 +20,26 @@ def finding(results: Results) -> str:
         return f"No method judged can be recommended for {where}: {listed(reasons)}."
     if ranking.all_equal:
         return f"No method is better than another for {where}: all have the same payment error when gamed."
-    name, error = results.name(best), _error(results, best, ranking.pool_size)
+    name = results.name(best)
+    money = (
+        "if customers game it to lift their baselines, its over- and underpayments add up to "
+        f"{_error(results, best, ranking.pool_size)} a season{_against_ten_in_ten(results, ranking)}."
+    )
     if len(ranking.usable) == 1:
         only = "that can be used" if ranking.barred else "judged"
-        return f"{name} is the only method {only} for {where}; gamed, its payment error is {error} a season."
-    smallest = (
-        f"smallest payment error{' of the usable methods' if ranking.order[0] != best else ''} when gamed"
-    )
-    measured = f"{smallest}, {error} a season{_against_ten_in_ten(results, ranking)}"
+        return f"{name} is the only method {only} for {where}: {money}"
     if ranking.winner:
-        return f"For {where}, use {name}: it has clearly the {measured}."
+        usable = "usable " * bool(ranking.barred)
+        return f"For {where}, use {name}: {money} That is clearly the least of any {usable}method."
     if not ranking.tested:
-        return f"There are too few proxy days to name a winner for {where}; {name} had the {measured}."
+        return f"For {where}, {name} leads: {money} There are too few days to name a winner."
     return (
-        f"For {where} there is no clear winner: {name} has the {measured}, "
-        f"but the data cannot tell it from {_any_of(results, ranking.tied)}."
+        f"For {where}, {name} leads: {money} There is no clear winner, as the data cannot tell {name} from "
+        f"{_any_of(results, ranking.tied)}."
     )
 
 
-def which_method(results: Results) -> str:
+def which_method(results: Results) -> Answer:
     """What the finding leaves unsaid: other pool sizes, honest customers, and what the leaders need."""
     first, *others = (rank(results, size) for size in results.pool_sizes)
     sizes_by_standing = defaultdict(list, {_advice(results, first): [first.pool_size]})
@@ -51,37 +54,46 @@ def which_method(results: Results) -> str:
         sizes_by_standing[standing].append(ranking.pool_size)
     advice, *by_size = (f"For {pools(*sizes)}, {standing}." for standing, sizes in sizes_by_standing.items())
     named = list(dict.fromkeys(each.best for each in leaders if each.best and not each.all_equal))
-    return sentences(
-        "The test is payment error: money paid wrongly, whether too much or too little.",
-        advice,
+    leader = [method for method in named if method == first.best]
+    detail = sentences(
+        *(f"{results.name(method)} is {description(results.methods[method])}." for method in leader),
+        *(f"Its score {listed(taken)}." for method in leader if (taken := _granted(results, method))),
         _if_honest(results, first),
         *by_size,
-        needs(results, named),
+        needs(results, [method for method in named if method not in leader]),
         control_validation(results, [each.pool_size for each in leaders if each.best == "control_group"]),
     )
+    return Answer("Which method?", advice, detail)
 
 
 def needs(results: Results, methods: list[str]) -> str:
     """What the scores of these methods take for granted."""
-    held_back, weather = (
-        [results.name(method) for method in methods if read in results.methods[method]["reads"]]
-        for read in ("other meters", "weather")
-    )
+    names_by_need = defaultdict(list)
+    for method in methods:
+        for need in _granted(results, method):
+            names_by_need[need].append(results.name(method))
+    return sentences(*(f"For {listed(names)}, the score {need}." for need, names in names_by_need.items()))
+
+
+def _granted(results: Results, method: str) -> list[str]:
     # A method that may read these does without them in a study that has none.
     has_others = results.run["meters"] > 1 or bool(results.settings["evaluation"]["group"])
     has_weather = any(row["max_temperature_c"] is not None for row in results.rows("proxy_events"))
-    verb = "needs" if len(held_back) == 1 else "need"
-    return sentences(
-        f"{listed(held_back)} {verb} some meters held back from each event." * bool(held_back and has_others),
-        f"For {listed(weather)}, actual temperature stands in for a weather forecast."
-        * bool(weather and has_weather),
-    )
+    reads = results.methods[method]["reads"]
+    granted = {
+        "assumes that some meters are held back from each event": has_others and "other meters" in reads,
+        "uses actual temperature in place of a weather forecast": has_weather and "weather" in reads,
+    }
+    return [words for words, applies in granted.items() if applies]
 
 
 def control_validation(results: Results, sizes: list[int]) -> str:
-    rows = [row for row in results.rows("control_tests") if row["pool_size"] in sizes]
-    shares = [f"{share(row['passes_pct'])} of {pools(row['pool_size'])}" for row in rows]
-    return f"The control group passes CAISO's validation for {listed(shares)}." * bool(rows)
+    sizes_by_share = defaultdict(list)
+    for row in results.rows("control_tests"):
+        if row["pool_size"] in sizes:
+            sizes_by_share[share(row["passes_pct"])].append(row["pool_size"])
+    shares = "; ".join(f"{passing} of {pools(*each)}" for passing, each in sizes_by_share.items())
+    return f"The control group passes CAISO's validation for {shares}." * bool(shares)
 
 
 def mark(ranking: Ranking, method: str) -> str:
@@ -125,23 +137,22 @@ def _standing(results: Results, ranking: Ranking) -> str:
 
 def _if_honest(results: Results, gamed: Ranking) -> str:
     honest = rank(results, gamed.pool_size, HONEST)
-    if not gamed.best or not honest.best or len(gamed.usable) == 1 or honest.all_equal:
+    if not gamed.best or not honest.best or len(gamed.usable) == 1 or honest.all_equal or gamed.all_equal:
         return ""
-    where = f" for {pools(gamed.pool_size)}" * (len(results.pool_sizes) > 1)
     if honest.best == gamed.best:
-        return f"{results.name(gamed.best)} also leads{where} if nobody games."
+        return "It also leads if nobody games."
     clear = verdict(results, honest.best, gamed.best, gamed.pool_size, HONEST) == "better"
     ahead = "does clearly better" if clear else "has an unclear lead"
     before, after = (results.scores(gamed.pool_size, each)[gamed.best] for each in (HONEST, GAMED))
     offset = before[EXCESS] < 0 and after[PAYMENT_ERROR] < before[PAYMENT_ERROR] - NEGLIGIBLE
     luck = f"; gaming happens to offset what {results.name(gamed.best)} underpays" * (clear and offset)
-    return f"If nobody games, {results.name(honest.best)} {ahead}{where}{luck}."
+    return f"If nobody games, {results.name(honest.best)} {ahead}{luck}."
 
 
 def _against_ten_in_ten(results: Results, ranking: Ranking) -> str:
     if TEN_IN_TEN not in ranking.order or ranking.best == TEN_IN_TEN:
         return ""
-    return f" against {_error(results, TEN_IN_TEN, ranking.pool_size)} for {results.name(TEN_IN_TEN)}"
+    return f", against {_error(results, TEN_IN_TEN, ranking.pool_size)} for {results.name(TEN_IN_TEN)}"
 
 
 def _error(results: Results, method: str, pool_size: int) -> str:

@@ -14,7 +14,7 @@ from pipeline.report.document import Paragraph
 from pipeline.report.palette import method_colours
 from pipeline.report.paths import settings_table, without_folders
 from pipeline.store.report import TOTAL_ROWS
-from pipeline.wording import amount, exact, sentences
+from pipeline.wording import amount, decimals_for, exact, fixed, sentences
 
 Row = dict[str, Any]
 
@@ -79,6 +79,17 @@ class Results:
     def n_proxy_events(self) -> int:
         return len(self.rows("proxy_events", day_set="main"))
 
+    @property
+    def has_peak_days(self) -> bool:
+        """Whether the proxy days were picked for their high load."""
+        evaluation = self.settings["evaluation"]
+        return isinstance(evaluation["days"], int) and evaluation["days_by"] == "load"
+
+    @property
+    def conventional(self) -> str:
+        """The rule that the line and the design are set against."""
+        return str(self.settings["design"]["against"])
+
     def n_judged(self, pool_size: int) -> int:
         """Resource-events, which are the same for every method."""
         return int(self.rows("scores", pool_size=pool_size)[0]["resource_events"])
@@ -117,7 +128,18 @@ class Results:
         return f"{exact(value)} {self.currency}"
 
     def money(self, value: float) -> str:
-        return f"{amount(value)} {self.currency}"
+        return f"{self.amount(value)} {self.currency}"
+
+    def amount(self, value: float) -> str:
+        """With no cents if the first page's table has none, so that a reader can find the figure there."""
+        return fixed(value) if abs(value) >= 1 and not self._first_decimals else amount(value)
+
+    def season_decimals(self, pool_size: int) -> int:
+        return decimals_for(row[EXCESS] for row in self.rows("scores", pool_size=pool_size))
+
+    @cached_property
+    def _first_decimals(self) -> int:
+        return self.season_decimals(self.pool_sizes[0])
 
     @cached_property
     def verdicts(self) -> dict[tuple[str, str, int, str], str]:

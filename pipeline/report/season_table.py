@@ -8,19 +8,14 @@ from pipeline.report.document import Basis, Table
 from pipeline.report.ranking import rank
 from pipeline.report.recommendation import mark
 from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results, Row
-from pipeline.wording import (
-    decimals_for,
-    listed,
-    pools,
-    sentences,
-)
+from pipeline.wording import listed, pools, sentences
 
 
 def season_table(results: Results, pool_size: int) -> Table:
     ranking = rank(results, pool_size)
     order = [*ranking.usable, *ranking.barred]
     honest, gamed = ([results.scores(pool_size, each)[m] for m in order] for each in (HONEST, GAMED))
-    places = decimals_for(row[EXCESS] for row in honest + gamed)
+    places = results.season_decimals(pool_size)
     columns = [
         method_names(results, order),
         numbers("Overpays, honest", honest, EXCESS, places, signed=True, interval=True),
@@ -29,7 +24,7 @@ def season_table(results: Results, pool_size: int) -> Table:
         words("Verdict", (mark(ranking, method) for method in order)),
     ]
     note = sentences(
-        "Overpayment is net: a minus sign underpays, which is no virtue.",
+        "Overpays is the net excess payment: a minus sign underpays, which is no virtue.",
         "Payment error adds over- and underpayments instead of letting them cancel, and ranks the methods.",
         "Small figures are 95% intervals. Verdicts compare methods on the same days, so a small but steady "
         "gap can be clear." * ranking.tested,

@@ -21,7 +21,7 @@ _PARTS = {
     ),
     "resource_extremes": (
         "resource_scores",
-        f"The {MOST_EXTREMES} highest and lowest honest excess payments by method, at the least pool size.",
+        f"The {MOST_EXTREMES} highest and lowest honest excess payments by method, in the smallest pools.",
     ),
     "control_tests": (
         "control_validation",

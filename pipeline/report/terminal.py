@@ -33,7 +33,7 @@ def summary(database: Path) -> str:
     page = first_page(Results(read_tables(database, _TABLES)))
     above = [*page.warnings, page.finding, f"{page.table.caption}. Gaming and self-reports are modelled."]
     self_reporting = page.answers[-1]
-    below = f"{self_reporting.lead} {self_reporting.text}"
+    below = f"{self_reporting.question} {self_reporting.text}"
     return "\n\n".join([*map(_paragraph, above), _table(page.table.columns), _paragraph(below)])
 
 

@@ -24,18 +24,20 @@ def write_workbook(document: Document, results: Results, path: Path) -> None:
         book.set_properties({"title": document.first_page.title, "comments": document.footer})
         writer = _Writer(book, document.footer)
         writer.findings(document)
-        writer.table(_numbers_of(document.first_page.table))
+        writer.table(_numbers_of(document.first_page.table, results))
         sheets = data_sheets(results)
         for sheet in (*guide_sheets(sheets, results), *sheets):
             writer.table(sheet)
 
 
-def _numbers_of(table: Table) -> Sheet:
+def _numbers_of(table: Table, results: Results) -> Sheet:
     values = {
         column.heading: [cell.number if column.numeric else cell.text for cell in column.cells]
         for column in table.columns
     }
-    return Sheet("Season", table.caption, pl.DataFrame(values))
+    ids = {results.name(method): method for method in results.methods}
+    rows = pl.DataFrame(values)
+    return Sheet("Season", table.caption, rows.insert_column(1, rows["Method"].replace(ids).alias("Id")))
 
 
 def _statements(document: Document) -> Iterator[tuple[str, str]]:
@@ -44,7 +46,7 @@ def _statements(document: Document) -> Iterator[tuple[str, str]]:
     yield from (("Note", warning) for warning in page.warnings)
     yield "Scope", page.scope
     yield "Finding", page.finding
-    yield from ((answer.lead, answer.text) for answer in page.answers)
+    yield from ((answer.question, answer.text) for answer in page.answers)
     yield "Sheet Season", f"{page.table.caption}. {page.table.basis}."
     for section in document.sections:
         paragraphs = [block for block in section.blocks if isinstance(block, Paragraph)]

@@ -6,6 +6,7 @@ from itertools import permutations
 
 import polars as pl
 
+from pipeline.baselines.rule import Rule
 from pipeline.report.results import Results
 
 
@@ -44,6 +45,7 @@ def crafted(
     trial=(),
     run=None,
     temperature_c=30.0,
+    max_leaving_pct=0.0,
     **consumers,
 ):
     """A difference in payment error is clear if it is over `margin`. `leaving` is by method and behaviour."""
@@ -54,7 +56,7 @@ def crafted(
         ]
     methods = list(dict.fromkeys(row["method"] for row in rows))
     tables = {
-        "runs": [_run(consumers) | (run or {})],
+        "runs": [_run(consumers, max_leaving_pct) | (run or {})],
         "scores": rows,
         "methods": [_method(method, (reads or {}).get(method, "earlier days")) for method in methods],
         "comparisons": _comparisons(rows, margin if intervals else float("inf")),
@@ -72,10 +74,11 @@ def crafted(
     return Results({name: pl.DataFrame(each) for name, each in tables.items()})
 
 
-def _run(consumers):
+def _run(consumers, max_leaving_pct):
     settings = {
         "data": {},
-        "evaluation": {"window": ["17:00-20:00"], "group": None},
+        "evaluation": {"window": ["17:00-20:00"], "group": None, "days": 20, "days_by": "load"},
+        "design": {"against": "caiso_10_10", "max_leaving_pct": max_leaving_pct},
         "program": {"events_per_season": 10},
         "consumers": {"elasticity": -0.3, "slope": None, "event_rate": 0, "foresight": 0} | consumers,
     }
@@ -100,9 +103,9 @@ def _method(method, reads):
         "family": family,
         "reads": reads,
         "changed": False,
-        "parameters": json.dumps(
-            {"adjustment": "ratio", "adjustment_cap": "none" if method == "Uncapped" else 1.2}
-        ),
+        "parameters": Rule(
+            adjustment="ratio", adjustment_cap="none" if method == "Uncapped" else 1.2
+        ).model_dump_json(),
     }
 
 

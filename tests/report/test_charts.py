@@ -7,6 +7,7 @@ import matplotlib
 from pipeline.report.charts.dots import Dot, DotRow, dot_chart
 from pipeline.report.charts.lines import Line, XAxis, line_chart
 from pipeline.report.charts.outliers import largest_to_scale
+from pipeline.report.charts.standalone import standalone
 
 
 def labels(svg):
@@ -42,3 +43,9 @@ def test_a_user_s_matplotlib_settings_change_nothing():
     plain = dot_chart(rows, "Bias")
     with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "axes.facecolor": "black"}):
         assert dot_chart(rows, "Bias") == plain
+
+
+def test_a_chart_in_its_own_file_carries_its_title_and_note_as_text():
+    chart = line_chart([Line("Cost", "#000000", [1, 2], [3, 4])], XAxis("Calls"), "USD")
+    texts = set(ElementTree.fromstring(standalone(chart, "A <b> title", "This & that")).itertext())
+    assert {"A <b> title", "Cost", "This & that"} <= texts

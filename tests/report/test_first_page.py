@@ -3,7 +3,7 @@ import pytest
 from pipeline.report.first_page import first_page
 from tests.report.crafted import crafted, score
 
-TEN = "caiso_10_10"
+TEN, FAIR = "caiso_10_10", "self_reported_deadband"
 
 
 def answers(results):
@@ -18,8 +18,9 @@ def verdicts(results):
 def test_a_clear_winner_is_named_with_its_money():
     results = crafted(score(TEN, 1500), score("Mine", 1200))
     assert first_page(results).finding == (
-        "For single meters, use Mine: it has clearly the smallest payment error when gamed, "
-        "1,200 USD a season against 1,500 USD for CAISO ten-in-ten."
+        "For single meters, use Mine: if customers game it to lift their baselines, its over- and "
+        "underpayments add up to 1,200 USD a season, against 1,500 USD for CAISO ten-in-ten. That is clearly "
+        "the least of any method."
     )
     assert verdicts(results) == {"Mine": "Best", "CAISO ten-in-ten": "Worse"}
 
@@ -28,7 +29,7 @@ def test_no_winner_is_named_when_the_paired_comparison_is_unclear():
     results = crafted(score("A", 100), score("B", 105), score("C", 200))
     finding = first_page(results).finding
     assert "no clear winner" in finding
-    assert finding.endswith("cannot tell it from B.")
+    assert finding.endswith("cannot tell A from B.")
     assert verdicts(results) == {"A": "Joint best", "B": "Joint best", "C": "Worse"}
 
 
@@ -39,9 +40,9 @@ def test_underpaying_most_does_not_win():
 
 def test_with_no_intervals_nothing_is_called_best():
     results = crafted(score("A", 100), score("B", 900), intervals=False)
-    assert first_page(results).finding.startswith("There are too few proxy days to name a winner")
+    assert first_page(results).finding.endswith("There are too few days to name a winner.")
     assert set(verdicts(results).values()) == {"Too few days"}
-    assert "1 proxy event," in answers(results)["sure"]
+    assert "1 proxy event " in answers(results)["sure"]
     assert "95%" not in answers(results)["sure"] + first_page(results).table.note
 
 
@@ -60,7 +61,7 @@ def test_a_self_report_that_everyone_would_leave_is_never_recommended():
     scores = score("self_reported", 10), score(TEN, 500), score("B", 900)
     results = crafted(*scores, leaving={("self_reported", "strategic"): 100})
     assert "use CAISO ten-in-ten" in first_page(results).finding
-    assert "of the usable methods" in first_page(results).finding
+    assert "of any usable method" in first_page(results).finding
     assert verdicts(results)["Plain self-report"] == "No: 100% would leave"
     assert "Plain self-report fails: 100% of participants" in answers(results)["self_reporting"]
     assert "use Plain self-report" in first_page(crafted(*scores)).finding
@@ -80,15 +81,14 @@ def test_foresight_is_labelled_and_cannot_win():
 
 
 def test_self_reporting_is_judged_at_each_pool_size():
-    fair = "self_reported_deadband"
     results = crafted(
         *(score(TEN, 100, size=size) for size in (1, 10, 50)),
-        *(score(fair, error, size=size) for size, error in ((1, 300), (10, 95), (50, 20))),
+        *(score(FAIR, error, size=size) for size, error in ((1, 300), (10, 95), (50, 20))),
         headlines={"line": "The line is at 50.", "design": "There is no design."},
     )
     assert answers(results)["self_reporting"] == (
-        "The line is at 50. Against the best other method, self-reporting that keeps its "
-        "participants is clearly worse for single meters; not clearly different for pools of 10; clearly "
+        "Yes, for pools of 50. The line is at 50. Against the best other method, self-reporting "
+        "is clearly worse for single meters; not clearly different for pools of 10; clearly "
         "better for pools of 50. There is no design."
     )
     assert "For pools of 50, Fair-deadband self-report is clearly best." in answers(results)["which"]
@@ -109,7 +109,7 @@ def test_the_smallest_pool_size_stands_in_for_single_meters():
 def test_overpayment_and_underpayment_are_told_apart_by_sign():
     text = answers(crafted(score(TEN, 900, 250, honest_excess=-40, floored=600)))["overpay"]
     assert "underpay by 40.00 USD if customers are honest, and overpay by 250 USD if they game it" in text
-    assert "gamed would overpay by 600 USD" in text
+    assert "would overpay by 600 USD when gamed" in text
 
 
 def test_a_different_leader_among_honest_customers_is_mentioned():
@@ -125,7 +125,7 @@ def test_no_method_is_shown_proof_against_gaming_that_was_not_modelled():
 def test_the_leader_s_assumptions_are_stated():
     results = crafted(score("A", 1), score("B", 90), reads={"A": "other meters, weather"})
     assert "held back" in answers(results)["which"]
-    assert "actual temperature stands in" in answers(results)["which"]
+    assert "actual temperature in place of a weather forecast" in answers(results)["which"]
     assert (
         "held back"
         not in answers(crafted(score("A", 1), score("B", 90), reads={"B": "other meters"}))["which"]
@@ -158,7 +158,8 @@ def test_nothing_is_assumed_of_weather_or_other_meters_that_the_study_lacks():
     alone = crafted(
         score("A", 1), reads={"A": "other meters, weather"}, run={"meters": 1}, temperature_c=None
     )
-    assert answers(alone)["which"].endswith("A is the only choice.")
+    assert "held back" not in answers(alone)["which"]
+    assert "temperature" not in answers(alone)["which"]
 
 
 def test_a_lead_that_is_owed_to_gaming_is_said_to_be():
@@ -176,23 +177,25 @@ def test_a_lead_that_is_owed_to_gaming_is_said_to_be():
 )
 def test_the_cheapest_design_is_set_against_a_conventional_program(low, high, standing):
     design = {"chosen": True, "pool_size": 50, "total_cost": 900, "extra_cost": 200}
-    results = crafted(score(TEN, 1), designs=[design | {"extra_cost_low": low, "extra_cost_high": high}])
+    design |= {"extra_cost_low": low, "extra_cost_high": high}
+    results = crafted(score(TEN, 500), score(FAIR, 1), designs=[design])
+    assert first_page(results).answers[-1].gist.startswith("Not once" if low == 100 else "Yes")
     assert answers(results)["self_reporting"].endswith(
-        f"for pools of 50, costs 900 USD a season against 700 USD for a conventional program ({standing})."
+        f"for pools of 50, costs 900 USD a season ({standing}), against 700 USD under CAISO ten-in-ten."
     )
 
 
 def test_a_self_report_does_not_lead_among_honest_customers_who_would_leave():
     scores = score("self_reported", 900, honest_error=1), score("A", 100), score("B", 200)
     results = crafted(*scores, leaving={("self_reported", "honest"): 100})
-    assert "A also leads if nobody games." in answers(results)["which"]
+    assert "It also leads if nobody games." in answers(results)["which"]
 
 
 def test_an_assumed_elasticity_is_set_beside_the_one_measured():
     results = crafted(score(TEN, 1), trial=[{"elasticity": -0.052, "used": False}])
-    assert (
-        "the price trial in this data gives an elasticity of \N{MINUS SIGN}0.052." in answers(results)["sure"]
-    )
+    assert "elasticity of \N{MINUS SIGN}0.052, which would mean less gaming." in answers(results)["sure"]
+    stronger = crafted(score(TEN, 1), trial=[{"elasticity": -0.5, "used": False}])
+    assert "less gaming" not in answers(stronger)["sure"]
 
 
 def test_a_control_group_that_leads_comes_with_its_validation():
@@ -211,3 +214,44 @@ def test_another_method_is_named_for_pools_only_if_it_clearly_beats_the_first():
     assert answers(crafted(*scores))["which"].endswith(
         "For pools of 10, no usable method clearly beats A. For pools of 50, B is clearly best."
     )
+
+
+@pytest.mark.parametrize(
+    ("error", "options", "gist"),
+    [
+        (300, {}, "No: another method pays more accurately."),
+        (95, {}, "It could, but with no clear gain."),
+        (20, {}, "Yes, for single meters."),
+        (20, {"leaving": {(FAIR, "strategic"): 50}}, "Not on this study's terms."),
+        (20, {"intervals": False}, "This study cannot say."),
+        (20, {"foresight": 0.5}, "A what-if cannot say."),
+    ],
+)
+def test_the_question_on_self_reporting_gets_a_straight_answer(error, options, gist):
+    assert first_page(crafted(score(TEN, 100), score(FAIR, error), **options)).answers[-1].gist == gist
+
+
+def test_the_report_accepts_as_many_leavers_as_the_design_does_and_counts_them():
+    scores, leaving = (score(TEN, 500), score("self_reported", 10)), {("self_reported", "strategic"): 20}
+    assert verdicts(crafted(*scores, leaving=leaving))["Plain self-report"] == "No: 20% would leave"
+    lenient = crafted(*scores, leaving=leaving, max_leaving_pct=25)
+    assert verdicts(lenient)["Plain self-report"] == "Best"
+    assert "loses some: 20% of participants" in answers(lenient)["self_reporting"]
+
+
+def test_errors_larger_than_the_fair_payment_are_pointed_out():
+    # The fair payment is 500.
+    swamped = crafted(score("A", 800), score("A", 120, size=50))
+    assert "exceed the fair payment; in pools of 50 they fall to 120 USD." in answers(swamped)["overpay"]
+    assert "exceed" not in answers(crafted(score("A", 400)))["overpay"]
+
+
+def test_the_peak_days_of_a_few_meters_come_with_a_warning():
+    assert first_page(crafted(score("A", 1), run={"meters": 1})).warnings[0].startswith("With only 1 meter,")
+    assert first_page(crafted(score("A", 1))).warnings == []
+
+
+def test_a_sentence_rounds_money_as_the_table_does():
+    results = crafted(score("A", 200, -87.39), score("B", 900, 400), score("C", 990, 700))
+    assert first_page(results).table.rows[0][1].text == "\N{MINUS SIGN}87"
+    assert "underpay by 87 USD" in answers(results)["overpay"]

@@ -18,15 +18,16 @@ def report_of(folder, readings, settings, **tables):
     run_study(write_study(folder, readings, settings, **tables))
     document = findings(Results(read_tables(folder / "study.duckdb")))
     assert not re.search(r"\b(nan|inf|None%|null)\b|[{}]|\.\.|\s[.,]|n/a", prose(document))
+    assert not re.search(
+        r"(?<![\d.,])1 (meters|pools|events|days|methods)|pools of 1\b(?![,.]\d)", prose(document)
+    )
     return document
 
 
 def prose(document):
     page = document.first_page
-    blocks = [*page.answers, *(block for section in document.sections for block in section.blocks)]
-    return " ".join(
-        [page.finding, *page.warnings, *(each.text for each in blocks if isinstance(each, Paragraph))]
-    )
+    texts = (each.text for each in (*page.answers, *blocks_of(document, Paragraph)))
+    return " ".join([page.finding, *page.warnings, *texts])
 
 
 def blocks_of(document, kind):
@@ -49,7 +50,7 @@ def test_no_load_at_all(tmp_path):
     settings = f"[evaluation]\n{FEW_METHODS}days = 5\npool_sizes = [1, 2]"
     document = report_of(tmp_path, tidy_readings(np.zeros((4, 40 * 24))), settings)
     assert "adds up to zero" in document.first_page.warnings[0]
-    assert document.first_page.finding.startswith("For single meters there is no clear winner")
+    assert document.first_page.finding.count("no clear winner") == 1
     assert "Bias against precision" in [section.title for section in document.omitted]
 
 
@@ -97,7 +98,7 @@ def test_what_was_left_out_is_counted_with_its_reason(patchy):
 
 def test_changed_skipped_and_unconfirmed_rules_are_named(patchy):
     assert "CAISO ten-in-ten (changed)" in [row[0].text for row in patchy.first_page.table.rows]
-    assert "CAISO weather match: It needs data.temperature." in prose(patchy)
+    assert "CAISO weather match (caiso_weather): It needs data.temperature." in prose(patchy)
     assert re.search("could not be confirmed from a source for .*PJM four-in-five", prose(patchy))
 
 
@@ -116,4 +117,4 @@ def test_real_reports_are_settled_even_if_self_reporting_was_not_compared(tmp_pa
     )
     (table,) = (each for each in blocks_of(document, Table) if each.caption.startswith("Settlement"))
     owed = {row[0].text: row[2].text for row in table.rows}
-    assert owed == {"CAISO ten-in-ten": "0.00", "Plain self-report (real reports)": "0.10"}
+    assert owed == {"CAISO ten-in-ten": "0.00", "Plain self-report (filed reports)": "0.10"}

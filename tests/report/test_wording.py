@@ -1,7 +1,7 @@
 import pytest
 
 from pipeline.report.paths import file_name
-from pipeline.wording import amount, exact, fixed, listed, pools, share
+from pipeline.wording import amount, exact, fixed, listed, pools, share, some_of
 
 
 @pytest.mark.parametrize(
@@ -34,6 +34,16 @@ def test_a_price_is_shown_as_it_was_set():
 def test_a_long_list_is_cut_but_never_to_save_one_name():
     assert listed(list("abc"), most=2) == "a, b and c"
     assert listed(list("abcd"), "or", most=2) == "a, b or 2 others"
+
+
+def test_some_of_a_number_is_never_1_of_1():
+    assert [some_of(*pair, "pool") for pair in ((0, 1), (1, 1), (0, 3), (2, 3), (3, 3))] == [
+        "no pool",
+        "the one pool",
+        "none of 3 pools",
+        "2 of 3 pools",
+        "all 3 pools",
+    ]
 
 
 def test_pool_sizes_in_words():

@@ -71,5 +71,5 @@ def _label(shift: Shift, lows: Floats, highs: Floats) -> Label:
     x, y = np.clip(shift.end, lows, highs)
     text = clipped(shift.label, 25)
     if (x, y) != shift.end:
-        text += f"\noff the chart at {fixed(shift.end[1])}"
+        text += f"\noff the chart at {fixed(shift.end[1])}%"
     return Label(text, x, y, shift.colour)

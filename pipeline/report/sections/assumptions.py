@@ -3,7 +3,7 @@
 from pipeline.report.columns import method_names, words
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.first_page import SIMULATED, history_gaming, price_sensitivity
-from pipeline.report.ranking import MOST_LEAVING_PCT
+from pipeline.report.ranking import most_leaving_pct
 from pipeline.report.recommendation import needs
 from pipeline.report.results import Results
 from pipeline.wording import capitalised, counted, listed, sentences
@@ -26,7 +26,8 @@ def assumptions(results: Results) -> Section:
         "Ranking.": (
             "Methods are ranked by gamed payment error, and one is called best only if a paired comparison "
             "puts it clearly ahead of every other usable method. A self-report is not usable if "
-            f"more than {MOST_LEAVING_PCT:g}% of resources expect a loss from joining."
+            f"more than {most_leaving_pct(results):g}% of resources expect a loss from joining."
+            f"{_design_is_stricter(results)}"
         ),
         "Intervals.": (
             "They come from resampling days and resources, and need five days or more. They leave out doubt "
@@ -38,7 +39,7 @@ def assumptions(results: Results) -> Section:
         "Market rules.": _market_rules(results, ran),
         "Skipped.": sentences(
             *(
-                f"{results.name(m)}: {row['skipped_because']}"
+                f"{results.name(m)} ({m}): {row['skipped_because']}"
                 for m, row in results.methods.items()
                 if m not in ran
             )
@@ -55,6 +56,13 @@ def _metered(results: Results) -> str:
         "Load is net of exports." if net else "Load is imported energy: exports count as zero.",
         f"{SIMULATED} Metered means read from the simulated meters." * results.run["simulated"],
     )
+
+
+def _design_is_stricter(results: Results) -> str:
+    allowed_pct = results.settings["design"]["max_leaving_pct"]
+    if not results.rows("designs") or allowed_pct == most_leaving_pct(results):
+        return ""
+    return f" The search for a design is stricter, and allows {allowed_pct:g}% (design.max_leaving_pct)."
 
 
 def _market_rules(results: Results, ran: list[str]) -> str:
@@ -75,8 +83,12 @@ def _methods_table(results: Results, ran: list[str]) -> Table:
     rows = [results.methods[method] for method in ran]
     columns = [
         method_names(results, ran),
-        words("In the study file", ran),
         words("Reads", (capitalised(row["reads"]) for row in rows)),
         words("Unconfirmed", (capitalised(row["unconfirmed"] or "") for row in rows)),
     ]
-    return Table("The methods", columns, note="The workbook has each method's parameters.", folded=True)
+    return Table(
+        "What each method reads, and what is unconfirmed",
+        columns,
+        note="The workbook has each method's parameters.",
+        folded=True,
+    )

@@ -7,7 +7,7 @@ from pipeline.report.document import Basis, Block, Figure, Omitted, Paragraph, S
 from pipeline.report.panels import INTERVALS_NOTE, dot, method_panel
 from pipeline.report.ranking import headline_methods, rank
 from pipeline.report.results import HONEST, Results
-from pipeline.wording import counted, percent, pools, sentences
+from pipeline.wording import counted, percent, pools, sentences, some_of
 
 TITLE = "The choice of days"
 _DAYS_CHOSEN = {
@@ -17,8 +17,8 @@ _DAYS_CHOSEN = {
     "random": ("study's days", "at random"),
 }
 _WHY_LOW = (
-    "A baseline is built from earlier days, so days picked for high load tend to make every method look low. "
-    "Real events are called on such days, so that shortfall is real too, and gaming can hide it."
+    "A baseline is built from earlier days, so days of high load tend to make every method look low. Where "
+    "real events are called on such days, that shortfall is real too, and gaming can hide it."
 )
 
 
@@ -63,7 +63,7 @@ def _contrast(results: Results, size: int, name: str) -> str:
     n_lower = sum(main < random for random, main in pairs)
     return (
         f"For {pools(size)}, the median method's honest bias is {figures}; "
-        f"it is lower on the {name} for {n_lower} of {len(pairs)} methods."
+        f"it is lower on the {name} for {some_of(n_lower, len(pairs), 'method')}."
     )
 
 

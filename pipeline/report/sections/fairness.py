@@ -69,8 +69,8 @@ def _acceptance(results: Results, sizes: list[int]) -> str:
         )
         clauses.append(f"{share(most)} of {pools(size)}")
     return (
-        f"PJM and AEMO accept a resource's baseline if its RRMSE is under {ACCEPTED_RRMSE_PCT:g}%. "
-        f"With honest customers, the method that does best on this test passes "
+        "Two market operators, PJM and Australia's AEMO, accept a resource's baseline if its RRMSE is under "
+        f"{ACCEPTED_RRMSE_PCT:g}%. With honest customers, the method that does best on this test passes "
         f"{' and '.join(clauses)}."
     )
 

@@ -18,23 +18,26 @@ from pipeline.report.first_page import history_gaming, price_sensitivity
 from pipeline.report.panels import BEHAVIOURS, dot
 from pipeline.report.ranking import rank
 from pipeline.report.results import BEHAVIOUR_WORDS, EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results, Row
-from pipeline.wording import NEGLIGIBLE, capitalised, counted, fixed, listed, pools, sentences, share
+from pipeline.wording import NEGLIGIBLE, capitalised, counted, fixed, listed, pools, sentences, share, some_of
 
 
 def gaming(results: Results) -> Section:
     introduction = (
-        "A customer with notice of an event can lift an adjusted baseline by using more in the hours that "
-        "the adjustment reads. The model moves load until the discomfort matches the gain, "
+        "Many rules adjust the baseline to match load shortly before the event. A customer with notice can "
+        "lift it by using more then. The modelled customer does so until the discomfort matches the gain, "
         f"{price_sensitivity(results)}."
     )
     blocks: list[Block] = [Paragraph(sentences(introduction, history_gaming(results), _most_added(results)))]
     if waste := waste_that_pays(results):
         blocks.append(Paragraph(waste, "Waste pays."))
-    for size in results.end_sizes:
-        if rows := [
-            row for row in results.rows("break_even", pool_size=size) if row["adjusted_rrmse_pct"] is not None
-        ]:
-            blocks += [Paragraph(_worth_adjusting(rows, size)), _break_even_table(results, rows, size)]
+    scored = [row for row in results.rows("break_even") if row["adjusted_rrmse_pct"] is not None]
+    by_size = {
+        size: rows for size in results.end_sizes if (rows := [r for r in scored if r["pool_size"] == size])
+    }
+    if by_size:
+        worth = sentences(*(_worth_adjusting(rows, size) for size, rows in by_size.items()))
+        blocks.append(Paragraph(worth, "Does adjusting help?"))
+    blocks += [_break_even_table(results, rows, size) for size, rows in by_size.items()]
     return Section("Gaming", blocks)
 
 
@@ -51,8 +54,8 @@ def waste_that_pays(results: Results) -> str:
         f"{results.name(row['method'])} ({share(100 * row['resource_events'] / judged)})" for row in rows
     ]
     return (
-        f"For {pools(size)}, a kWh wasted before an event earns more than it costs in some share of "
-        f"cases under {listed(shares)}."
+        f"For {pools(size)}, a kWh wasted before an event earns more than it costs under these methods, "
+        f"in this share of cases: {listed(shares)}."
     )
 
 
@@ -69,7 +72,7 @@ def _most_added(results: Results) -> str:
 
 def _standing(row: Row) -> str:
     if row["adjusted_rrmse_pct"] >= row["unadjusted_rrmse_pct"]:
-        return "Never helps"
+        return "No help, even honest"
     limit, rise = row["break_even_rise_pct"], row["modelled_rise_pct"] or 0
     if limit is None:
         return "Still helps" if rise <= 100 else "Not measured"
@@ -78,13 +81,16 @@ def _standing(row: Row) -> str:
 
 def _worth_adjusting(rows: list[Row], size: int) -> str:
     standings = [_standing(row) for row in rows]
-    n_helping = len(rows) - standings.count("Never helps")
-    rules = counted(len(rows), "adjusted rule")
-    helps = f"For {pools(size)}, the adjustment lowers honest RRMSE in {n_helping} of {rules}."
-    lost = (
-        f"The modelled rise in pre-event load undoes that in {standings.count('Lost to gaming') or 'none'}."
+    n_helping = len(rows) - standings.count("No help, even honest")
+    helps = (
+        f"For {pools(size)}, it lowers honest RRMSE under {some_of(n_helping, len(rows), 'adjusted rule')}"
     )
-    return sentences(helps, lost * bool(n_helping))
+    if not n_helping:
+        return f"{helps}."
+    n_lost = standings.count("Lost to gaming")
+    if not n_lost:
+        return f"{helps}, and modelled gaming is not shown to undo that."
+    return f"{helps}, but modelled gaming undoes that{f' under {n_lost} of them' * (n_lost < n_helping)}."
 
 
 def _break_even_table(results: Results, rows: list[Row], size: int) -> Table:
@@ -93,19 +99,19 @@ def _break_even_table(results: Results, rows: list[Row], size: int) -> Table:
     limits = [row["break_even_rise_pct"] for row in rows]
     columns = [
         method_names(results, (row["method"] for row in rows)),
-        numbers("RRMSE without", rows, "unadjusted_rrmse_pct", 1),
-        numbers("RRMSE with", rows, "adjusted_rrmse_pct", 1),
+        numbers("RRMSE, unadjusted", rows, "unadjusted_rrmse_pct", 1),
+        numbers("RRMSE, adjusted", rows, "adjusted_rrmse_pct", 1),
         Column(
             "Break-even rise",
             [Cell("over 100" if each is None else fixed(each, 1), number=each) for each in limits],
             numeric=True,
         ),
-        numbers("Modelled rise", rows, "modelled_rise_pct", 1),
+        numbers("Rise from gaming", rows, "modelled_rise_pct", 1),
         words("Adjustment", map(_standing, rows)),
     ]
     note = (
         "The break-even is the rise in pre-event load at which the rule is no more accurate with its "
-        "adjustment than without. It and the two RRMSEs come from the meters; only the last rise is modelled."
+        "adjustment than without. It and the two RRMSEs are metered; the rise from gaming is modelled."
     )
     caption = f"Is the adjustment worth having? {capitalised(pools(size))}, in %"
     return Table(caption, columns, None, note, folded=size != results.pool_sizes[-1])
@@ -115,7 +121,7 @@ def sweep(results: Results) -> Section | Omitted:
     title = "Tuning a rule"
     sizes = sorted({row["pool_size"] for row in results.rows("sweep_scores")})
     if not sizes:
-        return Omitted(title, "It needs values of m or cap in evaluation.sweep.")
+        return Omitted(title, "It needs numbers of days (m) or caps to try, in evaluation.sweep.")
     ends = sorted({sizes[0], sizes[-1]})
     rule = results.rows("sweep_scores")[0]["method"]
     text = sentences(

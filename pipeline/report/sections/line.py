@@ -8,7 +8,7 @@ from pipeline.report.panels import pool_size_axis
 from pipeline.report.results import Results, Row
 from pipeline.wording import exact, sentences
 
-TITLE = "Where the line is"
+TITLE = "Where self-reporting starts to pay"
 
 
 def line(results: Results) -> Section | Omitted:
@@ -79,9 +79,10 @@ def _lines_table(results: Results, rows: list[Row], rule: str) -> Table:
         words(f"Reward {results.price(reward)}/kWh", (cells.get((each, reward)) for each in elasticities))
         for reward in sorted({reward for _, reward in cells})
     ]
-    note = (
-        "It is clearly better at this size and at every larger one tried. In brackets it is ahead, but not "
-        "clearly. A star marks the study's own setting."
+    note = sentences(
+        "It is clearly better at this size and at every larger one tried.",
+        "In brackets it is ahead, but not clearly." * any("(" in cell for cell in cells.values()),
+        "A star marks the study's own setting.",
     )
     return Table(f"The pool size from which self-reporting beats {rule}", columns, Basis.MODELLED, note)
 

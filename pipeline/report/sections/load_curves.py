@@ -22,7 +22,7 @@ def load_curves(results: Results) -> Section:
     curves = Curves(results)
     resource = "meter" if curves.pool_size == 1 else f"pool of {curves.pool_size:,}"
     text = (
-        f"The curves are the mean {resource} over {counted(len(curves.events), 'proxy event')} at "
+        f"The curves show the average {resource} over {counted(len(curves.events), 'proxy event')} at "
         f"{curves.clock(0)}. Nothing was called, so a perfect baseline would lie on the metered load. "
         "The event's hours are shaded."
     )

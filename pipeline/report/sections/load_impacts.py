@@ -29,7 +29,7 @@ def load_impacts(results: Results) -> list[Block]:
     blocks: list[Block] = [
         Paragraph(_summary(hours, name, len(every) < results.total_rows("load_impacts")), "Load impacts."),
         _figure(results, latest),
-        _table(results, latest[:MOST_HOURS], f"Its hours under {name}", False),
+        _table(results, latest[:MOST_HOURS], f"The latest event by hour, under {name}", False),
     ]
     if len(latest) < len(hours):
         shown = hours[-MOST_HOURS:]
@@ -41,10 +41,10 @@ def load_impacts(results: Results) -> list[Block]:
 def _summary(hours: list[Row], name: str, is_cut: bool) -> str:
     reference, impact = (sum(hour[key] for hour in hours) for key in ("reference_kwh", "impact_kwh"))
     n_events = len({hour["event_id"] for hour in hours})
-    of_reference = f", or {percent(100 * abs(impact / reference))} of the reference load" if reference else ""
+    of_reference = f" ({percent(100 * abs(impact / reference))} of it)" if reference else ""
     return sentences(
         f"Under {name}, load was {amount(abs(impact))} kWh {'below' if impact >= 0 else 'above'} the "
-        f"baseline over {'the latest ' * is_cut}{counted(n_events, 'event')}{of_reference}.",
+        f"baseline{of_reference} over {'the latest ' * is_cut}{counted(n_events, 'event')}.",
         "The workbook has the hours under every method.",
     )
 
@@ -103,6 +103,7 @@ def _table(results: Results, hours: list[Row], caption: str, folded: bool) -> Ta
         columns.append(numbers("\N{DEGREE SIGN}C", hours, "temperature_c", 1))
     note = sentences(
         "Impact is the reference load, which is the baseline, less the observed load.",
-        "Its percentiles come from the method's errors on proxy events." * has_percentiles,
+        "The 10th to 90th are percentiles of the impact, from the method's errors on proxy events."
+        * has_percentiles,
     )
     return Table(f"{caption}, in kWh", columns, _basis(hours), note, folded)

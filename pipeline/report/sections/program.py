@@ -2,17 +2,17 @@
 
 from pipeline.report.charts.lines import Line, XAxis, line_chart, spaced_ticks
 from pipeline.report.columns import numbers, words
-from pipeline.report.design_chart import MOST_COST_MULTIPLE, trade_off
-from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Section, Table
+from pipeline.report.design_chart import MOST_COST_MULTIPLE, trade_off, trade_off_note
+from pipeline.report.document import Basis, Block, Cell, Column, Figure, Omitted, Panel, Section, Table
 from pipeline.report.palette import ACCENT, FAINT, INK
-from pipeline.report.results import TEN_IN_TEN, Results, Row
-from pipeline.wording import sentences
+from pipeline.report.results import Results, Row
+from pipeline.wording import exact, sentences
 
 TITLE = "Designing the program"
 
 
 def program(results: Results) -> Section | Omitted:
-    blocks = [*_design(results), *_operator_cost(results), *_supply(results)]
+    blocks = [*_design(results), *_supply(results), *_operator_cost(results)]
     if not blocks:
         return Omitted(TITLE, "It needs a self-reported method, and customers who respond to the reward.")
     return Section(TITLE, blocks)
@@ -31,10 +31,12 @@ def _design(results: Results) -> list[Block]:
     panels += [Panel("What the group drawn delivers", _calls_chart(calls))] if calls else []
     if panels:
         note = sentences(
-            "The upright line marks the design chosen." * any(row["chosen"] for row in designs),
+            trade_off_note(designs) if designs else "",
             "Calling uses the study's own call probability." * bool(calls),
         )
-        blocks.append(Figure("Calling at random", panels, Basis.MODELLED, note))
+        blocks.append(
+            Figure("The design" + ", and calling at random" * bool(calls), panels, Basis.MODELLED, note)
+        )
     if designs:
         blocks.append(_designs_table(results, designs))
     return blocks
@@ -49,24 +51,30 @@ def _designs_table(results: Results, designs: list[Row]) -> Table:
             min(alike, key=lambda row: (not row["chosen"], bool(row["ruled_out_because"]), row["total_cost"]))
         )
     columns = [
-        words("Program", map(_program_name, rows)),
+        words("Program", (_program_name(results, row) for row in rows)),
         numbers("Pool size", rows, "pool_size", 0),
         numbers(f"Total cost ({results.currency})", rows, "total_cost"),
-        numbers("Call probability", rows, "call_probability", 2),
-        numbers("Penalty lambda", rows, "penalty_lambda"),
-        numbers("Deadband (kWh a meter-hour)", rows, "deadband_kwh"),
+        _setting("Call probability", rows, "call_probability"),
+        _setting("Penalty lambda", rows, "penalty_lambda"),
+        _setting("Deadband (kWh a meter-hour)", rows, "deadband_kwh"),
         numbers("Meters recruited", rows, "meters_recruited", 0),
     ]
     note = (
         "Each delivers the same reduction for a season. Total cost is the fair payment, the payment error "
-        "and recruitment, so underpaying is never a saving."
+        "and recruitment, so underpaying is never a saving. A larger lambda is a softer penalty."
     )
     return Table("The cheapest program of each kind at each pool size", columns, Basis.MODELLED, note)
 
 
-def _program_name(row: Row) -> str:
+def _setting(heading: str, rows: list[Row], key: str) -> Column:
+    """As it would be typed into a study file: rounding could turn a small one into zero."""
+    cells = [Cell("" if row[key] is None else exact(row[key], 3), number=row[key]) for row in rows]
+    return Column(heading, cells, numeric=True)
+
+
+def _program_name(results: Results, row: Row) -> str:
     if row["program"] == "conventional":
-        return "Conventional"
+        return results.name(results.conventional)
     if row["ruled_out_because"]:
         return f"Self-report, ruled out: {row['ruled_out_because']}"
     return "Self-report, chosen" if row["chosen"] else "Self-report"
@@ -80,7 +88,7 @@ def _operator_cost(results: Results) -> list[Block]:
         near = [row for row in rows if row["cost_with_recruitment"] <= most]
         panels = [_cost_panel(results, rows, "without"), _cost_panel(results, near, "with")]
         note = (
-            "This is the paper's calculation, which has no deadband and no forecast error. "
+            "Ideal pays for the reduction and nothing else. "
             "The upright line marks the least cost with recruitment."
         )
         blocks.append(Figure("A season's cost against the call probability", panels, Basis.MODELLED, note))
@@ -89,12 +97,11 @@ def _operator_cost(results: Results) -> list[Block]:
 
 def _cost_panel(results: Results, rows: list[Row], word: str) -> Panel:
     probabilities = [row["call_probability"] for row in rows]
-    conventional = next((row["conventional_method"] for row in results.rows("lines")), TEN_IN_TEN)
     lines = [
         Line(label, colour, probabilities, [row[key] for row in rows], dashed=key == "fair_payment")
         for label, colour, key in (
             ("Self-reported", results.colour("self_reported"), f"cost_{word}_recruitment"),
-            ("Conventional", results.colour(conventional), f"conventional_{word}_recruitment"),
+            ("Conventional", results.colour(results.conventional), f"conventional_{word}_recruitment"),
             ("Ideal", INK, "fair_payment"),
         )
     ]

@@ -26,9 +26,9 @@ def quality(results: Results) -> Section:
 
 def _readings(results: Results) -> str:
     totals, rejected = results.rows("quality_totals")[0], results.rows("rejected_reasons")
-    coverage = f"Coverage is {percent(totals['median_coverage_pct'])}"
+    coverage = f"They cover {_coverage(totals['median_coverage_pct'])} of intervals"
     if totals["meters"] > 1:
-        coverage += f" for the median meter and {percent(totals['least_coverage_pct'])} for the worst"
+        coverage += f" for the median meter and {_coverage(totals['least_coverage_pct'])} for the worst"
     reasons = listed([f"{row['reason'].replace('_', ' ')} ({row['rows']:,})" for row in rejected])
     return sentences(
         f"There are {counted(totals['readings'], 'reading')} from {counted(totals['meters'], 'meter')}.",
@@ -40,6 +40,11 @@ def _readings(results: Results) -> str:
     )
 
 
+def _coverage(pct: float | None) -> str:
+    """100% only if nothing is missing."""
+    return "over 99.9%" if pct and 99.9 < pct < 100 else percent(pct)
+
+
 def _checks_table(results: Results) -> Table:
     rows = results.rows("quality_summary")
     columns = [
@@ -47,17 +52,20 @@ def _checks_table(results: Results) -> Table:
         numbers("Meters", rows, "meters", 0),
         numbers("Share (%)", rows, "share_pct", 1),
     ]
-    return Table("Checks on the readings", columns, Basis.METERED, "A finding changes no reading.")
+    return Table(
+        "Checks on the readings", columns, Basis.METERED, "A check only flags a meter. No reading is changed."
+    )
 
 
 def _judged(results: Results) -> str:
     clauses = []
     for size in results.pool_sizes:
         possible = results.run["meters"] // size * results.n_proxy_events
-        clauses.append(f"{possible - results.n_judged(size):,} of {possible:,} for {pools(size)}")
+        if n_left_out := possible - results.n_judged(size):
+            clauses.append(f"{n_left_out:,} of {possible:,} for {pools(size)}")
     return (
         "A resource-event is one meter or pool on one proxy event. It counts only if its load is metered and "
-        f"every method has a baseline for it. That leaves out {listed(clauses)}."
+        f"every method has a baseline for it. That leaves out {listed(clauses) or 'none'}."
     )
 
 

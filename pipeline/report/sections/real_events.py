@@ -21,7 +21,7 @@ from pipeline.report.sections.load_impacts import load_impacts
 from pipeline.wording import counted, fixed, listed, sentences
 
 TITLE = "Real events"
-_BASIS_WORDS = {"meter": "", "report": "real reports", "modelled_report": "modelled reports"}
+_BASIS_WORDS = {"meter": "", "report": "filed reports", "modelled_report": "modelled reports"}
 
 
 def real_events(results: Results) -> Section | Omitted:
@@ -55,11 +55,11 @@ def _settled(results: Results, totals: list[Row]) -> str:
     return sentences(
         f"The data has {counted(max(row['events'] for row in totals), 'real event')}. "
         "Each called meter was settled alone, under every method.",
-        f"On baselines from the meters, the total owed is {span} {results.currency}." * bool(paid),
+        f"Self-reports aside, the total owed is {span} {results.currency}." * bool(paid),
         "The true reduction cannot be metered, so these totals show how far the methods disagree, not which "
         "is right." * (len(totals) > 1),
-        f"Lines that could not be settled are flagged and hold no money; over all methods, the reasons are "
-        f"{listed(flagged)}." * bool(flagged),
+        "A ledger line is one meter at one event. One that cannot be settled is flagged and holds no money; "
+        f"over all methods, the reasons are {listed(flagged)}." * bool(flagged),
     )
 
 
@@ -89,8 +89,8 @@ def _settlement_table(results: Results, rows: list[Row]) -> Table:
     if not any(row["penalty"] for row in rows):
         columns = [column for column in columns if column.heading != "Penalties"]
     note = (
-        "Owed is payments less penalties. Floored counts a negative payment as zero. Methods that flag "
-        "different lines are not settling the same meters."
+        "Owed is payments less penalties, so a minus sign is owed by customers. Floored counts a negative "
+        "payment as zero. Methods that flag different lines are not settling the same meters."
     )
     return Table(f"Settlement under each method, in {results.currency}", columns, Basis.ESTIMATED, note)
 

@@ -26,6 +26,7 @@ def self_reports(results: Results) -> Section | Omitted:
             )
         ]
         blocks.append(Figure("Inflation against the gain from joining", panels, Basis.MODELLED))
+    rows.sort(key=lambda row: methods.index(row["method"]))
     blocks += [_error_table(results, rows), _gain_table(results, rows)]
     if coverage := results.rows("forecast_coverage"):
         blocks.append(Paragraph(_coverage(coverage), "The customer's forecast."))
@@ -57,7 +58,7 @@ def _outcome(results: Results, method: str) -> str:
         if row["inflation_pct"] is not None
     ]
     leaving = [f"{share(row['leaving_pct'])} of {pools(row['pool_size'])}" for row in ends]
-    return sentences(*split, f"A loss from joining is expected by {listed(leaving)}.")
+    return sentences(*split, f"Of those who join, {listed(leaving)} would expect to lose money.")
 
 
 def _coverage(rows: list[Row]) -> str:
@@ -68,7 +69,7 @@ def _coverage(rows: list[Row]) -> str:
         for size in sizes
     ]
     return (
-        f"Its {claims} ranges held the metered load in these shares of intervals: {'; '.join(held)}. "
+        f"Its {claims} ranges held the metered load this often: {'; '.join(held)}. "
         "Where a range holds less often than it claims, real penalties exceed what the customer expects."
     )
 

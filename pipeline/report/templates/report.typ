@@ -52,13 +52,19 @@
   let dot = if column.cells.any(cell => cell.colour != "") { 12pt } else { 0pt }
   let detail = if detail > 0pt { detail + 5pt } else { 0pt }
   let heading = measure(strong(longest(column.heading.split(" ")))).width
-  (whole: calc.max(dot + value + detail, heading) + 2 * cell-inset + 2pt, detail: detail)
+  let bare = calc.max(dot + value + detail, heading)
+  let to-unwrap = calc.max(measure(strong(column.heading)).width - bare, 0pt)
+  (whole: bare + 2 * cell-inset + 2pt, detail: detail, to-unwrap: to-unwrap)
 }
 
-// Spare room is shared out. Short of room, only the widest columns of words give way.
-#let column-widths(columns, natural) = {
+// Spare room goes to wrapped headings, then to all. Short of room, only the widest columns of words give way.
+#let column-widths(columns, natural, to-unwrap) = {
   let spare = text-width - natural.sum()
-  if spare >= 0pt { return natural.map(width => width + spare / natural.len()) }
+  if spare >= 0pt {
+    let share = calc.min(spare / (to-unwrap.sum() + 0.01pt), 1)
+    let rest = (spare - share * to-unwrap.sum()) / natural.len()
+    return natural.zip(to-unwrap).map(((width, more)) => width + share * more + rest)
+  }
   let gives-way = columns.zip(natural).map(((column, width)) => not column.numeric and width > 1.7in)
   let kept = natural.zip(gives-way).map(((width, gives)) => if gives { 0.8in } else { width }).sum()
   natural.zip(gives-way).map(((width, gives)) => {
@@ -70,6 +76,13 @@
   if cell.colour != "" { box(circle(radius: 2.4pt, fill: rgb(cell.colour))) + h(4pt) }
   breakable(cell.text)
   if detail-width > 0pt { box(width: detail-width, inset: (left: 4pt), align(left, small(cell.detail))) }
+}
+
+// Over the values rather than their intervals, as far as there is room.
+#let show-heading(column, width) = {
+  let words = strong(breakable(column.heading))
+  let room = width.whole - 2 * cell-inset - 2pt - measure(words).width
+  table.cell(align: bottom, pad(right: calc.min(calc.max(room, 0pt), width.detail), words))
 }
 
 #let show-table(item, number: none, most-unbroken: 20) = {
@@ -85,11 +98,15 @@
     context {
       let widths = item.columns.map(natural-width)
       table(
-        columns: column-widths(item.columns, widths.zip(gaps).map(((width, gap)) => width.whole + gap)),
+        columns: column-widths(
+          item.columns,
+          widths.zip(gaps).map(((width, gap)) => width.whole + gap),
+          widths.map(width => width.to-unwrap),
+        ),
         align: item.columns.map(column => if column.numeric { right } else { left }),
         inset: (x, _) => (left: cell-inset + gaps.at(x), right: cell-inset, y: 3pt),
         stroke: (_, y) => (bottom: if y == 0 { 0.6pt + ink } else { 0.4pt + rule }),
-        table.header(..item.columns.map(column => table.cell(align: bottom, strong(breakable(column.heading))))),
+        table.header(..item.columns.zip(widths).map(((column, width)) => show-heading(column, width))),
         ..range(n-rows)
           .map(row => item.columns.zip(widths).map(((column, width)) => show-cell(column.cells.at(row), width.detail)))
           .flatten(),
@@ -122,39 +139,42 @@
 #grid(
   columns: (0.95in, 1fr),
   column-gutter: 8pt,
-  row-gutter: 8pt,
-  ..first.answers.map(answer => (text(10pt, accent, weight: "bold", answer.lead), text(10pt, answer.text))).flatten(),
+  row-gutter: 10pt,
+  ..first.answers
+    .map(answer => (text(10pt, accent, strong(answer.question)), text(10pt, strong(answer.gist) + " " + answer.detail)))
+    .flatten(),
 )
 #show-table(first.table, most-unbroken: 0)
 #pagebreak(weak: true)
 
-#block(text(14pt, accent, weight: "bold")[Contents])
+#block(below: 1em, text(14pt, accent, weight: "bold")[Contents])
 #{
   set text(9.5pt)
   set par(leading: 0.45em)
   outline(title: none)
 }
 
-// Tables for look-up are gathered at the end.
+// Tables for look-up are gathered at the end. The heading points to them, where it cannot be left on a page alone.
 #let appendix = ()
 #for section in report.sections {
-  heading(numbering: "1", section.title)
-  let moved = ()
+  let moved = section.blocks.filter(item => item.at("folded", default: false))
+  let (from, to) = (appendix.len() + 1, appendix.len() + moved.len())
+  appendix += moved
+  block(sticky: true, width: 100%, above: 1.9em, below: 0.9em, {
+    heading(numbering: "1", section.title)
+    if moved != () {
+      let tables = if from == to [table A#from] else [tables A#from to A#to]
+      place(bottom + right, text(9pt, muted)[More in the appendix: #tables])
+    }
+  })
   for item in section.blocks {
     if item.kind == "paragraph" {
       par(if item.lead != "" { strong(item.lead) + " " } + breakable(item.text))
     } else if item.kind == "figure" {
       show-figure(item)
-    } else if item.folded {
-      appendix.push(item)
-      moved.push("A" + str(appendix.len()))
-    } else {
+    } else if not item.folded {
       show-table(item)
     }
-  }
-  if moved != () {
-    let tables = if moved.len() == 1 [table #moved.first()] else [tables #moved.join(", ", last: " and ")]
-    block(above: 0.6em, text(9pt, muted)[More in the appendix: #tables.])
   }
 }
 
@@ -164,7 +184,6 @@
 }
 
 #if appendix != () {
-  pagebreak(weak: true)
   heading[Appendix]
   for (index, item) in appendix.enumerate(start: 1) { show-table(item, number: "A" + str(index)) }
 }
