@@ -28,6 +28,7 @@ from pipeline.program.calling import (
 from pipeline.program.findings import add_finding, calling_finding
 from pipeline.progress import track
 from pipeline.study.program import Consumers, Program
+from pipeline.wording import counted
 
 # With no target to meet, recruits come from a random sample of this many meters.
 SAMPLE_METERS = 800
@@ -73,9 +74,9 @@ def recruit_and_call(context: Context, results: Results) -> None:
         why = (
             f"program.target_kw can be at most {most_kw:g}"
             if most_kw
-            else "too few of them can reduce their load"
+            else "there are too few meters that can reduce their load"
         )
-        message = f"The {n_meters:,} meters evaluated cannot form {n_groups:,} groups and a reserve: {why}."
+        message = f"{counted(n_meters, 'meter')} cannot form {n_groups:,} groups and a reserve: {why}."
         results.notices.append(Notice("too_few_to_recruit", message))
         return
     if not math.isclose(n_groups * program.call_probability, 1, rel_tol=0.005):
