@@ -13,7 +13,7 @@ from pipeline.errors import InputError, Notice
 from pipeline.evaluation.batches import MapBatches
 from pipeline.evaluation.context import Results
 from pipeline.evaluation.stage import Stage
-from pipeline.program.controls import MIN_CONTROLS, named_controls
+from pipeline.program.controls import MIN_CONTROLS, enough_controls, named_controls
 from pipeline.program.findings import add_finding, price_finding
 from pipeline.program.trial_sums import TrialSums, meter_clusters, sum_trial
 from pipeline.study.program import Consumers
@@ -151,7 +151,7 @@ def _controls_to_try(study: Study, meters: pl.DataFrame, trial: PriceTrial) -> l
     is_steady = ~np.any([cohort.is_member for cohort in trial.cohorts if cohort.varies], axis=0)
     named = named_controls(study, meters)
     if named is None:
-        return [is_steady, None] if is_steady.sum() >= min(MIN_CONTROLS, (~is_steady).sum()) else [None]
+        return [is_steady, None] if enough_controls(is_steady.sum(), (~is_steady).sum()) else [None]
     return [named] if is_steady[named].all() else []
 
 

@@ -7,8 +7,13 @@ from pipeline.errors import InputError
 from pipeline.study.section import nearest
 from pipeline.study.settings import Study
 
-# Unless named, controls must be this many, or as many as the meters that they are compared with.
 MIN_CONTROLS = 10
+MOST_METERS_PER_CONTROL = 10
+
+
+def enough_controls(n_controls: int, n_compared: int) -> bool:
+    """Whether meters that nobody named are a control group, and not a few strays."""
+    return n_controls >= MIN_CONTROLS or n_controls * MOST_METERS_PER_CONTROL >= n_compared
 
 
 def named_controls(study: Study, meters: pl.DataFrame) -> Bools | None:

@@ -1,6 +1,6 @@
 """The batch task of settlement: every real event and method for one batch of meters."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -45,6 +45,14 @@ class RealEvent:
         ]
 
 
+def gather_calls(calls: list[Call]) -> list[RealEvent]:
+    """In order of time, with no reference days."""
+    by_event = defaultdict(list)
+    for call in calls:
+        by_event[call.event.event_id].append(call)
+    return [RealEvent(alike, np.zeros(0, int)) for alike in by_event.values()]
+
+
 @dataclass(frozen=True, eq=False)
 class SettleJob:
     stage: Stage
@@ -56,6 +64,10 @@ class SettleJob:
     reports: pl.DataFrame | None  # None if the study has none
     is_reporter: Bools  # [meters]
     is_control: Bools
+
+    def case(self, batch: LoadBatch, event: Event) -> Case:
+        # Foresight would let a deadband see the load that it is applied to.
+        return Case(batch, event, self.program, self.consumers.model_copy(update={"foresight": 0.0}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +124,12 @@ def settle_batch(job: SettleJob) -> Settled:
     return Settled(part, Counter(dict(zip(STATUSES, counts, strict=True))), [sums[each] for each in in_time])
 
 
+def event_inputs(job: SettleJob, batch: LoadBatch, index: int) -> tuple[Metered, list[Baseline]]:
+    """What the lines of one of the job's events are worked out from."""
+    metered = list(_metered(job, batch))[index]
+    return metered, _baselines(job, Subset(batch, np.arange(batch.n_resources)), job.events[index], metered)
+
+
 def labelled_lines(
     columns: pl.DataFrame,
     stage: Stage,
@@ -155,7 +173,7 @@ def _baselines(job: SettleJob, subset: Subset, real: RealEvent, metered: Metered
         if not len(columns):
             continue
         batch, places = subset.holding(columns)
-        case = Case(batch, event, job.program, job.consumers)
+        case = job.case(batch, event)
         for index, method in enumerate(job.methods):
             if method.family != "self_report":
                 outcome = method.outcome(case)
@@ -187,7 +205,7 @@ def _real_report(job: SettleJob, subset: Subset, event: Event, metered: Metered,
     uncalled = np.flatnonzero(metered.is_counted.any(axis=0) & ~metered.is_called)
     if method.name == FAIR_DEADBAND and len(uncalled):
         batch, places = subset.holding(uncalled)
-        outcome = method.outcome(Case(batch, event, job.program, job.consumers))
+        outcome = method.outcome(job.case(batch, event))
         assert outcome.terms is not None
         reasons[uncalled], deadband_kwh[uncalled] = (
             outcome.reasons[places],

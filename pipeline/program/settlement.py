@@ -1,6 +1,6 @@
 """Settling the program's real events under every method."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from itertools import product
 
 import numpy as np
@@ -14,7 +14,7 @@ from pipeline.evaluation.methods import Method, known_methods
 from pipeline.evaluation.real_events import Call, real_calls
 from pipeline.evaluation.stage import Stage
 from pipeline.program.control_check import Part, can_be_scaled, compare_with_controls, reference_days
-from pipeline.program.controls import MIN_CONTROLS, named_controls
+from pipeline.program.controls import enough_controls, named_controls
 from pipeline.program.findings import add_finding, control_finding
 from pipeline.program.ledger import FLAG_MEANINGS, STATUSES, Flag
 from pipeline.program.load_impacts import impact_rows, proxy_errors
@@ -24,6 +24,7 @@ from pipeline.program.settle_batch import (
     RealEvent,
     SettleJob,
     basis_of,
+    gather_calls,
     labelled_lines,
     settle_batch,
 )
@@ -41,7 +42,7 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
         )
     if inputs.events.is_empty():
         return
-    meters = _all_meters(stage, inputs.meters)
+    meters = all_meters(stage, inputs.meters)
     calls, notices = real_calls(stage.grid, inputs.events, meters, study.program.notice_hours)
     results.notices += notices
     if not calls:
@@ -71,7 +72,7 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
     _add_control_checks(context, events, sums, bases, methods, results)
 
 
-def _all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
+def all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
     """The stage's meters, then those with no readings at all, which an event may call too."""
     staged = stage.meters().select("meter_id", "group")
     unmetered = listed.join(staged, on="meter_id", how="anti", maintain_order="left")
@@ -86,27 +87,21 @@ def _controls(context: Context, calls: list[Call], is_reporter: Bools) -> Bools:
     is_control = ~is_reporter
     for call in calls:
         is_control[call.positions] = False
-    n_controls, largest_call = (
-        is_control[: context.stage.n_meters].sum(),
-        max(len(call.positions) for call in calls),
-    )
-    return is_control[: context.stage.n_meters] & (n_controls >= min(MIN_CONTROLS, largest_call))
+    is_control = is_control[: context.stage.n_meters]
+    return is_control & enough_controls(is_control.sum(), max(len(call.positions) for call in calls))
 
 
 def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[RealEvent]:
-    by_event = defaultdict(list)
-    for call in calls:
-        by_event[call.event.event_id].append(call)
     if not is_control.any():
-        return [RealEvent(alike, np.zeros(0, int)) for alike in by_event.values()]
+        return gather_calls(calls)
     is_ordinary = stage.day_status(range(stage.n_meters)) == 0
     of_controls, events = is_ordinary[:, is_control].mean(axis=1), []
-    for alike in by_event.values():
-        called = _staged(stage, alike)
+    for real in gather_calls(calls):
+        called = _staged(stage, real.calls)
         share = np.minimum(
             divide(is_ordinary[:, called].sum(axis=1), len(called), otherwise=0.0), of_controls
         )
-        events.append(RealEvent(alike, reference_days(stage.grid, alike[0].event, share)))
+        events.append(RealEvent(real.calls, reference_days(stage.grid, real.event, share)))
     return events
 
 
@@ -125,8 +120,6 @@ def _settle(
     results: Results,
 ) -> tuple[list[EventSums], Counter[str]]:
     stage = context.stage
-    # Foresight would let a deadband see the load that it is applied to.
-    consumers = context.consumers.model_copy(update={"foresight": 0.0})
     jobs = [
         SettleJob(
             stage,
@@ -134,7 +127,7 @@ def _settle(
             events,
             methods,
             context.study.program,
-            consumers,
+            context.consumers,
             None
             if reports is None
             else reports[

@@ -80,6 +80,12 @@ def test_controls_that_are_called_at_the_priced_times_give_way_to_the_regression
     assert rows.select("estimator", pl.col("change_pct").round(2)).row(0) == ("calendar_regression", -10)
 
 
+@pytest.mark.parametrize(("n_trial", "estimator"), [(10, "control_group"), (11, "calendar_regression")])
+def test_one_control_will_do_for_ten_meters(tmp_path, n_trial, estimator):
+    query = run_trial(tmp_path, planted(n_trial + 1, n_trial), groups=["trial"] * n_trial + ["flat"])
+    assert query("FROM price_response WHERE used")["estimator"].item() == estimator
+
+
 def test_a_named_control_group_is_the_only_one(tmp_path):
     kwh = planted(3, 1)
     kwh[2, DEAR_DAYS] *= 3

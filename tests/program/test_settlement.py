@@ -178,7 +178,7 @@ def test_a_modelled_report_is_labelled_and_never_sees_the_event_even_with_foresi
 
 
 def test_the_control_group_shows_load_shifted_into_the_adjustment_window(tmp_path):
-    kwh = flat_kwh(8) * np.arange(1, 9)[:, None, None]
+    kwh = flat_kwh(6) * np.arange(1, 7)[:, None, None]
     kwh[:, DAY] *= 1.05
     kwh[:4, DAY, 13:16] *= 1.1
     kwh[:4, DAY, 17:20] *= 0.8
