@@ -3,8 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from pipeline.arrays import Ints
+from pipeline.arrays import Floats, Ints
 from pipeline.baselines.grid import MINUTES_PER_DAY, Grid
+from pipeline.evaluation.case import Case
+
+# Figures closer than this are the same but for rounding.
+SAME_KWH = 1e-6
 
 
 def figure(value: float, digits: int = 4) -> str:
@@ -43,3 +47,18 @@ def table(rows: Sequence[Sequence[str]], *, ends_in_words: bool = False) -> list
         for row in rows
     )
     return ["  " + "  ".join(cells).rstrip() for cells in padded]
+
+
+def interval_table(case: Case, columns: dict[str, Floats], *, total: bool = False) -> list[str]:
+    """A row for each of the event's intervals, from [intervals, 1] columns."""
+    rows = [["interval", *columns]]
+    rows += [
+        [clock(case.batch.grid, slot), *(figure(each[index, 0]) for each in columns.values())]
+        for index, slot in enumerate(case.event.window.slots)
+    ]
+    return table([*rows, ["total", *(figure(each.sum()) for each in columns.values())]] if total else rows)
+
+
+def payment_row(label: str, reward: float, more_kwh: float, less_kwh: float) -> list[str]:
+    working = f"{reward:g} x ({figure(more_kwh)} - {figure(less_kwh)}) ="
+    return [label, working, figure(reward * (more_kwh - less_kwh))]

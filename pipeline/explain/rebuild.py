@@ -14,12 +14,15 @@ from pipeline.evaluation.case import Case, Outcome
 from pipeline.evaluation.folds import prepare_peers
 from pipeline.evaluation.methods import Method, Reads, known_methods
 from pipeline.evaluation.pools import Resources, load_batch
-from pipeline.evaluation.real_events import real_calls
+from pipeline.evaluation.real_events import Call, real_calls
 from pipeline.evaluation.stage import Stage
 from pipeline.evaluation.staging import stage_study
+from pipeline.explain.settling import Settling, settle_again
+from pipeline.program.settlement import all_meters
 from pipeline.store.database import Connection, connect
 from pipeline.store.loads import metered_meters, read_view
 from pipeline.store.lookups import latest_run, ledger_lines, pool_members, stored_baseline_kwh
+from pipeline.store.program import program_inputs
 from pipeline.study.section import nearest
 from pipeline.study.settings import Study
 
@@ -32,8 +35,8 @@ class Explained:
     case: Case
     outcome: Outcome
     is_real: bool
-    stored_kwh: float | None  # the run's own baseline for the event, if it has one
-    ledger: pl.DataFrame  # the settlement's lines, for a real event
+    stored_kwh: float | None  # the run's own baseline for a proxy event, if it has one
+    settling: Settling | None  # for a meter at a real event
 
 
 def rebuild(database: Path, resource_id: str, event_name: str, method_name: str) -> Explained:
@@ -58,11 +61,19 @@ def rebuild(database: Path, resource_id: str, event_name: str, method_name: str)
         resources = Resources(len(members), range(index, index + 1))
         if positions != list(resources.positions):
             raise InputError(f"Meters were added since {resource_id} was drawn. Run the study again first.")
-        event, is_real = _find_event(connection, study, stage, positions, event_name)
+        inputs = program_inputs(connection)
+        meters = all_meters(stage, inputs.meters)
+        calls, _ = real_calls(stage.grid, inputs.events, meters, study.program.notice_hours)
+        event, is_real = _find_event(connection, study, stage, calls, positions[0], event_name)
         case = Case(load_batch(stage, resources), event, study.program, study.consumers)
         keys = (method_name, resource_id, event.event_id)
-        stored_kwh, ledger = stored_baseline_kwh(connection, *keys), ledger_lines(connection, *keys)
-        return Explained(study, method, resource_id, case, method.outcome(case), is_real, stored_kwh, ledger)
+        stored_kwh, settling = stored_baseline_kwh(connection, *keys), None
+        if is_real and len(members) == 1:
+            ledger = ledger_lines(connection, *keys)
+            settling = settle_again(stage, inputs, calls, method, case, positions[0], ledger)
+        return Explained(
+            study, method, resource_id, case, method.outcome(case), is_real, stored_kwh, settling
+        )
 
 
 def _study_of(run: dict[str, Any]) -> Study:
@@ -84,7 +95,7 @@ def _members(connection: Connection, resource_id: str) -> list[str]:
 
 
 def _find_event(
-    connection: Connection, study: Study, stage: Stage, positions: list[int], name: str
+    connection: Connection, study: Study, stage: Stage, calls: list[Call], position: int, name: str
 ) -> tuple[Event, bool]:
     grid, notice_hours = stage.grid, study.program.notice_hours
     events: dict[str, tuple[Event, bool]] = {}
@@ -93,9 +104,8 @@ def _find_event(
     ):
         steps = round(grid.step_at(start)), round(grid.step_at(end))
         events[event_id] = place_event(grid, event_id, *steps, notice_hours), False
-    calls, _ = real_calls(grid, read_view(connection, "events"), stage.meters(), notice_hours)
     for call in calls:
-        if positions[0] in call.positions or call.event.event_id not in events:
+        if position in call.positions or call.event.event_id not in events:
             events[call.event.event_id] = call.event, True
     on_day = [key for key, (event, _) in events.items() if str(grid.date_of(event.day)) == name]
     if name in events or len(on_day) == 1:

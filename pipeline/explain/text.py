@@ -5,44 +5,49 @@ import textwrap
 
 import numpy as np
 
-from pipeline.arrays import Floats
 from pipeline.baselines.reasons import MEANINGS, Reason
 from pipeline.baselines.working import Working
 from pipeline.consumers.model import reduction_kwh
 from pipeline.explain.averaging import adjustment_lines, day_lines
-from pipeline.explain.layout import clock, clock_ranges, day_name, figure, table
+from pipeline.explain.layout import (
+    SAME_KWH,
+    clock,
+    clock_ranges,
+    day_name,
+    figure,
+    interval_table,
+    payment_row,
+    table,
+)
 from pipeline.explain.rebuild import Explained
+from pipeline.explain.settling import ledger_lines, money_lines, report_intervals, report_lines
 
-_SAME_KWH = 1e-6
+_POOL_NOT_SETTLED = "Real events are settled meter by meter, so a pool has no payment."
 
 
 def explanation(explained: Explained) -> str:
-    case, outcome, rule = explained.case, explained.outcome, explained.method.rule
+    settling, currency = explained.settling, explained.study.currency
     sections = [_heading(explained)]
-    if explained.is_real and explained.method.family == "self_report":
-        sections.append(
-            _ledger_lines(explained) or ["No self-report was settled for this resource and event."]
-        )
-        return _joined(sections)
-    if rule and outcome.averaged:
-        sections.append(day_lines(rule, case, outcome.averaged))
-        if outcome.averaged.like_days.weights.any():
-            sections.append(adjustment_lines(rule, case, outcome.averaged))
-    if outcome.working:
-        sections.append(_working_lines(explained, outcome.working))
-    if outcome.terms:
-        sections.append(_report_lines(explained))
-    sections += [
-        _interval_lines(explained),
-        _payment_lines(explained),
-        _ledger_lines(explained),
-        _notes(explained),
-    ]
-    return _joined(sections)
-
-
-def _joined(sections: list[list[str]]) -> str:
+    if not (explained.is_real and explained.method.family == "self_report"):
+        sections += [*_baseline_sections(explained), _interval_lines(explained), _notes(explained)]
+    elif settling:
+        sections += [report_lines(settling), report_intervals(settling)]
+    if settling:
+        sections += [money_lines(settling, currency), ledger_lines(settling, currency)]
+    else:
+        sections.append([_POOL_NOT_SETTLED] if explained.is_real else _modelled_payment_lines(explained))
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _baseline_sections(explained: Explained) -> list[list[str]]:
+    case, outcome, rule = explained.case, explained.outcome, explained.method.rule
+    if rule and outcome.averaged:
+        has_days = outcome.averaged.like_days.weights.any()
+        return [
+            day_lines(rule, case, outcome.averaged),
+            adjustment_lines(rule, case, outcome.averaged) if has_days else [],
+        ]
+    return [_working_lines(explained, outcome.working) if outcome.working else _consumer_lines(explained)]
 
 
 def _heading(explained: Explained) -> list[str]:
@@ -54,16 +59,6 @@ def _heading(explained: Explained) -> list[str]:
         f"{kind} {event.event_id}: {day_name(grid, event.day)}, {clock_ranges(grid, event.window.slots)}, "
         f"{grid.timezone}",
     ]
-
-
-def _by_interval(explained: Explained, columns: dict[str, Floats], *, total: bool = False) -> list[str]:
-    grid, slots = explained.case.batch.grid, explained.case.event.window.slots
-    rows = [["interval", *columns]]
-    rows += [
-        [clock(grid, slot), *(figure(each[index, 0]) for each in columns.values())]
-        for index, slot in enumerate(slots)
-    ]
-    return table([*rows, ["total", *(figure(each.sum()) for each in columns.values())]] if total else rows)
 
 
 def _working_lines(explained: Explained, working: Working) -> list[str]:
@@ -82,7 +77,7 @@ def _working_lines(explained: Explained, working: Working) -> list[str]:
     return [*lines, "", *textwrap.wrap(used, 110, subsequent_indent="  ", break_on_hyphens=False)]
 
 
-def _report_lines(explained: Explained) -> list[str]:
+def _consumer_lines(explained: Explained) -> list[str]:
     belief, terms = explained.case.belief, explained.outcome.terms
     assert terms is not None
     ((low_kwh, high_kwh),) = belief.ranges_kwh(0.8)
@@ -101,7 +96,7 @@ def _report_lines(explained: Explained) -> list[str]:
         "The modelled consumer, for each interval",
         *table(settings),
         "",
-        *_by_interval(explained, forecast),
+        *interval_table(explained.case, forecast),
     ]
 
 
@@ -113,46 +108,25 @@ def _interval_lines(explained: Explained) -> list[str]:
     columns["reduction" if explained.is_real else "error"] = outcome.honest_kwh - metered_kwh
     if not explained.is_real:
         columns["strategic baseline (modelled)"] = outcome.strategic_kwh
-    return ["Intervals (kWh)", *_by_interval(explained, columns, total=True)]
+    return ["Intervals (kWh)", *interval_table(explained.case, columns, total=True)]
 
 
-def _payment_lines(explained: Explained) -> list[str]:
+def _modelled_payment_lines(explained: Explained) -> list[str]:
     case, reward = explained.case, explained.study.program.reward_per_kwh
     baseline_kwh, metered_kwh = explained.outcome.honest_kwh.sum(), case.metered_kwh.sum()
     if math.isnan(baseline_kwh + metered_kwh):
         return [f"There is no payment: the {'baseline' if math.isnan(baseline_kwh) else 'load'} is missing."]
-
-    title = f"Payment ({explained.study.currency})"
-
-    def paid(label: str, more_kwh: float, less_kwh: float) -> list[str]:
-        sum_text = f"{reward:g} x ({figure(more_kwh)} - {figure(less_kwh)}) ="
-        return [label, sum_text, figure(reward * (more_kwh - less_kwh))]
-
-    if explained.is_real:
-        return [
-            title,
-            *table([paid("reward x reduction", baseline_kwh, metered_kwh)]),
-        ]
     called_kwh = metered_kwh - reduction_kwh(case.metered_kwh, case.incentive.slope, reward).sum()
     rows = [
-        paid("payment", baseline_kwh, called_kwh),
-        paid("fair payment", metered_kwh, called_kwh),
-        paid("excess, honest", baseline_kwh, metered_kwh),
-        paid("excess, strategic (modelled)", explained.outcome.strategic_kwh.sum(), metered_kwh),
+        payment_row("payment", reward, baseline_kwh, called_kwh),
+        payment_row("fair payment", reward, metered_kwh, called_kwh),
+        payment_row("excess, honest", reward, baseline_kwh, metered_kwh),
+        payment_row(
+            "excess, strategic (modelled)", reward, explained.outcome.strategic_kwh.sum(), metered_kwh
+        ),
     ]
+    title = f"Payment ({explained.study.currency})"
     return [f"{title}, had it been called and used a modelled {figure(called_kwh)} kWh", *table(rows)]
-
-
-def _ledger_lines(explained: Explained) -> list[str]:
-    lines = []
-    for line in explained.ledger.iter_rows(named=True):
-        cells = [
-            [name, figure(value) if isinstance(value, float) else str(value)]
-            for name, value in line.items()
-            if value is not None
-        ]
-        lines += [f"In the ledger ({explained.study.currency})", *table(cells)]
-    return lines
 
 
 def _notes(explained: Explained) -> list[str]:
@@ -161,7 +135,9 @@ def _notes(explained: Explained) -> list[str]:
         reasons &= ~Reason.WASTE_PAYS
     notes = [f"Note ({reason.code}): {MEANINGS[reason]}" for reason in reasons]
     stored_kwh, baseline_kwh = explained.stored_kwh, explained.outcome.honest_kwh.sum()
-    if stored_kwh is not None and not math.isclose(stored_kwh, baseline_kwh, rel_tol=1e-6, abs_tol=_SAME_KWH):
+    if stored_kwh is not None and not math.isclose(
+        stored_kwh, baseline_kwh, rel_tol=SAME_KWH, abs_tol=SAME_KWH
+    ):
         notes.append(
             f"Note: the run stored {figure(stored_kwh)} kWh. The data or the method has changed since."
         )

@@ -48,13 +48,18 @@ def deadline_minute(grid: Grid, event: Event, notice_hours: float) -> float:
     return float((event.start_step - clock_change) * grid.interval_minutes - notice_hours * _MINUTES_PER_HOUR)
 
 
+def reports_during(grid: Grid, event: Event, reports: pl.DataFrame) -> pl.DataFrame:
+    opens, closes = (step * grid.interval_minutes for step in (event.start_step, event.window.steps[-1] + 1))
+    return reports.filter(pl.col("first") < closes, pl.col("end") > opens)
+
+
 def reported(
     grid: Grid, event: Event, reports: pl.DataFrame, positions: range, notice_hours: float
 ) -> Reported:
     """A longer report is spread evenly, shorter ones are added, and the last revision in time stands."""
     opens = event.window.steps * grid.interval_minutes
     closes = opens + grid.interval_minutes
-    rows = reports.filter(pl.col("first") < closes[-1], pl.col("end") > opens[0])
+    rows = reports_during(grid, event, reports)
     is_late = (pl.col("sent") > deadline_minute(grid, event, notice_hours)).fill_null(False)
     on_time = rows.filter(~is_late).unique(["position", "first"], keep="last", maintain_order=True)
 

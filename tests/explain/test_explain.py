@@ -16,13 +16,19 @@ def study(tmp_path_factory):
     kwh = noisy_kwh(6, 60).reshape(6, 60, 24)
     kwh[0] = 1
     kwh[0, PROXY_DAY, 13:16], kwh[0, PROXY_DAY - 1, 17:20], kwh[0, PROXY_DAY - 2, 18] = 1.5, 6, np.nan
-    kwh[0, REAL_DAY, 17:20] = 0.5
+    kwh[0, REAL_DAY, 17:20], kwh[1, REAL_DAY, 17:20] = 0.5, [1.2, 0.7, 1.5]
     tables = {
         "events": "event_id,start,end,meter_id\nearly,2024-02-22T17:00Z,2024-02-22T20:00Z,m000\n"
-        "heat,2024-03-05T17:00Z,2024-03-05T20:00Z,m000\n",
+        "heat,2024-03-05T17:00Z,2024-03-05T20:00Z,m000\n"
+        "more,2024-03-05T19:00Z,2024-03-05T21:00Z,m000\n",
+        "reports": "meter_id,start,end,kwh,reported_at\n"
+        "m000,2024-03-05T17:00Z,2024-03-05T20:00Z,3.6,2024-03-04T17:00Z\n"
+        "m000,2024-02-22T17:00Z,2024-02-22T20:00Z,3.6,2024-02-21T17:01Z\n"
+        "m001,2024-03-05T17:00Z,2024-03-05T20:00Z,3.6,\n",
         "temperature": tidy_readings(10 * noisy_kwh(1, 60)).select("start", temperature_c="kwh").write_csv(),
     }
     settings = "[evaluation]\ndays = [2024-02-28]\npool_sizes = [1, 3]\n[program]\nreward_per_kwh = 2.0"
+    settings += "\ndeadband_kwh = 0.1"
     path = write_study(
         tmp_path_factory.mktemp("explain"), tidy_readings(kwh.reshape(6, -1)), settings, **tables
     )
@@ -64,6 +70,39 @@ def test_a_real_event_ends_in_the_ledgers_payment(explain):
     text = explain("m000", "heat", "caiso_10_10_unadjusted")
     assert "reward x reduction 2 x (4.5000 - 1.5000) = 6.0000" in text
     assert "\n payment 6.00\n" in text
+
+
+@pytest.mark.parametrize(
+    ("arguments", "lines"),
+    [
+        (
+            ("m000", "heat", "self_reported"),
+            [
+                "17:00 180 3.6000 Mon 2024-03-04 17:00 in time",
+                "2 x (3.6000 - 1.5000) = 4.2000",
+                "amount 4.20",
+            ],
+        ),
+        (
+            ("m001", "heat", "self_reported"),  # (0.4^2 + 0.2^2) / (2 x 0.1)
+            ["18:00 0.4000 0.8000", "19:00 0.2000 0.2000", "total 0.6000 1.0000", "amount -1.00"],
+        ),
+        (
+            ("m000", "early", "self_reported"),
+            ["due by Wed 2024-02-21 17:00", "17:01 late", "Nothing is paid or charged (late_report)"],
+        ),
+        (
+            ("m000", "more", "caiso_10_10_unadjusted"),
+            ["2 x (1.0000 - 1.0000) = 0.0000", "an overlapping event settles them: 1", "amount 0.00"],
+        ),
+        (("m002", "heat", "caiso_10_10"), ["was not called", "ledger has no line"]),
+        (("pool-3-2", "heat", "caiso_10_10"), ["a pool has no payment"]),
+    ],
+)
+def test_a_real_events_working_is_the_settlements(explain, arguments, lines):
+    text = explain(*arguments)
+    assert [line for line in lines if line not in text] == []
+    assert "changed since" not in text
 
 
 @pytest.mark.parametrize(
