@@ -10,8 +10,9 @@ from pipeline.baselines.grid import Grid
 _SAME_PRICE = 1e-9
 
 
-def special_prices(prices: pl.DataFrame, retail_price: float) -> pl.DataFrame:
-    return prices.filter((pl.col("price_per_kwh") - retail_price).abs() > _SAME_PRICE)
+def special_prices(prices: pl.DataFrame, *normal_prices: float | None) -> pl.DataFrame:
+    differs = [(pl.col("price_per_kwh") - each).abs() > _SAME_PRICE for each in normal_prices if each]
+    return prices.filter(differs)
 
 
 def day_status(grid: Grid, meters: pl.DataFrame, periods: dict[DayStatus, pl.DataFrame]) -> NDArray[np.uint8]:

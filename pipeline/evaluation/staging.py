@@ -49,7 +49,9 @@ def stage_study(
     periods = {
         DayStatus.EVENT: events,
         DayStatus.SPECIAL_PRICE: special_prices(
-            read_view(connection, "prices"), study.program.retail_price_per_kwh
+            read_view(connection, "prices"),
+            study.program.retail_price_per_kwh,
+            study.consumers.normal_price_per_kwh,
         ),
         DayStatus.OUTAGE: read_view(connection, "outages"),
     }

@@ -109,9 +109,10 @@ def test_a_period_marks_each_local_day_it_touches_for_those_it_names():
     assert status.tolist() == [[1, 1, 1, 0, 0], [1, 1, 1, 0, 0], [1, 0, 0, 0, 1]]
 
 
-def test_the_retail_price_is_not_special():
+def test_neither_the_retail_price_nor_a_trials_normal_one_is_special():
     prices = pl.DataFrame({"price_per_kwh": [0.12, 0.5, 0.04]})
-    assert special_prices(prices, 0.12)["price_per_kwh"].to_list() == [0.5, 0.04]
+    assert special_prices(prices, 0.12, None)["price_per_kwh"].to_list() == [0.5, 0.04]
+    assert special_prices(prices, 0.12, 0.04)["price_per_kwh"].to_list() == [0.5]
 
 
 def test_only_the_meters_called_twice_have_their_adjustment_moved():
