@@ -7,6 +7,7 @@ import polars as pl
 
 from pipeline.baselines.grid import Grid, build_grid
 from pipeline.errors import InputError
+from pipeline.progress import log
 from pipeline.store.loads import Extent
 from pipeline.study.evaluation import window_minutes
 from pipeline.study.settings import Study
@@ -25,7 +26,10 @@ def study_grid(study: Study, extent: Extent, events: pl.DataFrame) -> Grid:
         raise InputError(
             f"The readings run from {first_day} to {last_day}, over 20 years. Check their dates."
         )
-    return build_grid(first_day, last_day, study.timezone, study.holidays, _interval(study, extent, events))
+    interval = _interval(study, extent, events)
+    if not study.evaluation.interval_minutes and interval > max(extent.interval_minutes):
+        log.info("Summing readings to %d-minute intervals; evaluation.interval_minutes sets others", interval)
+    return build_grid(first_day, last_day, study.timezone, study.holidays, interval)
 
 
 def _interval(study: Study, extent: Extent, events: pl.DataFrame) -> int:

@@ -146,16 +146,28 @@ def _own_rule(name: str, keys: dict[str, Any], base: Rule, earlier: dict[str, Me
     bases = {each: market.rule for each, market in MARKET_RULES.items()}
     bases |= {each: method.rule for each, method in earlier.items() if method.rule}
     if based_on is not None and based_on != name:
-        if not isinstance(based_on, str) or based_on not in bases:
-            hint = nearest(str(based_on), list(bases))
-            raise InputError(
-                f"rules.{name}.based_on = {based_on!r}: no such averaging rule; did you mean {hint!r}?"
-            )
-        base = bases[based_on]
+        base = _named_rule(f"rules.{name}.based_on", based_on, bases)
+    if "m" in keys:
+        raise InputError(f"rules.{name}: unknown key 'm'; a rule's number of days is like_days")
     try:
         return changed_rule(base, keys)
     except ValidationError as error:
         raise InputError(f"rules.{name}: {describe_invalid(error, keys)}") from error
+
+
+def averaging_rule(study: Study, key: str, name: str) -> Rule:
+    """The rule that the study's `key` names."""
+    rules = {method.name: method.rule for method in known_methods(study).values() if method.rule}
+    return _named_rule(key, name, rules)
+
+
+def _named_rule(key: str, name: Any, rules: dict[str, Rule]) -> Rule:
+    if isinstance(name, str) and name in rules:
+        return rules[name]
+    if any(name == method.name for method in _OTHER_METHODS):
+        raise InputError(f"{key} = {name!r}: should be an averaging rule, one of {', '.join(rules)}")
+    hint = nearest(str(name), list(rules))
+    raise InputError(f"{key} = {name!r}: no such averaging rule; did you mean {hint!r}?")
 
 
 def changed_rule(base: Rule, keys: dict[str, Any]) -> Rule:

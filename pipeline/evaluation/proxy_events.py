@@ -12,6 +12,7 @@ from pipeline.errors import InputError, Notice
 from pipeline.evaluation.stage import Stage, Totals
 from pipeline.study.evaluation import window_minutes
 from pipeline.study.settings import Study
+from pipeline.wording import counted
 
 # A day qualifies if this share of the meters that read then had no event, special price or outage,
 MIN_ORDINARY_SHARE = 0.9
@@ -34,7 +35,9 @@ def choose_days(study: Study, stage: Stage, totals: Totals) -> tuple[Ints, Ints,
         ranked = at_random if evaluation.days_by == "random" else _ranked(study, stage, eligible, load_kwh)
         days = ranked[: evaluation.days]
         if len(days) < evaluation.days:
-            message = f"Only {len(days)} days qualify as proxy days, of the {evaluation.days} asked for."
+            message = (
+                f"The data allows {counted(len(days), 'proxy day')}, of the {evaluation.days} asked for."
+            )
             notices.append(Notice("few_proxy_days", message, len(days)))
     else:
         days = np.unique([_listed_day(study, grid, listed) for listed in evaluation.days])

@@ -36,20 +36,13 @@ def real_calls(
             trimmed.append(event_id)
         event = place_event(grid, event_id, math.ceil(first), math.floor(last), notice_hours)
         calls.append(Call(event, _called_positions(rows, meters)))
+    faults = {
+        "event_not_metered": (outside, "hold no whole interval or outrun the readings, and are not settled"),
+        "event_trimmed": (trimmed, "start or end within an interval, and are settled on whole intervals"),
+    }
     notices = [
-        Notice(code, f"{len(ids):,} real events, first {ids[0]!r}, {what}.", len(ids))
-        for code, ids, what in (
-            (
-                "event_not_metered",
-                outside,
-                "hold no whole interval or run beyond the readings, and are not settled",
-            ),
-            (
-                "event_trimmed",
-                trimmed,
-                "start or end within an interval, and are settled on whole intervals only",
-            ),
-        )
+        Notice(code, f"Real events that {what}: {len(ids):,}, the first being {ids[0]!r}.", len(ids))
+        for code, (ids, what) in faults.items()
         if ids
     ]
     return [split for call in calls for split in _anchored(grid, call, calls)], notices

@@ -7,8 +7,7 @@ from pydantic import ValidationError
 
 from pipeline.baselines.rule import Rule
 from pipeline.errors import InputError
-from pipeline.evaluation.methods import Method, averaging_method, changed_rule, known_methods, with_m
-from pipeline.study.section import nearest
+from pipeline.evaluation.methods import Method, averaging_method, averaging_rule, changed_rule, with_m
 from pipeline.study.settings import Study, describe_invalid
 
 
@@ -22,13 +21,7 @@ class Variant:
 def sweep_variants(study: Study) -> list[Variant]:
     """Every pairing of the sweep's values. A list that is left out holds the rule's own value."""
     sweep = study.evaluation.sweep
-    rules = {name: method.rule for name, method in known_methods(study).items() if method.rule}
-    if sweep.rule not in rules:
-        hint = nearest(sweep.rule, list(rules))
-        raise InputError(
-            f"evaluation.sweep.rule = {sweep.rule!r}: no such averaging rule; did you mean {hint!r}?"
-        )
-    base = rules[sweep.rule]
+    base = averaging_rule(study, "evaluation.sweep.rule", sweep.rule)
     if sweep.cap and base.adjustment == "none":
         raise InputError(f"evaluation.sweep.cap: {sweep.rule} has no adjustment to cap")
     if not (sweep.m or sweep.cap):

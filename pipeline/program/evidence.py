@@ -9,16 +9,14 @@ from pipeline.arrays import Bools, Floats, Ints
 from pipeline.baselines.event import Event
 from pipeline.consumers.gaming import Incentive, game_averaging
 from pipeline.consumers.model import demand_slope, usual_load_kwh
-from pipeline.errors import InputError
 from pipeline.evaluation.bootstrap import MIN_DAYS, Resampler
 from pipeline.evaluation.case import Case
-from pipeline.evaluation.methods import Method, known_methods
+from pipeline.evaluation.methods import Method, averaging_rule, known_methods
 from pipeline.evaluation.panel import Trial, try_methods
 from pipeline.evaluation.pools import Resources, load_with_fills
 from pipeline.evaluation.stage import Stage
 from pipeline.evaluation.tally import bundle_of
 from pipeline.study.program import Consumers
-from pipeline.study.section import nearest
 from pipeline.study.settings import Study
 
 # Unless the study says otherwise, a sample has about this many resource-intervals, within these limits.
@@ -30,12 +28,9 @@ SAMPLE_METERS, MIN_POOLS = 1_500, 5
 
 def conventional_method(study: Study) -> Method:
     """The averaging rule that self-reporting is set against."""
-    rules = {name: method for name, method in known_methods(study).items() if method.rule}
     name = study.design.against
-    if name not in rules:
-        hint = nearest(name, list(rules))
-        raise InputError(f"design.against = {name!r}: no such averaging rule; did you mean {hint!r}?")
-    return rules[name]
+    averaging_rule(study, "design.against", name)
+    return known_methods(study)[name]
 
 
 def sampled_resources(study: Study, stage: Stage, events: list[Event], pool_size: int) -> Resources:

@@ -71,11 +71,9 @@ def recruit_and_call(context: Context, results: Results) -> None:
     target_kw = program.target_kw or most_kw
     group = recruit(expected_kw, n_groups, target_kw, program.reserve_pct) if most_kw else None
     if group is None:
-        why = (
-            f"program.target_kw can be at most {most_kw:g}"
-            if most_kw
-            else "there are too few meters that can reduce their load"
-        )
+        why = f"program.target_kw can be at most {most_kw:g}"
+        if not most_kw:
+            why = "each needs a meter that can reduce its load"
         message = f"{counted(n_meters, 'meter')} cannot form {n_groups:,} groups and a reserve: {why}."
         results.notices.append(Notice("too_few_to_recruit", message))
         return

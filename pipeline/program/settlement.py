@@ -31,6 +31,7 @@ from pipeline.program.settle_batch import (
 from pipeline.progress import log, track
 from pipeline.store.program import ProgramInputs
 from pipeline.store.results import write_part
+from pipeline.wording import counted
 
 
 def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method], results: Results) -> None:
@@ -52,7 +53,7 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
     is_reporter = meters["meter_id"].is_in(inputs.reporters.implode()).to_numpy()
     is_control = _controls(context, calls, is_reporter)
     events = _real_events(stage, calls, is_control)
-    log.info("Settling %d real events under %d methods", len(events), len(methods))
+    log.info("Settling %s under %s", counted(len(events), "real event"), counted(len(methods), "method"))
 
     reports = placed_reports(stage.grid, inputs.reports, meters) if has_reports else None
     sums, statuses = _settle(context, events, methods, reports, is_reporter, is_control, results)

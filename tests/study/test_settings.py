@@ -44,6 +44,8 @@ def test_a_zone_and_readings_are_enough(tmp_path, encoding):
         (LEAST + '[evaluation]\nmethods = ["caiso_1010"]', "did you mean 'caiso_10_10'"),
         (LEAST + '[evaluation.sweep]\nrule = "nyiso_5_10"\ncap = [0.1]', "no adjustment to cap"),
         (LEAST + '[rules.mine]\nbased_on = "pjm"', "rules.mine.based_on.*did you mean 'pjm_4_5'"),
+        (LEAST + '[rules.mine]\nbased_on = "towt"', "rules.mine.based_on.*should be an averaging rule"),
+        (LEAST + "[rules.prior_day_m_m]\nm = 5", "number of days is like_days"),
         (LEAST + "[rules.mine]\nkep = 5", "rules.mine: unknown key 'kep'; did you mean 'keep'"),
         (LEAST + "[rules.mine]\nkeep = 11", "rules.mine: keep is more than like_days"),
         (LEAST + "[rules.mine]\nkeep = 3\nweights = [1, 2]", "one weight for each day kept"),
