@@ -12,13 +12,9 @@ from pipeline.store.inputs import Source
 @dataclass
 class Changes:
     to_load: list[tuple[InputFile, Source | None]] = field(default_factory=list)  # with its previous version
-    touched: list[tuple[InputFile, Source]] = field(
-        default_factory=list
-    )  # moved or saved again, but the same
+    touched: list[tuple[InputFile, Source]] = field(default_factory=list)  # moved or saved again, unchanged
     unnamed: list[Source] = field(default_factory=list)
-    outgoing: set[int] = field(
-        default_factory=set
-    )  # sources whose rows will go when their file is loaded again
+    outgoing: set[int] = field(default_factory=set)  # sources whose rows go when their file is loaded again
 
 
 def find_changes(files: Sequence[InputFile], sources: Sequence[Source]) -> Changes:

@@ -1,6 +1,6 @@
 """From wall clocks to instants, and what happens when the clocks change. Times are minutes since 1970."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -28,10 +28,8 @@ def shown(minutes: int) -> str:
 def _offsets_at(wall: int, zone: ZoneInfo) -> tuple[int, int]:
     """The offsets before and after any change of the clocks that skips or repeats `wall`."""
     moment = as_datetime(wall).replace(tzinfo=zone)
-    before, after = (moment.replace(fold=fold).utcoffset() for fold in (0, 1))
-    return int(before.total_seconds() // 60) if before else 0, int(
-        after.total_seconds() // 60
-    ) if after else 0
+    before, after = (moment.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
+    return before // timedelta(minutes=1), after // timedelta(minutes=1)
 
 
 @lru_cache(maxsize=2048)

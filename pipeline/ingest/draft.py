@@ -26,31 +26,11 @@ from pipeline.study.program import Consumers, Program
 
 _CALENDARS = {"US": "NERC", "GB": "GB-ENG"}
 _CURRENCIES = {"GB": "GBP", "AU": "AUD", "NZ": "NZD", "CA": "CAD", "CH": "CHF", "JP": "JPY", "IN": "INR"}
-_CURRENCIES |= dict.fromkeys(
-    [
-        "AT",
-        "BE",
-        "CY",
-        "DE",
-        "EE",
-        "ES",
-        "FI",
-        "FR",
-        "GR",
-        "HR",
-        "IE",
-        "IT",
-        "LT",
-        "LU",
-        "LV",
-        "MT",
-        "NL",
-        "PT",
-        "SI",
-        "SK",
-    ],
-    "EUR",
-)
+_EURO_AREA = (
+    "AT", "BE", "CY", "DE", "EE", "ES", "FI", "FR", "GR", "HR",
+    "IE", "IT", "LT", "LU", "LV", "MT", "NL", "PT", "SI", "SK",
+)  # fmt: skip
+_CURRENCIES |= dict.fromkeys(_EURO_AREA, "EUR")
 _OLD_NAMES = {"US/": "US", "Canada/": "CA", "Australia/": "AU", "GB": "GB"}
 _COLUMNS: dict[Kind, str] = {
     "meters": "meter_id, group, segment, station",

@@ -10,28 +10,19 @@ from xml.parsers import expat
 from pipeline.ingest import limits
 from pipeline.ingest.journal import Journal
 from pipeline.ingest.numbers import BAD, parse_number
+from pipeline.ingest.stamps import NO_OFFSET, parse_stamp
 from pipeline.ingest.text import marked_encoding, read_opening
 
 RESOURCES = frozenset({"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"})
+# The last row is Duke Energy's, which describes a block inside it and has no other resources.
 _FIELDS = frozenset(
-    [
-        "kind",
-        "uom",
-        "powerOfTenMultiplier",
-        "flowDirection",
-        "accumulationBehaviour",
-        "commodity",
-        "intervalLength",
-        "defaultQuality",
-        "tzOffset",
-        "dstOffset",
-        "start",
-    ]
-)
+    ["kind", "uom", "powerOfTenMultiplier", "flowDirection", "accumulationBehaviour", "commodity",
+     "intervalLength", "defaultQuality", "tzOffset", "dstOffset", "start",
+     "servicePointId", "serviceType", "unitOfMeasure", "secondsPerInterval"]
+)  # fmt: skip
 _READING_FIELDS = frozenset({"start", "duration", "value", "quality"})
-ESTIMATED_QUALITIES = frozenset(
-    {"7", "8", "9", "12"}
-)  # edited, from a reference day, interpolated, projected
+# Edited, from a reference day, interpolated, projected, and Duke Energy's word.
+ESTIMATED_QUALITIES = frozenset({"7", "8", "9", "12", "ESTIMATED"})
 
 
 @dataclass
@@ -129,6 +120,8 @@ class Document:
             if name in _READING_FIELDS:
                 if name != "quality" or self._reading.get(name) not in ESTIMATED_QUALITIES:
                     self._reading[name] = text.strip()
+            elif name == "readingQuality":
+                self._reading.setdefault("quality", text.strip().upper())
             elif name == "IntervalReading":
                 self._add_reading(self._reading)
                 self._reading = None
@@ -140,9 +133,17 @@ class Document:
 
     def _add_reading(self, reading: dict[str, str]) -> None:
         self.values.append(_number(reading.get("value")))
-        self.starts.append(_number(reading.get("start")))
+        self.starts.append(_seconds(reading.get("start")))
         self.durations.append(_number(reading.get("duration")))
         self.qualities.append(reading["quality"] in ESTIMATED_QUALITIES if "quality" in reading else -1)
+
+
+def _seconds(text: str | None) -> float:
+    """Since 1970. Some feeds write a date and time with its offset instead."""
+    seconds = _number(text)
+    if seconds == BAD and (stamp := parse_stamp(text or "")).offset != NO_OFFSET:
+        return 60.0 * (stamp.wall - stamp.offset)
+    return seconds
 
 
 def _number(text: str | None) -> float:

@@ -1,9 +1,11 @@
 """What every reader of meter data hands on, whatever the format."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Literal
+from urllib.parse import unquote
 
 import numpy as np
 import polars as pl
@@ -90,6 +92,8 @@ def id_from_file_name(journal: Journal) -> str:
     """The id of the one meter in a file that names none."""
     if journal.settings.meter_id:
         return journal.settings.meter_id
+    if folder := re.search(r"(?:^|/)meter(?:_?id)?=([^/]+)/", journal.name, re.IGNORECASE):
+        return unquote(folder[1])  # a partitioned Parquet data set keeps the column in its folders' names
     file, _, sheet = journal.name.partition(", sheet ")
     meter_id = " ".join(filter(None, [PurePath(file.removesuffix(".gz")).stem, sheet.strip("'\"")]))
     journal.note(

@@ -10,13 +10,13 @@ from pipeline.ingest.delimited import Delimited
 from pipeline.ingest.feed import Feed, MeterCodes
 from pipeline.ingest.green_button import read_green_button
 from pipeline.ingest.grid import Grid
-from pipeline.ingest.journal import Journal, NotMeterData
+from pipeline.ingest.journal import Journal, NotMeterData, quoted
 from pipeline.ingest.long_table import LongTable
 from pipeline.ingest.nem12 import Nem12, is_nem
 from pipeline.ingest.parquet import PARQUET, Parquet
 from pipeline.ingest.table import Table
 from pipeline.ingest.text import opening_text, read_opening
-from pipeline.ingest.time_columns import find_time_columns, has_times
+from pipeline.ingest.time_columns import find_time_columns, has_times, holds_billing_periods
 from pipeline.ingest.workbook import OLD_EXCEL, Sheet, sheets
 from pipeline.study.data import FileSettings
 
@@ -53,6 +53,14 @@ def parts(path: Path, name: str, settings: FileSettings, scratch: Path) -> Gener
             yield Part(member, Journal(member_name, settings))
 
 
+def _note_unmapped(table: Table) -> None:
+    """Only a warning, as a study's map of columns also serves its other files."""
+    for name, header in table.journal.settings.columns.items():
+        is_of_readings = name in ("meter_id", "start", "kwh", "import_kwh", "export_kwh")
+        if is_of_readings and not any(heading.is_mapped for heading in table.all(name)):
+            table.journal.note("column_not_found", f"has no column {quoted(header)} to read as {name}.")
+
+
 def open_feed(part: Part, codes: MeterCodes) -> Feed:
     """The readings in `part`. A new format needs a reader that returns a `Feed`, and a line here."""
     if part.is_xml:
@@ -61,11 +69,14 @@ def open_feed(part: Part, codes: MeterCodes) -> Feed:
     if is_nem(grid):
         return Nem12(grid, part.journal, codes).feed()
     table = Table(grid, part.journal)
+    _note_unmapped(table)
     times = find_time_columns(table)
     if times is None:
         raise table.lacks("the time of each reading", "start")
     if not table.sample:
         raise NotMeterData(f"{part.journal.name}: has a header but no rows.")
+    if holds_billing_periods(table, times):
+        raise NotMeterData(f"{part.journal.name}: holds billing periods, not readings by interval.")
     is_by_day = not times.stamp.clock and not has_times(table, times.stamp.day)
     if is_by_day and (slots := find_slots(table)):
         return DayRows(table, times.stamp.day, slots, codes).feed()

@@ -15,7 +15,7 @@ from pipeline.ingest.espi import ESTIMATED_QUALITIES, Document, Resource
 from pipeline.ingest.espi_links import Links
 from pipeline.ingest.faults import LARGEST_VALUE
 from pipeline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, id_from_file_name, rows_frame
-from pipeline.ingest.headings import KWH_PER_UNIT
+from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, find_unit
 from pipeline.ingest.journal import Journal, NotMeterData, quoted, setting
 from pipeline.ingest.limits import LONGEST_READING_MINUTES
 from pipeline.ingest.numbers import parse_number
@@ -36,10 +36,17 @@ class _Block(NamedTuple):
     readings: Resource
     point: Resource | None
     fields: dict[str, str]  # of its ReadingType
+    unit: str
 
     @property
     def direction(self) -> str:
         return self.fields.get("flowDirection", "0").lstrip("0") or FORWARD
+
+    @property
+    def usual_seconds(self) -> float:
+        return parse_number(
+            self.fields.get("intervalLength") or self.readings.fields.get("secondsPerInterval", "")
+        )
 
     @property
     def may_be_register(self) -> bool:
@@ -58,7 +65,7 @@ def read_green_button(path: Path, journal: Journal, codes: MeterCodes) -> Feed:
         )
     return Feed(
         "Green Button XML",
-        "Wh" if "uom" in blocks[0].fields else journal.settings.unit or "Wh",
+        blocks[0].unit,
         _chunks(document, blocks, journal, codes),
         timezone=_check_zone(document, journal),
         register="likely" if all(block.may_be_register for block in blocks) else "no",
@@ -84,17 +91,26 @@ def _blocks(document: Document, journal: Journal) -> Iterator[_Block]:
             and not owner.hrefs("related")
         ):
             found = types.all[series.all.index(owner)]
-        if not (found and "uom" in found.fields) and not journal.settings.unit:
-            problem = f"no ReadingType gives the unit of these readings. Set {setting('unit')}."
-            raise journal.error(problem, document.lines[block.first_reading])
-        yield _Block(block, points.linked_or_last(owner), found.fields if found else {})
+        fields = found.fields if found else {}
+        yield _Block(block, points.linked_or_last(owner), fields, _unit(block, fields, document, journal))
+
+
+def _unit(block: Resource, reading_type: dict[str, str], document: Document, journal: Journal) -> str:
+    if "uom" in reading_type:
+        return "Wh" if reading_type["uom"] == WATT_HOURS else OTHER_UNIT
+    if stated := block.fields.get("unitOfMeasure"):
+        return find_unit(stated) or OTHER_UNIT
+    if journal.settings.unit:
+        return journal.settings.unit
+    problem = f"no ReadingType gives the unit of these readings. Set {setting('unit')}."
+    raise journal.error(problem, document.lines[block.first_reading])
 
 
 def _is_electric_energy(block: _Block) -> bool:
     service = block.point.fields.get("kind", "0") if block.point else "0"
     is_electric = service in ("0", "") and block.fields.get("commodity", "1") in ("0", "1", "2", "")
-    is_energy = block.fields.get("uom", WATT_HOURS) == WATT_HOURS
-    return is_electric and is_energy and block.direction in (FORWARD, NET, REVERSE)
+    is_electric &= block.readings.fields.get("serviceType", "").upper() != "GAS"
+    return is_electric and block.unit.endswith("Wh") and block.direction in (FORWARD, NET, REVERSE)
 
 
 def _chosen(blocks: list[_Block], document: Document) -> list[_Block]:
@@ -118,7 +134,12 @@ def _span(block: _Block) -> slice:
 
 def _meter_ids(blocks: list[_Block], journal: Journal) -> list[str]:
     """The usage point's id, after its customer's if it is only something like "01"."""
-    paths = ["".join(block.point.hrefs("self")[:1]) if block.point else "" for block in blocks]
+    paths = [
+        "".join(block.point.hrefs("self")[:1])
+        if block.point
+        else block.readings.fields.get("servicePointId", "")
+        for block in blocks
+    ]
     names = {
         path: re.search(r"(?:([^/]+)/)?UsagePoint/([^/]+)$|([^/]+)$", path, re.IGNORECASE)
         for path in set(paths)
@@ -148,9 +169,11 @@ def _chunks(
         return np.repeat(values, counts)
 
     seconds = np.frombuffer(document.durations)[at]
-    seconds = np.where(
-        np.isnan(seconds), each([parse_number(b.fields.get("intervalLength", "")) for b in blocks]), seconds
-    )
+    seconds = np.where(np.isnan(seconds) | (seconds == 0), each([b.usual_seconds for b in blocks]), seconds)
+    if np.isnan(seconds).all():
+        if not journal.settings.interval_minutes:
+            raise journal.error(f"its readings state no duration. Set {setting('interval_minutes')}.")
+        seconds[:] = 60 * journal.settings.interval_minutes
     epoch = np.frombuffer(document.starts)[at]
     with np.errstate(invalid="ignore", over="ignore"):
         in_turn = (
@@ -162,10 +185,8 @@ def _chunks(
             [_kwh_per_value(block, journal) for block in blocks]
         )
     start, minutes = np.round(epoch / 60), np.round(seconds / 60)
-    meters, lines = (
-        each(codes.encode(_meter_ids(blocks, journal))),
-        np.frombuffer(document.lines, np.uint32)[at],
-    )
+    meters = each(codes.encode(_meter_ids(blocks, journal)))
+    lines = np.frombuffer(document.lines, np.uint32)[at]
     journal.readings += len(at)
     keep = np.ones(len(at), bool)
     for is_bad, reason, cause in (
@@ -204,8 +225,7 @@ def _kwh_per_value(block: _Block, journal: Journal) -> float:
     power = block.fields.get("powerOfTenMultiplier") or "0"
     if not re.fullmatch(r"[+-]?(\d|1[0-2])", power, re.ASCII):
         raise journal.error(f"{quoted(power)} is not a powerOfTenMultiplier.")
-    unit = "Wh" if "uom" in block.fields else journal.settings.unit or "Wh"
-    return float(10.0 ** int(power) * KWH_PER_UNIT[unit])
+    return float(10.0 ** int(power) * KWH_PER_UNIT[block.unit])
 
 
 def _check_zone(document: Document, journal: Journal) -> str | None:

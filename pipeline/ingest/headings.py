@@ -5,32 +5,28 @@ import unicodedata
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-KWH_PER_UNIT = {
-    "Wh": 0.001,
-    "kWh": 1.0,
-    "MWh": 1000.0,
-    "W": 0.001,
-    "kW": 1.0,
-    "MW": 1000.0,
-}  # power: per hour
+# For power, this is the energy in an hour.
+KWH_PER_UNIT = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 POWER_UNITS = ("W", "kW", "MW")
 OTHER_UNIT = "other"  # reactive or apparent power, gas, water
 
 _WHEN = (
     "(?:date|time|datetime|timestamp|stamp|period|hour|usage|event|outage|read|reading|consumption"
-    "|delivered|received|at|valid|dt|ts|price|window|settlement)*"
+    "|delivered|received|at|valid|dt|ts|price|window|settlement|and)*"
 )
+_AMOUNT = "(?:usage|consumption|grid|total|cumulative|reading|read|register|value|quantity)*"
 
 # Names as `Heading.key` spells them. Within a role, an earlier pattern wins.
 _NAMES = {
     "meter_id": (
         "meterid(entifier)?",
-        "mpan(core)?|nmi|esiid|m1code1|lclid|meteruid|pod|cups|prm|icp|ean|(service|usage|supply|meter(ing)?)"
-        "point(id|number)?|serviceid|said|spid",
+        "mpan(core)?|mprn?|nmi|esiid|m1code1|lclid|(meter|service)uid|pod|cups|prm|icp|ean(code)?|said|spid"
+        "|(service|usage|supply|meter(ing)?)point(id|number)?|serviceid|serviceagreement(id|number)?",
         "meter(number|no|num|nr|serial(number)?|ref(erence)?|code|name|key)?"
         "|serial(number)?|msn|zahler(nummer)?",
         "(site|premises?|customer|cust|account|acct|household|house|home|building|device|resource|consumer"
-        "|participant|user|location|data)(id|number|no|ref|code)",
+        "|participant|user|location|data|recorder|supply|facility|property|asset|sensor|bldg|unique)"
+        "(id|number|no|ref|code)",
         "site|premises?|account|household|building|home|house|customer|participant",
         "id",
     ),
@@ -47,13 +43,13 @@ _NAMES = {
         "hour|hr|(settlement|trading)?period(number)?|halfhour",
     ),
     "minutes": ("(length|duration)?(minutes|mins?|seconds|secs?|hours)|duration|length|resolution|interval",),
-    "timezone": ("timezone|tz",),
+    "timezone": ("timezone|tz", "(timezone|tz)?offset"),
     "import_kwh": (
-        "(usage|consumption)?(import(s|ed)?|delivered|fwd|forward|inflow|bezug|prelievo|fromgrid)(usage)?",
+        f"{_AMOUNT}(import(s|ed)?|del(ivered)?|fwd|forward|inflow|offtake|bezug|prelievo|fromgrid){_AMOUNT}",
     ),
     "export_kwh": (
-        "(usage|solar)?(export(s|ed)?|received|rev|reverse|outflow|returned|einspeisung|immissione|togrid)"
-        "(usage)?|feedin",
+        f"(solar)?{_AMOUNT}(export(s|ed)?|rec(eived)?|rev(erse)?|out(flow)?|returned|injection|einspeisung"
+        f"|immissione|togrid|feed(in)?){_AMOUNT}",
         "(surplus)?generat(ion|ed)",
     ),
     "kwh": (
@@ -63,17 +59,19 @@ _NAMES = {
     "net": ("net(usage|consumption|load)?",),
     "register": (
         "(cumulative|cumul|cum|accumulated|running|lifetime)(usage|consumption|reading|read|import|total|register)?"
-        "|(usage|consumption|import|reading|register)cumulative",
+        "|(usage|consumption|reading|register)cumulative",
         "(meter)?(register(read|reading|value)?|reading|read|index|counter)|odometer|zahlerstand|meterstand",
     ),
     "value": (
-        "(read|reading|usage|meter)?value|(average|avg|mean)?(load|demand|power)|quantity|amount|wert",
+        "((profile)?read|reading|usage|meter)?value|(average|avg|mean)?(load|demand|power)|quantity|amount"
+        "|volume|wert",
     ),
     "total": ("total(usage|consumption|units)?|sum",),
     "unit": ("(usage|consumption)?(units?|uom)|unitmeasure(ment)?|einheit",),
     "direction": (
-        "(flow)?direction|flow|consumptionsurplusgeneration|importexport|congen",
-        "channel(id|name|type)?|(nmi)?suffix|(reading|usage|measurement|service)?type|commodity|fuel",
+        "(flow)?direction|flow|consumption(surplus)?generation|importexport|congen",
+        "channel(id|name|type)?|(nmi)?suffix|(reading|usage|measurement|service)type|commodity|fuel",
+        "(read|record|data)?type|reg(ister)?(id|code|type)?",
     ),
     "estimated": (
         "(is)?estimated?(flag)?",
@@ -93,30 +91,22 @@ _NAMES = {
     ),
     "load_mwh": ("(system|total)?(load|demand)",),
     "temperature": (
-        "(air|outdoor|outside|ambient|drybulb)?(temp(erature)?|tmp)(deg(rees)?)?(c|f|celsius|fahrenheit)?"
-        "(2m)?|drybulb",
+        "(hourly|air|outdoor|outside|ambient|drybulb)*(temp(erature)?|tmp|oat|drybulb)(deg(rees)?)?"
+        "(c|f|celsius|fahrenheit)?(2m)?",
     ),
 }  # fmt: skip
 _PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _NAMES.items()}
 
 _FILLER = frozenset(
-    [
-        "energy",
-        "active",
-        "real",
-        "electric",
-        "electricity",
-        "interval",
-        "local",
-        "in",
-        "of",
-        "the",
-        "hh",
-        "utc",
-        "gmt",
-    ]
+    ["energy", "active", "real", "electric", "electricity", "interval", "local", "in", "of", "the", "hh",
+     "utc", "gmt"]
+)  # fmt: skip
+_PER_ENERGY = re.compile(r"(/|(?<![a-z])per)[ _-]*[km]wh", re.IGNORECASE)
+_CURRENCY = re.compile(r"[$\u00a2\u00a3\u20ac]|(?<![a-z])(usd|gbp|eur|aud|cad)(?![a-z])", re.IGNORECASE)
+_MONEY = re.compile(rf"{_CURRENCY.pattern}|cost|tariff|cent|pence|(?<![a-z])(ct?|p)(?![a-z])", re.IGNORECASE)
+_TELLING = re.compile(
+    r"start|begin|end|import|export|deliver|receiv|generat|cumul|\b(net|out)\b", re.IGNORECASE
 )
-_TELLING = re.compile(r"start|begin|end|import|export|deliver|receiv|cumul|\bnet\b", re.IGNORECASE)
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT = re.compile(
     r"(kilo|mega)?[ _-]?watts?([ _-]?hours?)?|[km]wh"
@@ -184,6 +174,12 @@ def _parse(text: str) -> Heading:
         matches = [rank for rank, pattern in enumerate(patterns) if any(map(pattern.fullmatch, spellings))]
         if matches and not (unit and role in ("meter_id", "start", "end", "time", "date", "reported_at")):
             ranks[role] = matches[0]
+    if _PER_ENERGY.search(plain) and _MONEY.search(text):  # "$/kWh" names a unit of energy, but holds none
+        ranks = {"price": ranks.get("price", 2)}
+    elif "price" not in ranks and _CURRENCY.search(text):
+        ranks, unit = {}, OTHER_UNIT
+    elif key in ("del", "rec", "out", "feed") and unit is None:  # too short to mean energy by themselves
+        ranks = {}
     is_utc = bool(re.search(r"(utc|gmt)(?!\s*[+-]\s*0*[1-9])", plain, re.IGNORECASE))
     return Heading(0, text, key, unit, is_utc, ranks)
 

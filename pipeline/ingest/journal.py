@@ -66,7 +66,8 @@ class Journal:
     def refuse_if_too_bad(self) -> None:
         count, limit_pct = sum(self.bad_readings), self.settings.max_bad_rows_pct
         if 100 * count > limit_pct * self.readings:
-            names_no_meter = "meter_named_after_file" in self.notices
+            has_clashes = any((rows["reason"] == "clash").any() for rows in self.bad)
+            names_no_meter = has_clashes and "meter_named_after_file" in self.notices
             hint = f" If it holds several meters, map meter_id with {setting('columns')}." * names_no_meter
             raise InputError(
                 f"{self.name}, {_first(self.bad)}. {count:,} of {self.readings:,} readings "

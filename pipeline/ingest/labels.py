@@ -16,9 +16,9 @@ from pipeline.ingest.table import Table
 _BLANK, _ROUNDED = -1, -2
 _OTHER, _UNKNOWN, _NET = -1, -2, -3
 _DIRECTIONS = (
-    (r"\bgas\b|water|reactive|varh?\b|voltage|^[qk]\d$", _OTHER),
-    (r"export|receiv|reverse|generat|surplus|feed.?in|^(out|rev|rec|ae)$", EXPORT),
-    (r"import|deliver|forward|consum|usage|electric|^(in|fwd|del|ai|)$", IMPORT),
+    (r"\bgas\b|water|reactive|varh?\b|voltage|^([qk]\d|r[ie])$", _OTHER),
+    (r"export|receiv|reverse|generat|surplus|feed.?in|inject|^(out|rev|rec|ae)$", EXPORT),
+    (r"import|deliver|forward|consum|usage|electric|offtake|^(in|fwd|del|ai|)$", IMPORT),
     (r"^net\b", _NET),
 )
 _ESTIMATED = re.compile(r"(?<!not )estimat|substitut|interpolat|^(e|est|s|f|[esf]\d\d)$", re.IGNORECASE)
@@ -97,7 +97,7 @@ class Units:
         self._named, found = named, named or in_rows or _title_unit(table)
         if found == OTHER_UNIT:
             raise NotMeterData(f"{journal.name}: holds no electricity readings in Wh, kWh, MWh, W, kW or MW.")
-        self.name = journal.settings.unit or found
+        self.name = journal.settings.unit or found or table.layout.unit
         if found and self.name != found:
             journal.note(
                 "unit_overridden", f"says {found}, but was read in {self.name} as the unit setting asks."
@@ -163,7 +163,7 @@ class Channels:
         self.columns = [
             heading
             for heading in table.all("direction")
-            if heading.ranks["direction"] < 1 or heading.key != "type" or table.layout.name
+            if heading.ranks["direction"] < 2 or table.layout.name  # a vaguer name needs a telling cell
             or any(_direction(cell) != _UNKNOWN for cell in table.cells(heading))
         ]  # fmt: skip
         self._has_import = any(_direction(c) == IMPORT for h in self.columns for c in table.cells(h))
@@ -193,7 +193,7 @@ def _initial_or_word(text: str) -> int:
 
 
 def _direction(text: str) -> int:
-    if register := re.fullmatch(r"([EB])([1-9])", text):  # Australia's suffixes
+    if register := re.fullmatch(r"(?:\w+#)?([EB])([1-9])", text):  # Australia's suffixes
         return 2 * (int(register[2]) - 1) + (register[1] == "B")
     return next((code for pattern, code in _DIRECTIONS if re.search(pattern, text.lower())), _UNKNOWN)
 

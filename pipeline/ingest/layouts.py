@@ -11,18 +11,24 @@ class Layout:
     signature: tuple[str, ...]  # patterns that each match the key of some column
     date_order: str | None = None
     timezone: str | None = None  # used when the user gives none
+    unit: str | None = None
     has_sections: bool = False  # a repeated header switches between energy delivered and received
 
 
 LAYOUTS = (
     Layout("Opower (PG&E, ComEd)", ("type", "date", "starttime", "endtime"), "mdy"),
     Layout(
-        "SCE", ("(delivered|received|consumption)timeperiod(start)?",), "mdy", "America/Los_Angeles", True
+        "SCE",
+        ("(delivered|received|consumption)timeperiod(start)?",),
+        "mdy",
+        "America/Los_Angeles",
+        unit="kWh",
+        has_sections=True,
     ),
     Layout("SDG&E", ("meternumber", "date", "starttime", "duration"), "mdy", "America/Los_Angeles"),
     Layout("Ameren", ("startdatetime", "meterid", "usage", "units", "interval"), "mdy", "America/Chicago"),
     Layout("Smart Meter Texas", ("esiid", "usagedate", "usagestarttime"), "mdy", "America/Chicago"),
-    Layout("UtilityAPI", ("meteruid", "utility", "start", "end"), "mdy"),
+    Layout("UtilityAPI", ("(meter|service)uid", "utility", "start", "end"), "mdy"),
 )
 PLAIN = Layout("", ())
 

@@ -95,10 +95,9 @@ class LongTable:
     def _chunks(self) -> Iterator[pl.DataFrame]:
         meter = self._meters.column if self._meters else None
         labels = [meter, *self._timing.headings, *self._channels.columns, *self._estimated]
-        labels += [units.column for units in self._units] + self._table.all(
-            "minutes"
-        ) * self._has_two_resolutions
-        for chunk in self._table.chunks(labels, self._columns):
+        labels += [units.column for units in self._units]
+        labels += self._table.all("minutes") if self._has_two_resolutions else []
+        for chunk in self._table.chunks(labels, [*self._columns, self._values.net]):
             faults = Faults(self._table, chunk, meter, width=len(self._values.use))
             yield self._read(chunk, faults)
 
@@ -153,6 +152,8 @@ class LongTable:
                 f"ends before column {quoted(self._columns[0].text)}",
             )
         values = read_cells(self._numbers, chunk, self._columns)
+        if self._values.net and np.isnan(values[:, 0]).any():
+            values = self._filled_from_net(values, chunk.columns[self._values.net.index])
         has_value = ~np.isnan(values).all(axis=1)
         read = {id(units): units for units in self._units}
         scales = {key: units.read(chunk, faults, has_value) for key, units in read.items()}
@@ -160,6 +161,14 @@ class LongTable:
         skip_other_channels(self._table, faults, np.isnan(by_column).all(axis=1))
         keep = faults.checked(values, self._columns)
         return values if (by_column == 1).all() else np.where(keep, values, np.nan) * by_column, keep
+
+    def _filled_from_net(self, values: np.ndarray, net: pa.Array) -> np.ndarray:
+        """Import is net plus export. Where that is negative, it is split off as export later."""
+        exported = np.abs(values[:, 1:])
+        imported = (self._numbers.read(net) + np.where(np.isfinite(exported), exported, 0).sum(axis=1)).round(
+            9
+        )
+        return np.column_stack([np.where(np.isnan(values[:, 0]), imported, values[:, 0]), values[:, 1:]])
 
     def _resolutions(
         self, chunk: Chunk, faults: Faults, values: np.ndarray, keep: np.ndarray
@@ -186,5 +195,8 @@ def _beside(headings: list[Heading], value: Heading) -> Heading | None:
 
 
 def _section_opened(text: str) -> int:
+    """The channel whose header `text` is, or -1."""
     words = text.lower()
-    return -1 if "time period" not in words else EXPORT if "received" in words else IMPORT
+    if "time period" not in words:
+        return -1
+    return EXPORT if "received" in words or "generat" in words else IMPORT

@@ -50,9 +50,8 @@ class _Stream(NamedTuple):
 class _Days:
     """300 records waiting to be converted together."""
 
-    records: list[tuple[int, int, int, int, int, float]] = field(
-        default_factory=list
-    )  # row, midnight, stream
+    # A row, its midnight, and the fields of its stream.
+    records: list[tuple[int, int, int, int, int, float]] = field(default_factory=list)
     cells: list[str] = field(default_factory=list)
     qualities: bytearray = field(default_factory=bytearray)
 
@@ -98,10 +97,11 @@ class Nem12:
             yield self._convert(days)
 
     def _stream(self, cells: list[str], row: int) -> _Stream:
-        nmi, _, _, suffix, _, _, spelled_unit, length = (cell.strip() for cell in [*cells, *[""] * 8][1:9])
+        fields = [cell.strip() for cell in [*cells, *[""] * 8]]
+        nmi, suffix, spelled_unit, length = fields[1], fields[4] or fields[3], fields[7], fields[8]
         if not nmi or is_rounded_id(nmi):
             raise self._journal.error(f"{quoted(nmi)} is not a meter's NMI.", row, "NMI")
-        if not re.fullmatch(r"[1-9]\d?", length) or DAY % int(length):
+        if not re.fullmatch(r"0*[1-9]\d?", length) or DAY % int(length):
             raise self._journal.error(
                 f"{quoted(length)} is not an interval in minutes.", row, "IntervalLength"
             )

@@ -12,10 +12,11 @@ from pipeline.ingest import clocks
 from pipeline.ingest.feed import MeterCodes
 from pipeline.ingest.formats import Part, open_feed
 from pipeline.ingest.grouping import read_ahead, whole_meters
-from pipeline.ingest.journal import NotMeterData
+from pipeline.ingest.journal import Journal, NotMeterData
 from pipeline.ingest.merge import Merger
 from pipeline.ingest.ordering import opens_run
 from pipeline.ingest.resolve import Resolver
+from pipeline.ingest.stamps import DAY
 from pipeline.progress import SECONDS_BETWEEN_LINES, log
 from pipeline.store import meter_readings as store
 from pipeline.store.database import Connection
@@ -37,14 +38,17 @@ class ReadingsLoad:
     def add(self, part: Part) -> None:
         journal, codes = part.journal, self._codes
         new_ids: list[str] = []
-        rows_before = self.contents.rows
+        rows_before, summaries = self.contents.rows, self._summaries()
         try:
             feed = open_feed(part, codes)
             resolver = Resolver(feed, journal, codes, self._stored_minutes)
             chunks = self._with_progress(feed.chunks, journal.name)
             with closing(read_ahead(whole_meters(chunks, self._scratch, regroup=self._regroup))) as batches:
                 for rows in batches:
-                    if (readings := resolver.resolve(rows)) is not None:
+                    readings = resolver.resolve(rows)
+                    if readings is not None and summaries is not None:
+                        readings = self._without_summaries(readings, summaries, journal)
+                    if readings is not None:
                         readings = self._with_keys(readings, new_ids)
                         self._count(readings)
                         self._merger.merge(readings, journal, codes)
@@ -52,12 +56,36 @@ class ReadingsLoad:
             codes.settle(new_ids)
         journal.refuse_if_too_bad()
         if self.contents.rows == rows_before:
-            raise NotMeterData(f"{journal.name}: holds no electricity readings that have a value.")
+            is_summary = "daily_totals_left_out" in journal.notices
+            held = (
+                "only daily totals of other readings"
+                if is_summary
+                else "no electricity readings that have a value"
+            )
+            raise NotMeterData(f"{journal.name}: holds {held}.")
         self._merger.reassess()
         unit = f"{feed.unit} (running total)" if resolver.is_register else feed.unit
         self.contents.format = _listed(self.contents.format, feed.format)
         self.contents.unit = _listed(self.contents.unit, unit)
         self.contents.timezone = self.contents.timezone or feed.timezone
+
+    def _summaries(self) -> pl.Expr | None:
+        """Daily totals of what earlier parts of the file gave by interval. They must not replace it."""
+        contents = self.contents
+        if not (contents.first_start and contents.last_start) or min(contents.interval_minutes or [DAY]) > 60:
+            return None
+        first, last = (moment.timestamp() // 60 for moment in (contents.first_start, contents.last_start))
+        is_within = (pl.col("start") + pl.col("minutes") > first) & (pl.col("start") <= last)
+        return (pl.col("minutes") >= DAY - 60) & is_within
+
+    def _without_summaries(
+        self, readings: pl.DataFrame, summaries: pl.Expr, journal: Journal
+    ) -> pl.DataFrame | None:
+        known = [meter for meter in readings.filter(summaries)["meter"].unique() if meter in self._meters]
+        kept = readings.filter(~(summaries & pl.col("meter").is_in(known))) if known else readings
+        message = "{count} daily total(s) were left out, as the file has those days by interval."
+        journal.note("daily_totals_left_out", message, readings.height - kept.height)
+        return kept if kept.height else None
 
     def _with_progress(self, chunks: Iterator[pl.DataFrame], name: str) -> Iterator[pl.DataFrame]:
         rows = 0

@@ -28,20 +28,10 @@ class Stamp(NamedTuple):
 
 UNREADABLE = Stamp(-1)
 
-_MONTHS = [
-    "JANUARY",
-    "FEBRUARY",
-    "MARCH",
-    "APRIL",
-    "MAY",
-    "JUNE",
-    "JULY",
-    "AUGUST",
-    "SEPTEMBER",
-    "OCTOBER",
-    "NOVEMBER",
-    "DECEMBER",
-]
+_MONTHS = (
+    "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE",
+    "JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER",
+)  # fmt: skip
 _HOURS_EAST = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "AEST": 10, "AEDT": 11},
     **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
@@ -59,6 +49,8 @@ _CLOCK = re.compile(
     r" ?(?P<half>[AP])?(?(half)\.?M\.?) ?(?P<name>[A-Z]{1,5})?"
     r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>00|30|45)?)?(?: ?\[.*\]| [A-Z]{3,4})?"
 )
+_CLOCK_FIRST = re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?),? (.{6,})$")
+_YEAR_LAST = re.compile(r"^([A-Z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})$")  # Jan 31 17:30:00 2024
 _RANGE = re.compile(r" TO | ?\u2013 ?| - ")
 _SHEET_TIME = re.compile(r"(1899-12-3[01]|1900-01-01)[ T]")
 
@@ -106,8 +98,14 @@ def has_written_date(text: str) -> bool:
     )
 
 
+def _date_first(text: str) -> str:
+    if text[:4].isdigit():
+        return text
+    return _YEAR_LAST.sub(r"\1 \3 \2", _CLOCK_FIRST.sub(r"\2 \1", _WEEKDAY.sub("", text)))
+
+
 def _one_stamp(text: str, order: str, zone: str | None) -> Stamp:
-    text = _WEEKDAY.sub("", text)
+    text = _date_first(text)
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's serial number
         stamp = Stamp(round((float(text.replace(",", ".")) + _EXCEL_EPOCH - _EPOCH) * DAY))
     elif epoch := re.fullmatch(r"(1\d{9})(\d{3}|\d{6}|\d{9}|\.\d+)?", text):
@@ -171,7 +169,7 @@ def abbreviations(zone: str | None) -> dict[str, int]:
 
 def numeric_dates(texts: Collection[str]) -> set[str]:
     """The dates in `texts` whose meaning rests on the order of day and month."""
-    found = (_NUMERIC_DATE.match(_WEEKDAY.sub("", _normal(text))) for text in texts)
+    found = (_NUMERIC_DATE.match(_date_first(_normal(text))) for text in texts)
     return {match[0] for match in found if match}
 
 

@@ -15,9 +15,12 @@ from pipeline.ingest.labels import meter_column
 from pipeline.ingest.limits import LONGEST_READING_MINUTES
 from pipeline.ingest.numbers import parse_number
 from pipeline.ingest.table import TIME_ROLES, Table
+from pipeline.ingest.value_columns import NOT_LOAD
 from pipeline.study.data import Kind
 
 COLDEST_C, HOTTEST_C = -90, 60
+
+_VALUE_ROLES = frozenset({"import_kwh", "export_kwh", "kwh", "net", "value", "register", "total"})
 
 
 def read_table(table: Table, kind: Kind) -> pl.DataFrame:
@@ -36,6 +39,7 @@ def read_table(table: Table, kind: Kind) -> pl.DataFrame:
         series = rows.columns[1]
         rows = rows.with_columns(series=pl.col(series).fill_null(""), value=pl.col(rows.columns[-1]))
         rows = rows.sort("series", "start", maintain_order=True)
+        _refuse_skipped_hour(table, rows)
         rows = rows.with_columns(clocks.unfold(rows, ["series"])).filter(pl.col("value").is_not_nan())
         rows = rows.drop("fold", "series", "value").sort("row")
     return rows.with_columns(
@@ -43,33 +47,52 @@ def read_table(table: Table, kind: Kind) -> pl.DataFrame:
     )
 
 
+def _refuse_skipped_hour(table: Table, rows: pl.DataFrame) -> None:
+    is_taken = (pl.col("fold") >= 0).any().over("series", "start")
+    differs = pl.col("value").drop_nans().n_unique().over("series", "start") > 1
+    if (skipped := rows.filter(pl.col("fold") < 0, is_taken, differs)).height:
+        raise table.journal.error(
+            "the clocks skipped this time, and the hour after it is in the file too. If the file ignores "
+            "daylight saving, give it a fixed timezone such as UTC or Etc/GMT+8 (under [data.files], or "
+            "--timezone).",
+            skipped["row"][0],
+        )
+
+
 def guess_kind(table: Table) -> Kind:
-    """From the columns; and from the file's name, where two tables have the same ones."""
+    """From the columns; and from the file's name, where they would fit two tables."""
     roles = {role for heading in table.headings for role in heading.ranks}
     name = PurePath(table.journal.name).name.lower()
-    has_values = bool(roles & {"import_kwh", "export_kwh", "kwh", "net", "value", "register", "total"})
+    has_values, has_meters = bool(roles & _VALUE_ROLES), "meter_id" in roles
+    has_labels, is_named_meters = bool(roles & {"group", "segment", "station"}), name.startswith("meters.")
     if not roles & TIME_ROLES:
         if {"price", "load_mwh"} <= roles:
             return "supply"
-        return "meters" if roles & {"group", "segment", "station"} and not has_values else "readings"
-    if (
-        ("reported_kwh" in roles and not has_values)
-        or "reported_at" in roles
-        or re.match(r"(self.?)?reports\b", name)
-    ):
+        return "meters" if (has_labels and not has_values) or (has_meters and is_named_meters) else "readings"
+    is_named_reports = re.match(r"(self.?)?reports(?![a-z])", name)
+    if ("reported_kwh" in roles and not has_values) or "reported_at" in roles or is_named_reports:
         return "reports"
-    if {"price", "load_mwh"} <= roles and "meter_id" not in roles and table.all("price")[0].unit == "MWh":
+    if {"price", "load_mwh"} <= roles and not has_meters and table.all("price")[0].unit == "MWh":
         return "supply"
+    if {"event_id", "start", "end"} <= roles and not has_meters:
+        return "events"
+    if "temperature" in roles and not has_values and re.search("weather|temp", name):
+        return "temperature"
     if has_values or len(table.headings) > 12:
         return "readings"
     if "outage" in name or any(heading.key.startswith("outage") for heading in table.headings):
         return "outages"
     if "event_id" in roles or "event" in name:
         return "events"
-    is_alone = not any(not heading.ranks and re.search(r"\d", heading.key) for heading in table.headings)
-    if "meter_id" not in roles and is_alone and roles & {"price", "temperature"}:
+    if has_meters:
+        return "meters" if has_labels and is_named_meters else "readings"
+    if roles & {"price", "temperature"} and not any(map(_may_name_a_meter, table.headings)):
         return "prices" if "price" in roles else "temperature"
     return "readings"
+
+
+def _may_name_a_meter(heading: Heading) -> bool:
+    return not heading.ranks and bool(re.search(r"\d", heading.key)) and not NOT_LOAD.search(heading.text)
 
 
 def _meters(fields: Fields) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pipeline.ingest.headings import Heading
 from pipeline.ingest.stamps import DAY, NO_OFFSET, Stamp, has_written_date, parse_clock, parse_stamp
-from pipeline.ingest.table import Table
+from pipeline.ingest.table import TIME_ROLES, Table
 from pipeline.ingest.written import parse_length
 
 
@@ -93,11 +93,30 @@ def _when(table: Table, headings: list[Heading], other: When | None) -> When | N
 
 
 def _unnamed_dates(table: Table) -> When | None:
-    """The first column, if it has no name that we know but is full of dates."""
-    first = table.headings[0]
-    cells = table.cells(first)
-    is_dated = 2 * sum(map(has_written_date, cells)) > len(cells)
-    return When(first) if is_dated and not first.ranks else None
+    """A column of dates under a name that we do not know: the first, or the table's only time."""
+    is_named = any(TIME_ROLES & heading.ranks.keys() for heading in table.headings)
+    ends = table.headings[:1] if is_named else [*table.headings[:10], *table.headings[10:][-2:]]
+    dated = [heading for heading in ends if not heading.ranks and _holds_dates(table, heading)]
+    return When(dated[0]) if len(dated) == 1 or (dated and dated[0].index == 0) else None
+
+
+def _holds_dates(table: Table, heading: Heading) -> bool:
+    cells = table.cells(heading)
+    return 2 * sum(map(has_written_date, cells)) > len(cells)
+
+
+def holds_billing_periods(table: Table, columns: TimeColumns) -> bool:
+    """Whether each row runs from a date to another, days later, whichever way round they are written."""
+    if not columns.end or any(
+        when.clock or has_times(table, when.day) for when in (columns.stamp, columns.end)
+    ):
+        return False
+    periods = list(zip(table.cells(columns.stamp.day), table.cells(columns.end.day), strict=False))
+    return not any(
+        0 <= parse_stamp(end, order).wall - parse_stamp(start, order).wall <= DAY
+        for start, end in periods
+        for order in ("dmy", "mdy")
+    )
 
 
 def _holds_clocks(table: Table, heading: Heading) -> bool:

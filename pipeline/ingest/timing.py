@@ -61,7 +61,7 @@ class Timing:
         self.reader = StampReader(table, columns.dates, is_series=True, zone=settings.readings_timezone)
         self.headings = [*columns.columns, self.reader.zone_column]
         self._side = settings.stamps or columns.side
-        self._midnight_ends_day = False
+        self._midnight_ends_day = self._ends_a_minute_early = False
         self._fixed_minutes = settings.interval_minutes
         self._counts = (
             NumberedIntervals(table, columns, self.reader) if clock and holds_counts(table, clock) else None
@@ -89,6 +89,8 @@ class Timing:
         start, end = read_span(self.reader, self._columns, chunk, faults, counted)
         if self._midnight_ends_day:
             start = start._replace(wall=start.wall + DAY * (start.wall % DAY == 0))
+        if self._ends_a_minute_early:
+            start = start._replace(wall=start.wall + (start.wall % 5 == 4))
         zones = self.reader.zones(chunk, faults)
         local = self.reader.local_rows(start, faults.usable, zones)
         at, fold = instants(start, local)
@@ -133,6 +135,9 @@ class Timing:
                 self._fixed_minutes = self._fixed_minutes or DAY
             return
         if self._side == "start":
+            return
+        if (wall % 5 == 4).all() and (wall % 60 == 59).any():  # 16:59 closes the hour
+            self._side, self._ends_a_minute_early = "end", True
             return
         self._midnight_ends_day = _midnights_close_their_days(wall)
         if self._side is None:

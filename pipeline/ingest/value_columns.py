@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from pipeline.ingest.feed import Register
-from pipeline.ingest.headings import OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
+from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
 from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import meter_column
 from pipeline.ingest.numbers import is_number
@@ -13,10 +13,12 @@ from pipeline.ingest.table import Table
 _USE_ROLES = ("import_kwh", "kwh", "net", "value", "register", "total")  # best first
 
 # Words that show a column to be neither a meter's whole load nor the name of a meter.
-_NOT_LOAD = re.compile(
-    r"(?<![a-z])(cost|credit|price|charge|rate|tariff|voltage|volts?|current|amps?|factor|pf|frequency|temp\w*"
-    r"|humidity|gas|water|max\w*|min\w*|(on|off|mid)?peak|shoulder|phase|import\w*|export\w*|generat\w*|solar|pv"
-    r"|year|month|weekday|week|co2|carbon|forecast|baseline|reactive|unnamed|index)(?![a-z\d])",
+NOT_LOAD = re.compile(
+    r"(?<![a-z])(cost|credit|price|charge|rate|tariff|voltage|volts?|current|amps?|factor|pf|frequency"
+    r"|temp(erature)?[cf]?|humidity|wind(speed)?|rain|precip\w*|pressure|cloud(cover)?|dew(point)?|radiation"
+    r"|gas|water|(max|min)(imum|demand|kwh?)?|minutes?|(on|off|mid)?peak|shoulder|phase|import\w*|export\w*"
+    r"|generat\w*|solar|pv|year|month|weekday|week|co2|carbon|forecast|baseline|reactive|unnamed|index)"
+    r"(?![a-z\d])",
     re.IGNORECASE,
 )
 
@@ -25,6 +27,7 @@ _NOT_LOAD = re.compile(
 class ValueColumns:
     use: list[Heading]  # several: one for each meter, or the same meter at two resolutions
     export: Heading | None = None
+    net: Heading | None = None  # stands in where the import column is blank
     is_per_meter: bool = False
     is_export_only: bool = False
 
@@ -44,17 +47,21 @@ class ValueColumns:
     def register(self) -> Register:
         if "cumul" in self.use[0].text.lower() or self.use[0].ranks.get("register") == 0:
             return "yes"
-        return "likely" if re.search("register|reading|index|stand|total", self.use[0].key) else "unlikely"
+        return "likely" if _may_be_register(self.use[0]) else "unlikely"
 
 
 def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
     """`taken` are the columns that hold times."""
-    uses = sorted(
-        ((role, heading) for role in _USE_ROLES for heading in table.all(role) if heading not in taken),
-        key=lambda found: (not found[1].is_mapped, found[1].unit == OTHER_UNIT, found[1].unit in POWER_UNITS,
-                           not table.cells(found[1]), found[0] in ("value", "total") and not found[1].unit),
-    )  # fmt: skip
-    exports = [heading for heading in table.all("export_kwh") if heading.unit != OTHER_UNIT]
+    uses = [(role, heading) for role in _USE_ROLES for heading in table.all(role) if heading not in taken]
+    uses.sort(key=lambda use: _drawbacks(table, *use))
+    # Both channels are read alike, so a running total of export cannot go with use by interval.
+    is_by_interval = bool(uses) and not _may_be_register(uses[0][1])
+    exports = [
+        heading
+        for heading in table.all("export_kwh")
+        if heading.unit != OTHER_UNIT
+        and (heading.is_mapped or not (is_by_interval and _may_be_register(heading)))
+    ]
     export = min(exports, key=lambda heading: heading.unit in POWER_UNITS, default=None)
     meter = meter_column(table)
     unnamed = [
@@ -63,25 +70,74 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
         if heading not in taken and heading != meter and _may_be_load(table, heading)
     ]
     if uses and not (uses[0][0] == "total" and len(unnamed) > 1 and not meter):
-        role, best = uses[0]
-        twins = [heading for _, heading in uses if heading.text.casefold() == best.text.casefold()]
-        if len({h.index for h in twins}) > max(len(table.all("minutes")), 1):
-            raise table.journal.error(f"two columns are named {quoted(best.text)}.", table.header_row)
-        return ValueColumns(list({h.index: h for h in twins}.values()), None if role == "net" else export)
+        return _noting_others(table, _named_columns(table, uses, export))
     if not meter and (len(unnamed) > 1 or (unnamed and re.search(r"\d", unnamed[0].key))):
         _check_meter_names(table, unnamed, taken)
         return ValueColumns([_as_meter(heading) for heading in unnamed], is_per_meter=True)
     with_unit = [heading for heading in unnamed if heading.unit not in (None, OTHER_UNIT)]
     if len(with_unit) == 1:
-        return ValueColumns(with_unit, export)
+        return _noting_others(table, ValueColumns(with_unit, export))
     if with_unit:
-        names = " and ".join(quoted(heading.text) for heading in with_unit[:2])
-        raise table.journal.error(
-            f"both {names} may be the readings. Map one to kwh with {setting('columns')}."
-        )
+        raise _either(table, with_unit)
     if export:
-        return ValueColumns([export], is_export_only=True)
+        return _noting_others(table, ValueColumns([export], is_export_only=True))
     raise table.lacks("the readings", "kwh")
+
+
+def _drawbacks(table: Table, role: str, heading: Heading) -> tuple[bool, ...]:
+    """Reasons to prefer another column, weightiest first."""
+    has_numbers = any(map(is_number, table.cells(heading)))
+    return (
+        not heading.is_mapped,
+        heading.unit == OTHER_UNIT,
+        heading.unit in POWER_UNITS,
+        not has_numbers and not (role == "import_kwh" and _net_beside(table, heading)),
+        role in ("value", "total") and not heading.unit,
+        role == "import_kwh" and _may_be_register(heading),
+    )
+
+
+def _may_be_register(heading: Heading) -> bool:
+    return bool(re.search("register|reading|index|stand|total|cumul", heading.key))
+
+
+def _net_beside(table: Table, imports: Heading) -> Heading | None:
+    nets = [heading for heading in table.all("kwh") if heading.key == ""] + table.all("net")
+    alike = (heading for heading in nets if heading.unit == imports.unit and table.cells(heading))
+    return None if _may_be_register(imports) else next(alike, None)
+
+
+def _named_columns(table: Table, uses: list[tuple[str, Heading]], export: Heading | None) -> ValueColumns:
+    """The best of `uses`, and any column of the same name at another resolution."""
+    role, best = uses[0]
+    # Of names that differ only in brackets, one with a unit wins. Two with the same unit cannot be told.
+    namesakes = [h for _, h in uses if h.key == best.key and not h.is_mapped and table.cells(h)]
+    if not (best.unit or best.is_mapped):
+        best = next((h for h in namesakes if h.unit in KWH_PER_UNIT and h.unit not in POWER_UNITS), best)
+    rivals = [h for h in namesakes if h.unit == best.unit and h.text.casefold() != best.text.casefold()]
+    if rivals and not best.is_mapped:
+        raise _either(table, [best, *rivals])
+    twins = {h.index: h for _, h in uses if h.text.casefold() == best.text.casefold()}
+    if len(twins) > max(len(table.all("minutes")), 1):
+        raise table.journal.error(f"two columns are named {quoted(best.text)}.", table.header_row)
+    net = _net_beside(table, best) if role == "import_kwh" and len(twins) == 1 else None
+    return ValueColumns(list(twins.values()), None if role == "net" else export, net)
+
+
+def _either(table: Table, headings: list[Heading]) -> Exception:
+    names = " and ".join(quoted(heading.text) for heading in headings[:2])
+    return table.journal.error(f"both {names} may be the readings. Map one to kwh with {setting('columns')}.")
+
+
+def _noting_others(table: Table, values: ValueColumns) -> ValueColumns:
+    """Energy under a name that we do not know may be export, or more of the load."""
+    for heading in table.headings:
+        is_energy = heading.unit in KWH_PER_UNIT and heading.unit not in POWER_UNITS
+        is_unplaced = not heading.ranks or ("export_kwh" in heading.ranks and not values.export)
+        if is_energy and is_unplaced and heading not in values.use and table.cells(heading):
+            advice = f"If it is export, map it to export_kwh with {setting('columns')}."
+            table.journal.note("columns_left_out", f"column {quoted(heading.text)} was not read. {advice}")
+    return values
 
 
 def _as_meter(heading: Heading) -> Heading:
@@ -92,7 +148,7 @@ def _as_meter(heading: Heading) -> Heading:
 
 def _may_be_load(table: Table, heading: Heading) -> bool:
     roles = heading.ranks.keys() - {"meter_id"}
-    if roles or not heading.text or _as_meter(heading).unit == OTHER_UNIT or _NOT_LOAD.search(heading.text):
+    if roles or not heading.text or _as_meter(heading).unit == OTHER_UNIT or NOT_LOAD.search(heading.text):
         return False
     cells = table.cells(heading)[:20]
     return 2 * sum(is_number(split_unit(cell)[0]) for cell in cells) >= len(cells)

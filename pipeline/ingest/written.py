@@ -11,9 +11,9 @@ from pipeline.ingest import clocks, stamps
 from pipeline.ingest.faults import Faults
 from pipeline.ingest.grid import Chunk, distinct, per_text
 from pipeline.ingest.headings import Heading
-from pipeline.ingest.journal import setting
+from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.stamps import DAY, NO_OFFSET
-from pipeline.ingest.table import Table
+from pipeline.ingest.table import TIME_ROLES, Table
 from pipeline.study.data import zone_names
 
 _TICKS_PER_MINUTE = {"s": 60, "ms": 60_000, "us": 60_000_000, "ns": 60_000_000_000}
@@ -41,6 +41,36 @@ def _zone_named(text: str | None) -> str | None:
     )
 
 
+def _holds_zones(table: Table, heading: Heading) -> bool:
+    cells = table.cells(heading)
+    if heading.ranks["timezone"] < 1:
+        return bool(cells)
+    return bool(cells) and cells[0][0] in "+-" and _fixed_zone(cells[0], None) is not None
+
+
+def _is_time_of_day(table: Table, heading: Heading) -> bool:
+    return bool(TIME_ROLES & heading.ranks.keys()) and not any(
+        map(stamps.has_written_date, table.cells(heading)[:1])
+    )
+
+
+def _fixed_clock(table: Table, names: list[str]) -> str | None:
+    """From a column's name such as "Start (UTC-8)", or a title such as "All times are in UTC"."""
+    if offset := re.search(r"(?:UTC|GMT) ?([+-]\d\d?(:\d\d)?)", " ".join(names), re.IGNORECASE):
+        return _fixed_zone(offset[1], None)
+    says_utc = r"\b(times|timestamps)( are)?( shown| given)?( in)? (UTC|GMT)\b(?! ?[+/-])"
+    return "UTC" if any(re.search(says_utc, row[0], re.IGNORECASE) for row in table.titles) else None
+
+
+def _zone_hinted(table: Table, names: list[str]) -> str | None:
+    """A name such as EST, which people use both for a fixed clock and for one that changes."""
+    words = re.findall(
+        r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", " ".join([*names, *table.titled("timezone|tz")])
+    )
+    named = [word for word in words if word in stamps.abbreviations(None)]
+    return named[0] if named else None
+
+
 class StampReader:
     """Reads the `columns` of one table, which all put day and month in the same order."""
 
@@ -51,9 +81,12 @@ class StampReader:
         self._table, self._columns, self._is_series = table, columns, is_series
         settings = table.journal.settings
         self._order: str | None = settings.date_order
-        self.zone_column = next((h for h in table.all("timezone") if table.cells(h)), None)
+        self.zone_column = next((h for h in table.all("timezone") if _holds_zones(table, h)), None)
         stated = _zone_named(table.title("timezone|tz"))
-        self.zone = zone or stated or settings.timezone or table.layout.timezone
+        names = [h.text for h in table.headings if h in columns or _is_time_of_day(table, h)]
+        own = zone or stated or _fixed_clock(table, names)
+        self.zone = own or settings.timezone or table.layout.timezone
+        self._doubtful_zone = None if own else _zone_hinted(table, names)
         in_rows = _zone_named(table.cells(self.zone_column)[0]) if self.zone_column else None
         self.stated_zone = in_rows or stated or table.layout.timezone
         self._places: dict[str, int] = {}
@@ -102,6 +135,12 @@ class StampReader:
                 raise self._table.journal.error(
                     "its times have no UTC offset. Give their zone with --timezone, such as "
                     f"America/Chicago, or with {setting('readings_timezone')}."
+                )
+            if self._doubtful_zone:
+                self._table.journal.note(
+                    "zone_named",
+                    f"says {quoted(self._doubtful_zone)}, but was read as wall-clock time in {self.zone}. "
+                    f"If it keeps another clock, or one all year, set {setting('readings_timezone')}.",
                 )
             groups.append((self.zone, left))
         return groups
@@ -173,6 +212,6 @@ def _in_utc(written: Written) -> Written:
 
 
 def _fixed_zone(text: str, zone: str | None) -> str | None:
-    """ "Etc/GMT+8" for "PST" or "-08:00"."""
+    """The zone that stays at one offset: Etc/GMT+8 for PST or -08:00."""
     offset = stamps.parse_stamp(f"2000-01-01 00:00 {text}", zone=zone).offset
     return _zone_named(f"Etc/GMT{-offset // 60:+d}") if offset % 60 == 0 else None
