@@ -17,7 +17,7 @@ def dr_simulator_seconds(job: pd.DataFrame, starts: pd.Series) -> float:
     from dr_simulator import utils
 
     load = pd.DataFrame({"time": job["start"].dt.tz_localize(None), "kwh": job["kwh"]})
-    started = time.perf_counter()
+    started = time.process_time()
     for start in starts.dt.tz_localize(None):
         days = np.array(utils.get_n_similar_weekdays(start, []), dtype="datetime64[h]")
         for hour in range(start.hour, start.hour + EVENT_HOURS):
@@ -25,7 +25,7 @@ def dr_simulator_seconds(job: pd.DataFrame, starts: pd.Series) -> float:
         utils.get_day_of_adj_ratio(
             {"baseline_days": days, "event_dts": (start, start)}, load, ["kwh"], "time"
         )
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def opendsm_baseline(job: pd.DataFrame, start: pd.Timestamp) -> tuple[pd.Series, float]:
@@ -34,15 +34,15 @@ def opendsm_baseline(job: pd.DataFrame, start: pd.Timestamp) -> tuple[pd.Series,
 
     frame = pd.DataFrame({"observed": job["kwh"], "temperature": job["temperature_c"] * 1.8 + 32})
     frame.index, midnight = pd.DatetimeIndex(job["start"]), start.normalize()
-    started = time.perf_counter()
+    started = time.process_time()
     model = Model().fit(BaselineData(frame[frame.index < midnight].copy(), is_electricity_data=False))
     day = frame[(frame.index >= midnight) & (frame.index < midnight + pd.Timedelta(days=1))]
     predicted = model.predict(ReportingData(day[["temperature"]].copy(), is_electricity_data=False))
-    return predicted["predicted"][start:].head(EVENT_HOURS), time.perf_counter() - started
+    return predicted["predicted"][start:].head(EVENT_HOURS), time.process_time() - started
 
 
 def main(peer: str, folder: Path) -> None:
-    warnings.simplefilter("ignore")
+    warnings.showwarning = lambda *_: None  # statsmodels undoes a filter when it is imported
     load, events = (pd.read_parquet(folder / f"{name}.parquet") for name in ("load", "events"))
     for frame in (load, events):
         frame["start"] = frame["start"].dt.tz_convert(ZONE).dt.as_unit("ns")

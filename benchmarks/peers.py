@@ -1,6 +1,7 @@
 """Ten-in-ten beside dr-simulator, and TOWT beside OpenDSM's demand-response model, on the real meters."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -82,9 +83,9 @@ def _run_peer(python: Path, folder: Path, stage: Stage, peer: str, starts: pl.Se
     job = pl.concat(common.with_columns(meter_id=pl.lit(meter_id), kwh=kwh) for meter_id, kwh in loads)
     job.write_parquet(folder / "load.parquet")
     starts.to_frame().write_parquet(folder / "events.parquet")
-    subprocess.run(
-        [python, "-P", Path(__file__).with_name("in_peer_environment.py"), peer, folder], check=True
-    )
+    script = Path(__file__).with_name("in_peer_environment.py")
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([python, "-P", script, peer, folder], check=True, env=one_thread)
     return pl.read_parquet(folder / "result.parquet")
 
 
@@ -94,13 +95,13 @@ def _speeds(
     grid = stage.grid
     ours = _per_second(stage, starts, partial(average_baseline, MARKET_RULES["caiso_10_10"].rule))
     theirs = len(starts) / float(run_peer("dr-simulator", starts)["seconds"].to_numpy().mean())
-    yield faster("`caiso_10_10` meter-events, one thread", ours, "dr-simulator", theirs, 2000)
+    yield faster("`caiso_10_10` meter-events a CPU second", ours, "dr-simulator", theirs, 2000)
 
     # An event on the last day, so that each fit is to a whole meter-year.
     last_evening = grid.instants(grid.window(grid.n_days - 1, 17, 18).steps)
     theirs = 1 / float(run_peer("opendsm", last_evening)["seconds"].to_numpy().mean())
     yield faster(
-        "`towt` meter-years, one thread",
+        "`towt` meter-years a CPU second",
         _per_second(stage, last_evening, towt_baseline),
         "OpenDSM",
         theirs,
@@ -116,10 +117,10 @@ def _per_second(stage: Stage, starts: pl.Series, baseline: Callable[[LoadBatch, 
     for _ in range(REPEATS):
         batch = load_batch(stage, Resources(1, range(stage.n_meters)))
         with threadpool_limits(1):
-            started = time.perf_counter()
+            started = time.process_time()
             for event in events:
                 baseline(batch, event)
-            seconds += time.perf_counter() - started
+            seconds += time.process_time() - started
     return REPEATS * stage.n_meters * len(events) / seconds
 
 
