@@ -28,6 +28,10 @@ _CLOCK_LABEL = re.compile(
 )
 _NUMBER_LABEL = re.compile(r"\d{1,3}(?=\D*$)", re.ASCII)
 _QUALITY = re.compile(r"qual|stat|flag|type|est|^q\W*$|\bq\b", re.IGNORECASE)
+_HOUR_25 = (
+    "hour 25 was read as the last of its day. If it is the hour that the clocks repeated, as in some "
+    "markets' files, move that day's value to just after the hour it repeats."
+)
 
 _Family = list[tuple[Heading, str]]  # columns, each with the time or number in its name
 
@@ -207,6 +211,8 @@ class DayRows:
         is_stray = (~exists & (np.nan_to_num(values) != 0)).any(axis=1)
         faults.flag(is_stray, None, "extra_cells", "has more values than its day has intervals")
         keep = faults.checked(values, self._columns) & exists
+        if self._slots.minutes == 60 and len(self._slots.columns) == 25:
+            self._table.journal.note("hour_25", _HOUR_25, np.count_nonzero(keep[:, self._starts == DAY]))
         return rows_frame(
             keep,
             meter=meters[:, None],

@@ -22,10 +22,14 @@ class Parquet:
         self._path, self._journal = path, journal
         with self._damage_refused(), pq.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
             self._schema = file.schema_arrow
+            self._unmarked_utc = _unmarked_utc(file)
             self.head = [self._schema.names]
             for batch in file.iter_batches(HEAD_ROWS):
                 batch.validate(full=True)
-                columns = [as_text(column).fill_null("") for column in batch.columns]
+                columns = [
+                    as_text(self._marked(name, cells)).fill_null("")
+                    for name, cells in zip(batch.column_names, batch.columns, strict=True)
+                ]
                 self.head += map(list, zip(*columns, strict=True))
                 break
 
@@ -48,12 +52,18 @@ class Parquet:
             pq.ParquetFile(self._path, read_dictionary=texts, buffer_size=1 << 20, pre_buffer=False) as file,
         ):
             for table in _gathered(file.iter_batches(size, columns=names, use_threads=False), size):
-                columns = {index: table[field.name].combine_chunks() for index, field in fields.items()}
+                columns = {
+                    index: self._marked(field.name, table[field.name].combine_chunks())
+                    for index, field in fields.items()
+                }
                 for cells in columns.values():
                     if pa.types.is_dictionary(cells.type):
                         cells.dictionary.validate(full=True)
                 yield Chunk(row, len(table), columns)
                 row += len(table)
+
+    def _marked(self, name: str, cells: pa.Array) -> pa.Array:
+        return cells.cast(pa.timestamp(cells.type.unit, "UTC")) if name in self._unmarked_utc else cells
 
     @contextmanager
     def _damage_refused(self) -> Iterator[None]:
@@ -63,6 +73,13 @@ class Parquet:
             if isinstance(error, MemoryError) or getattr(error, "errno", None):
                 raise
             raise self._journal.error("the Parquet file is damaged or incomplete.") from error
+
+
+def _unmarked_utc(file: pq.ParquetFile) -> set[str]:
+    """Spark's INT96 columns, which hold UTC but do not say so. Other writers put wall-clock time there."""
+    if not any(key.startswith(b"org.apache.spark") for key in file.metadata.metadata or ()):
+        return set()
+    return {column.path for column in file.schema if column.physical_type == "INT96"}
 
 
 def _gathered(batches: Iterator[pa.RecordBatch], size: int) -> Iterator[pa.Table]:

@@ -85,7 +85,9 @@ class Resolver:
 
     def _note_off_grid(self, readings: pl.DataFrame) -> None:
         start = readings["start"].to_numpy()
-        off_grid = (start // 5 * 5 != start) & (readings["minutes"].to_numpy() >= 5)
+        odd = np.flatnonzero(start // 5 * 5 != start)
+        minutes = readings["minutes"].to_numpy()[odd]
+        off_grid = (minutes >= 5) & (start[odd] % minutes != 0)
         message = "{count} reading(s) start at an odd minute, such as 10:07, and fit no settlement interval."
         self._journal.note("off_grid", message, np.count_nonzero(off_grid))
 

@@ -1,8 +1,11 @@
 """Other shapes of the formats we read, and columns that look like readings but are not."""
 
 from datetime import datetime, timedelta
+from io import BytesIO
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.ingest.loading import tidy, utc, zipped
@@ -157,3 +160,25 @@ def test_which_table_a_file_is(db, name, content, kind):
 def test_temperatures_on_a_fixed_clock_name_the_zone(db):
     content = "start,temperature_c\n2024-03-10 02:00,5\n2024-03-10 03:00,6\n"
     assert "row 2: the clocks skipped this time" in db.refusal(content, zone="America/Chicago")
+
+
+@pytest.mark.parametrize(("writer", "hour_utc"), [("org.apache.spark.version", 12), ("other", 18)])
+def test_only_sparks_int96_stamps_are_utc(db, writer, hour_utc):
+    starts = [datetime(2024, 1, 15, hour) for hour in (12, 13, 14)]
+    table = pa.table({"meter_id": ["m"] * 3, "start": starts, "kwh": [1.0] * 3}, metadata={writer: "3"})
+    file = BytesIO()
+    pq.write_table(table, file, use_deprecated_int96_timestamps=True)
+    db.load(file.getvalue(), zone="America/Chicago")
+    assert db.rows("SELECT min(hour(start)) FROM readings") == [(hour_utc,)]
+
+
+def test_six_minute_readings_are_on_the_grid(db):
+    rows = "".join(f"m,2024-01-15T00:{minute:02}Z,1\n" for minute in range(0, 60, 6))
+    assert db.load(f"meter_id,start,kwh\n{rows}").notices() == {}
+
+
+def test_an_hour_25_is_warned_of_only_where_it_has_a_value(db):
+    header = "meter_id,date," + ",".join(f"HE{hour} (kWh)" for hour in range(1, 26))
+    zone = "America/Chicago"
+    assert "hour_25" not in db.load(f"{header}\nm,2024-11-02,{'1,' * 24}\n", zone=zone).notices()
+    assert db.load(f"{header}\nm,2024-11-03,{'1,' * 24}2\n", zone=zone).notices()["hour_25"] == 1
