@@ -98,13 +98,21 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         f"{amount(best['recruitment_cost'])} to recruit. The gamed conventional program costs "
         f"{money(study, conventional['total_cost'])} at that pool size{_difference(best)}."
     )
+    return headline, sentences(cost, _break_even(study, best, designs), _losers(best), _edge(best, tried))
+
+
+def _losers(best: Row) -> str:
     leaving, losing = (round(best[each] * best["resources"] / 100) for each in ("leaving_pct", "losing_pct"))
     noun = "meter" if best["pool_size"] == 1 else "pool"
-    gain = (
-        f"In the sample, {some_of(leaving, best['resources'], noun)} would expect a loss from joining, and "
-        f"{some_of(losing, best['resources'], noun)} would have lost money on the days tested."
+    if best["resources"] == 1:
+        return (
+            f"The one {noun} sampled would expect {'a' if leaving else 'no'} loss from joining, and would "
+            f"{'have' if losing else 'not have'} lost money on the days tested."
+        )
+    return (
+        f"Of {counted(best['resources'], noun)} sampled, {leaving or 'none'} would expect a loss from "
+        f"joining, and {losing or 'none'} would have lost money on the days tested."
     )
-    return headline, sentences(cost, _break_even(study, best, designs), gain, _edge(best, tried))
 
 
 def _gainers(study: Study) -> str:

@@ -17,6 +17,10 @@ def words(heading: str, texts: Iterable[str | None]) -> Column:
     return Column(heading, [Cell(text or "") for text in texts])
 
 
+def identifiers(heading: str, texts: Iterable[str]) -> Column:
+    return Column(heading, [Cell(text) for text in texts], unspaced=True)
+
+
 def method_names(results: Results, methods: Iterable[str]) -> Column:
     return Column("Method", [Cell(results.name(each), colour=results.colour(each)) for each in methods])
 

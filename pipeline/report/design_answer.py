@@ -8,6 +8,7 @@ import polars as pl
 from pipeline.evaluation.context import Results
 from pipeline.report.charts.standalone import standalone
 from pipeline.report.design_chart import trade_off, trade_off_note
+from pipeline.report.palette import method_colours
 from pipeline.store.results import conform
 from pipeline.study.settings import Study
 
@@ -57,6 +58,8 @@ def _write_files(study: Study, designs: pl.DataFrame, out: Path) -> str:
         return ""
     rows = designs.to_dicts()
     title, note = "What each self-report design costs", f"{trade_off_note(rows)} {_label(study)}"
-    (out / CHART).write_text(standalone(trade_off(rows, study.currency), title, note), encoding="utf-8")
+    rule = study.design.against
+    chart = trade_off(rows, study.currency, method_colours([rule])[rule])
+    (out / CHART).write_text(standalone(chart, title, note), encoding="utf-8")
     designs.write_csv(out / TABLE)
     return f"The trade-off: {out / CHART}\nEvery design tried: {out / TABLE}"

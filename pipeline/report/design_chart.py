@@ -3,8 +3,8 @@
 import math
 
 from pipeline.report.charts.lines import Line, XAxis, line_chart
-from pipeline.report.palette import MUTED, method_colours
-from pipeline.report.results import TEN_IN_TEN, Row
+from pipeline.report.palette import MUTED
+from pipeline.report.results import Row
 from pipeline.wording import capitalised, pools, sentences
 
 MOST_POOL_SIZES, MOST_TICKS = 4, 7
@@ -14,7 +14,7 @@ MOST_COST_MULTIPLE, MIN_PROBABILITIES = 4, 3
 _SIZE_COLOURS = ("#009e73", "#003d2c", "#00694d", "#4fb89b")
 
 
-def trade_off(designs: list[Row], currency: str) -> str:
+def trade_off(designs: list[Row], currency: str, conventional_colour: str) -> str:
     """An SVG of total cost against call probability: a line for each pool size, at its best penalty."""
     tried = [row for row in designs if row["program"] == "self_report"]
     shown = [row for row in tried if not row["ruled_out_because"]] or tried
@@ -45,8 +45,11 @@ def trade_off(designs: list[Row], currency: str) -> str:
     conventional = next(
         row for row in designs if (row["program"], row["pool_size"]) == ("conventional", best["pool_size"])
     )
-    colour = method_colours([TEN_IN_TEN])[TEN_IN_TEN]
-    lines.append(Line("Conventional, gamed", colour, x, [conventional["total_cost"]] * len(x), dashed=True))
+    lines.append(
+        Line(
+            "Conventional, gamed", conventional_colour, x, [conventional["total_cost"]] * len(x), dashed=True
+        )
+    )
     marked = best["call_probability"] if best["chosen"] else None
     x_axis = XAxis("Call probability", _ticks(x, best["call_probability"]), log=True, marked=marked)
     return line_chart(lines, x_axis, f"Total cost of a season ({currency})")

@@ -35,6 +35,7 @@ class Column:
     heading: str
     cells: Sequence[Cell]
     numeric: bool = False
+    unspaced: bool = False  # ids and hashes, which a narrow page may break anywhere
 
     @property
     def longest_detail(self) -> int:

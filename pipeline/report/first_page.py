@@ -66,7 +66,7 @@ def _overpayment(results: Results) -> Answer:
         f"would {_pays(results, floored)} when gamed." * (floored - gamed[leader][EXCESS] > NEGLIGIBLE),
         _swamped(results, leader),
     )
-    return Answer("What would it overpay?", of_leader, detail)
+    return Answer("What would it overpay?", f"On balance, {of_leader}", detail)
 
 
 def _swamped(results: Results, leader: str) -> str:
@@ -77,7 +77,8 @@ def _swamped(results: Results, leader: str) -> str:
     pooled = ""
     if last and last[PAYMENT_ERROR] < first[PAYMENT_ERROR]:
         pooled = f"; in {pools(results.pool_sizes[-1])} they fall to {results.money(last[PAYMENT_ERROR])}"
-    return f"Even under {results.name(leader)}, wrong payments exceed the fair payment{pooled}."
+    name = results.name(leader)
+    return f"Even under {name}, over- and underpayments together exceed the fair payment{pooled}."
 
 
 def _honest_and_gamed(results: Results, method: str, honest: float, gamed: float) -> str:

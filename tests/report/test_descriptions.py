@@ -1,4 +1,3 @@
-
 import pytest
 
 from pipeline.baselines.rule import Rule

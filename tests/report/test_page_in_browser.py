@@ -48,7 +48,8 @@ def test_the_page_draws_offline_and_fits(browser, sample_run, width):
     assert complaints == []
     assert requests == [address]
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert page.locator("#summary .scroll").evaluate("table => table.scrollWidth <= table.clientWidth")
+    first_tables = page.locator("#summary .scroll, #section-1 .scroll")
+    assert not any(first_tables.evaluate_all("all => all.map(each => each.scrollWidth > each.clientWidth)"))
     charts = page.evaluate(CHARTS)
     assert len(charts) >= 15
     assert all(chart["width"] > 300 and chart["marks"] > 3 and chart["smallestText"] >= 9 for chart in charts)

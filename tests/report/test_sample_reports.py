@@ -71,14 +71,14 @@ def test_bias_and_rrmse_on_the_page(query, page):
 
 
 def test_a_method_s_id_leads_to_its_scores_as_sql_has_them(query, page, book):
-    shown = {row["Id"]: row for row in page.table("Bias and excess payment for single meters").values()}
+    names = {row["Id"]: name for name, row in page.table("What each method does").items()}
+    shown = page.table("Bias and excess payment for single meters")
     for row in query("FROM scores WHERE pool_size = 1"):
-        cells, word = shown[row["method"]], BEHAVIOURS[row["behaviour"]]
+        cells, word = shown[names[row["method"]]], BEHAVIOURS[row["behaviour"]]
         assert figures(cells[f"Bias (%), {word}"]) == pytest.approx([row["bias_pct"]], abs=0.05)
         excess = figures(cells[f"Excess payment (USD), {word}"])
         assert excess == pytest.approx([row["excess_payment"]], abs=0.005)
-    for rows in (shown.values(), page.table("What each method does").values(), records(book["Season"])):
-        assert NAMES.items() <= {row["Id"]: row["Method"] for row in rows}.items()
+    assert {row["Id"]: row["Method"] for row in records(book["Season"])} == names
 
 
 def test_settlement_on_the_page_is_the_ledger_to_the_cent(query, page):

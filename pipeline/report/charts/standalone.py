@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 from pipeline.report.charts.canvas import FONT_SIZE, LINE_HEIGHT, WIDTH
 from pipeline.report.palette import INK, MUTED
 
-_MARGIN, _TITLE_HEIGHT, _NOTE_CHARACTERS, _PIXELS_PER_POINT = 10, 18, 62, 3
+_MARGIN, _TITLE_HEIGHT, _NOTE_CHARACTERS, _PIXELS_PER_POINT = 10, 18, 62, 2.5
 
 
 def standalone(svg: str, title: str, note: str) -> str:
@@ -22,7 +22,8 @@ def standalone(svg: str, title: str, note: str) -> str:
     )
     return (
         '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
-        f'viewBox="0 0 {width:g} {height:g}" width="{_PIXELS_PER_POINT * width:g}" '
+        f'viewBox="0 0 {width:g} {height:g}" '
+        f'width="{_PIXELS_PER_POINT * width:g}" height="{_PIXELS_PER_POINT * height:g}" '
         f'font-family="DejaVu Sans, sans-serif" font-size="{FONT_SIZE}">'
         '<rect width="100%" height="100%" fill="white"/>'
         f'<g transform="translate({_MARGIN} {_MARGIN})">'

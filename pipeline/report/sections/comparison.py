@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from pipeline.report.charts.shifts import Shift, shift_chart
-from pipeline.report.columns import method_names, numbers, words
+from pipeline.report.columns import identifiers, method_names, numbers, words
 from pipeline.report.descriptions import description
 from pipeline.report.document import Basis, Block, Figure, Omitted, Panel, Paragraph, Section, Table
 from pipeline.report.panels import BEHAVIOURS, INTERVALS_NOTE, score_panels
@@ -49,7 +49,7 @@ def _methods_table(results: Results) -> Table:
     methods = [method for method in results.methods if method in judged]
     columns = [
         method_names(results, methods),
-        words("Id", methods),
+        identifiers("Id", methods),
         words("Its baseline", (capitalised(description(results.methods[method])) for method in methods)),
     ]
     note = (
@@ -61,7 +61,7 @@ def _methods_table(results: Results) -> Table:
 def _scores_table(results: Results, size: int) -> Table:
     """The figures as view `scores` has them, for a reader who checks one against the other."""
     order = rank(results, size).order
-    columns = [method_names(results, order), words("Id", order)]
+    columns = [method_names(results, order)]
     for key, measure, decimals in (
         ("bias_pct", "Bias (%)", 1),
         ("excess_payment", f"Excess payment ({results.currency})", 2),

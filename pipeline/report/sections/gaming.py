@@ -107,7 +107,7 @@ def _break_even_table(results: Results, rows: list[Row], size: int) -> Table:
             numeric=True,
         ),
         numbers("Rise from gaming", rows, "modelled_rise_pct", 1),
-        words("Adjustment", map(_standing, rows)),
+        words("Verdict", map(_standing, rows)),
     ]
     note = (
         "The break-even is the rise in pre-event load at which the rule is no more accurate with its "

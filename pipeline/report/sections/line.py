@@ -8,7 +8,7 @@ from pipeline.report.panels import pool_size_axis
 from pipeline.report.results import Results, Row
 from pipeline.wording import exact, sentences
 
-TITLE = "Where self-reporting starts to pay"
+TITLE = "Where the line is for self-reporting"
 
 
 def line(results: Results) -> Section | Omitted:

@@ -27,7 +27,8 @@ def supply_missing(results: Results) -> Omitted | None:
 def _design(results: Results) -> list[Block]:
     blocks: list[Block] = [*results.finding("design", "Design."), *results.finding("calling", "Calling.")]
     designs, calls = results.rows("designs"), results.rows("calls")
-    panels = [Panel("Cost of each design", trade_off(designs, results.currency))] if designs else []
+    colour = results.colour(results.conventional)
+    panels = [Panel("Cost of each design", trade_off(designs, results.currency, colour))] if designs else []
     panels += [Panel("What the group drawn delivers", _calls_chart(calls))] if calls else []
     if panels:
         note = sentences(

@@ -1,6 +1,6 @@
 """What is needed to make the same report again."""
 
-from pipeline.report.columns import numbers, words
+from pipeline.report.columns import identifiers, numbers, words
 from pipeline.report.document import Block, Paragraph, Section, Table
 from pipeline.report.results import Results
 from pipeline.wording import counted
@@ -28,7 +28,7 @@ def _inputs_table(results: Results) -> Table:
         words("File", (row["source"] for row in rows)),
         words("Holds", (row["kind"] for row in rows)),
         numbers("Rows", rows, "rows", 0),
-        words("SHA-256", (row["sha256"] for row in rows)),
+        identifiers("SHA-256", (row["sha256"] for row in rows)),
     ]
     note = f"These are {len(rows)} of {n_files:,} files. View sources lists all." * (n_files > len(rows))
     return Table("Input files", columns, note=note)

@@ -26,7 +26,7 @@ def quality(results: Results) -> Section:
 
 def _readings(results: Results) -> str:
     totals, rejected = results.rows("quality_totals")[0], results.rows("rejected_reasons")
-    coverage = f"They cover {_coverage(totals['median_coverage_pct'])} of intervals"
+    coverage = f"Coverage is {_coverage(totals['median_coverage_pct'])}"
     if totals["meters"] > 1:
         coverage += f" for the median meter and {_coverage(totals['least_coverage_pct'])} for the worst"
     reasons = listed([f"{row['reason'].replace('_', ' ')} ({row['rows']:,})" for row in rejected])

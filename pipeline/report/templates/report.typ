@@ -145,7 +145,9 @@
     .flatten(),
 )
 #show-table(first.table, most-unbroken: 0)
-#pagebreak(weak: true)
+// A first page that runs over is not followed by a nearly empty one.
+#block(height: 0pt, spacing: 0pt)[#metadata(none) <summary-end>]
+#context if locate(<summary-end>).page() == 1 { pagebreak(weak: true) }
 
 #block(below: 1em, text(14pt, accent, weight: "bold")[Contents])
 #{
@@ -163,7 +165,7 @@
   block(sticky: true, width: 100%, above: 1.9em, below: 0.9em, {
     heading(numbering: "1", section.title)
     if moved != () {
-      let tables = if from == to [table A#from] else [tables A#from to A#to]
+      let tables = if from == to [table A#from] else if to == from + 1 [tables A#from and A#to] else [tables A#from to A#to]
       place(bottom + right, text(9pt, muted)[More in the appendix: #tables])
     }
   })
@@ -179,8 +181,10 @@
 }
 
 #if report.omitted != () {
-  heading[Left out of this report]
-  for section in report.omitted { par(strong(section.title + ".") + " " + section.needs) }
+  block(breakable: false, above: 1.9em, {
+    heading[Left out of this report]
+    for section in report.omitted { par(strong(section.title + ".") + " " + section.needs) }
+  })
 }
 
 #if appendix != () {
