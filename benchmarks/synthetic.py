@@ -60,7 +60,7 @@ def _copy(path: Path, query: str, parameters: dict[str, int]) -> None:
 
     partial = path.with_name(f"partial-{path.name}")
     with duckdb.connect() as connection:
-        connection.execute("SET TimeZone = 'UTC'")
+        connection.execute("SET TimeZone = 'UTC'; SET enable_progress_bar = false")
         rows = connection.sql(query, params={name: int(value) for name, value in parameters.items()})
         (rows.write_csv if path.suffix == ".csv" else rows.write_parquet)(str(partial))
     partial.replace(path)

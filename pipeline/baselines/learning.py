@@ -18,11 +18,11 @@ class Memory:
 
     def __init__(self, counted: Bools, kinds: Ints | Bools | None = None) -> None:
         self.counted = counted
-        self._kinds = np.zeros(len(counted), int) if kinds is None else kinds
+        kinds = np.zeros(len(counted), int) if kinds is None else kinds
+        self._days_by_kind = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
         # Row 0 of a running array stands for no day yet, and row d + 1 for day d.
         self._n_days = np.zeros((len(counted) + 1, counted.shape[1]), int)
-        for kind in np.unique(self._kinds):
-            days = np.flatnonzero(self._kinds == kind)
+        for days in self._days_by_kind:
             self._n_days[days + 1] = np.cumsum(counted[days], axis=0)
         self._previous_rows = self._latest_rows(1).tolist()
 
@@ -48,9 +48,8 @@ class Memory:
         return means[self._latest_rows(lag)]
 
     def _latest_rows(self, lag: int) -> Ints:
-        rows = np.zeros(len(self._kinds), int)
-        for kind in np.unique(self._kinds):
-            days = np.flatnonzero(self._kinds == kind)
+        rows = np.zeros(len(self.counted), int)
+        for days in self._days_by_kind:
             rows[days] = np.append(0, days + 1)[np.searchsorted(days, days - lag, side="right")]
         return rows
 

@@ -156,6 +156,8 @@ def _top_up(verdicts: Ints, window_kwh: Floats, minimum: int) -> None:
     """Reach the minimum with the event days of highest load in the event's hours."""
     shortfall = minimum - (verdicts == Verdict.FOUND).sum(axis=0)
     short = np.flatnonzero(shortfall > 0)
+    if not len(short):
+        return
     spare = verdicts[:, short] == Verdict.EVENT_DAY
     chosen = spare & (_rank(window_kwh[:, short], spare) < shortfall[short])
     verdicts[:, short] = np.where(chosen, Verdict.TOPPED_UP, verdicts[:, short])

@@ -11,10 +11,10 @@ from threadpoolctl import threadpool_limits
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-# Readings in a batch: 32 MB as an array, of which a method may make a few copies.
-BATCH_READINGS = 4_000_000
-# Each thread holds a batch, so this bounds memory on a machine with many cores.
-MOST_THREADS = 4
+# Readings in a batch: 48 MB as an array. With the methods' working, a batch takes about 400 MB.
+BATCH_READINGS = 6_000_000
+# Each thread holds a batch. More would gain little, as a third of the work needs the interpreter's lock.
+MOST_THREADS = 3
 
 
 class MapBatches(Protocol):

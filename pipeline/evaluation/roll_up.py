@@ -7,11 +7,13 @@ import polars as pl
 
 from pipeline.arrays import Bools, Floats, Ints
 from pipeline.baselines.grid import Grid
-from pipeline.evaluation.batches import BATCH_READINGS, map_locally
+from pipeline.evaluation.batches import map_locally
 from pipeline.evaluation.stage import LOAD_FILE, Stage, Totals
 from pipeline.progress import track
 from pipeline.store.database import Connection
 from pipeline.store.loads import readings_by_step
+
+_PIECE_READINGS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class LoadWriter:
         """Gives the evaluated meters' totals, and the number of readings that fit no interval."""
         grid = self.stage.grid
         readings_per_meter = grid.n_steps * max(grid.interval_minutes // shortest_reading_minutes, 1)
-        piece = pl.col("meter_key") // max(BATCH_READINGS // 2 // readings_per_meter, 1)
+        piece = pl.col("meter_key") // max(_PIECE_READINGS // readings_per_meter, 1)
         pieces = meters.select("meter_key", "position", piece=piece).sort("meter_key").partition_by("piece")
         (self.stage.folder / LOAD_FILE).write_bytes(b"")
         sums, n_off_grid = np.zeros((3, grid.n_steps)), 0

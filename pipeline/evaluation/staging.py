@@ -58,7 +58,9 @@ def stage_study(
     status = day_status(grid, meters, periods)
     (folder / STATUS_FILE).write_bytes(status.tobytes())
 
-    batch_meters = study.evaluation.batch_meters or max(BATCH_READINGS // grid.n_steps, 1)
+    # A short history counts as a year, since a meter's results take as much room whatever its history.
+    readings_per_meter = max(grid.n_steps, 365 * grid.slots_per_day)
+    batch_meters = study.evaluation.batch_meters or max(BATCH_READINGS // readings_per_meter, 1)
     stage = Stage(folder, grid, meters.height, n_evaluated, batch_meters, temperature.height > 0)
     writer = LoadWriter(connection, stage, status == 0, net=study.evaluation.load == "net")
     totals, n_unusable = writer.write(meters, min(extent.interval_minutes))

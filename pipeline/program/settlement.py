@@ -137,7 +137,8 @@ def _settle(
             is_reporter[piece],
             is_control[piece],
         )
-        for piece in spans(stage.n_meters, stage.batch_meters)
+        # Half batches, since events at different hours keep several fits in memory.
+        for piece in spans(stage.n_meters, max(stage.batch_meters // 2, 1))
     ]
     sums: list[EventSums] = []
     statuses: Counter[str] = Counter()

@@ -17,12 +17,12 @@ class Extent:
 
 def readings_extent(connection: Connection) -> Extent | None:
     """None if there are no readings."""
-    query = "SELECT minutes, epoch(min(start)), epoch(max(start)) FROM stored_readings GROUP BY 1 ORDER BY 1"
-    rows = connection.sql(query).fetchall()
-    if not rows:
+    lengths = connection.sql("SELECT DISTINCT minutes FROM stored_readings ORDER BY 1").fetchall()
+    if not lengths:
         return None
-    lengths, firsts, lasts = zip(*rows, strict=True)
-    return Extent(datetime.fromtimestamp(min(firsts), UTC), datetime.fromtimestamp(max(lasts), UTC), lengths)
+    (span,) = connection.sql("SELECT epoch(min(start)), epoch(max(start)) FROM stored_readings").fetchall()
+    first_start, last_start = (datetime.fromtimestamp(seconds, UTC) for seconds in span)
+    return Extent(first_start, last_start, tuple(minutes for (minutes,) in lengths))
 
 
 def metered_meters(connection: Connection) -> pl.DataFrame:
