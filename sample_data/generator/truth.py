@@ -29,4 +29,4 @@ LATE_REPORTS, MISSING_REPORTS = 6, 9  # meter-events
 OUTAGE_HOURS, OUTAGE_METERS = range(15, 22), 20
 
 # price_per_mwh = the sum of coefficient * load_mwh**power, for powers 0, 1 and 2, with noise.
-SUPPLY_COEFFICIENTS = (28.0, -0.004, 0.00012)
+SUPPLY_COEFFICIENTS = (28.0, -0.004, 0.00007)
