@@ -11,7 +11,7 @@ import pytest
 from distributed import Client
 from polars.testing import assert_frame_equal
 
-from flows import cluster
+from flows import cluster, tasks
 from flows.cli import main
 from pipeline import steps
 from pipeline.errors import InputError
@@ -157,6 +157,19 @@ def test_a_worker_of_another_version_is_refused(address, study_file, monkeypatch
         == 2
     )
     assert "not 99" in capsys.readouterr().err
+
+
+def test_a_worker_that_cannot_see_the_output_folder_is_refused(address, tmp_path, monkeypatch):
+    monkeypatch.setattr(Path, "mkdir", lambda *_, **__: None)
+    with pytest.raises(InputError, match="cannot see"), cluster.dask_batches(address, tmp_path / "unshared"):
+        pass
+
+
+def test_workers_out_of_reach_of_the_prefect_server_get_plain_tasks(address, tmp_path, monkeypatch):
+    monkeypatch.setattr(tasks, "is_loopback", lambda other: other != address)
+    monkeypatch.delattr(tasks, "batch")
+    with tasks.batches_as_tasks(address, tmp_path) as on_cluster:
+        assert list(on_cluster(abs, [-1, -2])) == [1, 2]
 
 
 def test_a_scheduler_that_does_not_answer_is_named(study_file, monkeypatch, capsys):
