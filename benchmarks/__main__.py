@@ -16,6 +16,7 @@ from benchmarks.figure import Figure, print_table
 PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
     "ingest": scale.measure_ingest,
     "studies": scale.measure_studies,
+    "steps": scale.measure_steps,
     "growth": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=False),
     "shuffled": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=True),
     "prefect": lambda scratch, _: orchestration.measure_prefect(scratch),

@@ -1,14 +1,11 @@
 """What Prefect adds to a run, beside an empty flow on Prefect's own temporary server."""
 
-import statistics
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks.figure import Figure, at_most
-from benchmarks.timing import drbaseline, timed_python
-
-REPEATS = 3
+from benchmarks.timing import Cost, drbaseline, in_turn, timed_python
 
 _EMPTY_FLOW = """
 import os, sys
@@ -29,13 +26,13 @@ empty()
 
 
 def measure_prefect(scratch: Path) -> Iterator[Figure]:
-    def demo_seconds(*options: str) -> float:
+    def demo(*options: str) -> Cost:
         with tempfile.TemporaryDirectory(dir=scratch) as out:
-            return drbaseline("demo", "--out", out, *options).seconds
+            return drbaseline("demo", "--out", out, *options)
 
     # The first empty flow sets up Prefect's database. The median leaves that out.
-    empty = statistics.median(
-        timed_python("-c", _EMPTY_FLOW, scratch / "prefect").seconds for _ in range(REPEATS)
+    empty, with_prefect, without = in_turn(
+        lambda: timed_python("-c", _EMPTY_FLOW, scratch / "prefect"), demo, lambda: demo("--no-prefect")
     )
-    added = statistics.median(demo_seconds() - demo_seconds("--no-prefect") for _ in range(REPEATS))
-    yield at_most("what Prefect adds to the demo", added, "an empty flow", empty, 1.2)
+    added = with_prefect.seconds - without.seconds
+    yield at_most("what Prefect adds to the demo", added, "an empty flow", empty.seconds, 1.2)

@@ -2,14 +2,24 @@
 
 import shutil
 from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 from benchmarks.figure import Figure, at_most, under_gb
 from benchmarks.synthetic import HOURS_A_YEAR, write_readings, write_study
-from benchmarks.timing import Cost, drbaseline, timed_python
+from benchmarks.timing import Cost, drbaseline, in_turn, seconds_to_lines, timed_python
 
 FIVE_METHODS = ("caiso_10_10", "caiso_10_10_unadjusted", "prior_day_m_m", "caiso_5_10", "self_reported")
 MEMORY_LIMIT_GB = 2
+# Each step of a run, and how the line of progress that follows it begins.
+STEPS = {
+    "start-up": "Reading the study's files",
+    "ingest, and laying out the load": "Judging",
+    "baselines, scores and design": "Storing the results",
+    "storing the results": "Writing the reports",
+    "reports": "",
+}
 
 _BARE_LOAD = """
 import sys, duckdb
@@ -20,31 +30,38 @@ with duckdb.connect(sys.argv[2]) as connection:
 
 
 def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
+    next_day = range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
+    one_day = write_readings(scratch / f"{n_meters}-day.parquet", n_meters, next_day)
     for name, ending in (("CSV", "csv"), ("Parquet", "parquet")):
         readings = write_readings(scratch / f"{n_meters}.{ending}", n_meters)
-        bare = _bare_load(readings)
-        database = _empty_folder(scratch) / "study.duckdb"
-        year = drbaseline("ingest", readings, "--db", database)
-        yield at_most(
-            f"ingest of {n_meters:,} meter-years from {name}", year.seconds, "bare load", bare.seconds, 2
+        bare, year, day = in_turn(
+            partial(_bare_load, readings), partial(_ingest, readings), partial(_add, one_day)
         )
+        work = f"ingest of {n_meters:,} meter-years from {name}"
+        yield at_most(work, year.seconds, "bare load", bare.seconds, 2)
         yield under_gb("its peak memory", year.peak_gb, MEMORY_LIMIT_GB)
-    next_day = range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
-    day = drbaseline(
-        "ingest", write_readings(scratch / f"{n_meters}-day.parquet", n_meters, next_day), "--db", database
-    )
     yield at_most("adding one day to that year", day.seconds, "loading the year", year.seconds, 0.2)
 
 
 def measure_studies(scratch: Path, n_meters: int) -> Iterator[Figure]:
     readings = write_readings(scratch / f"{n_meters}.parquet", n_meters)
-    bare = _bare_load(readings)
-    for name, methods, limit in (("five methods", FIVE_METHODS, 5), ("every method", None, 15)):
-        cost = _study(readings, methods)
-        yield at_most(
-            f"whole study of {n_meters:,} meters, {name}", cost.seconds, "bare load", bare.seconds, limit
-        )
+    bare, five, every = in_turn(
+        partial(_bare_load, readings),
+        partial(_study, readings, FIVE_METHODS),
+        partial(_study, readings, None),
+    )
+    for name, cost, limit in (("five methods", five, 5), ("every method", every, 15)):
+        work = f"whole study of {n_meters:,} meters, {name}"
+        yield at_most(work, cost.seconds, "bare load", bare.seconds, limit)
         yield under_gb("its peak memory", cost.peak_gb, MEMORY_LIMIT_GB)
+
+
+def measure_steps(scratch: Path, n_meters: int) -> Iterator[Figure]:
+    readings = write_readings(scratch / f"{n_meters}.parquet", n_meters)
+    for name, methods in (("five methods", FIVE_METHODS), ("every method", None)):
+        ends = seconds_to_lines(list(STEPS.values())[:-1], *_run_arguments(readings, methods))
+        for step, (start, end) in zip(STEPS, pairwise([0, *ends]), strict=True):
+            yield Figure(f"{name}: {step}", f"{end - start:.1f} s")
 
 
 def measure_growth(scratch: Path, n_meters: int, *, shuffled: bool) -> Iterator[Figure]:
@@ -66,9 +83,22 @@ def _bare_load(readings: Path) -> Cost:
     return timed_python("-c", _BARE_LOAD, readings, _empty_folder(readings.parent) / "bare.duckdb")
 
 
+def _ingest(readings: Path) -> Cost:
+    _empty_folder(readings.parent)
+    return _add(readings)
+
+
+def _add(readings: Path) -> Cost:
+    return drbaseline("ingest", readings, "--db", readings.parent / "out" / "study.duckdb")
+
+
 def _study(readings: Path, methods: Sequence[str] | None) -> Cost:
+    return drbaseline(*_run_arguments(readings, methods))
+
+
+def _run_arguments(readings: Path, methods: Sequence[str] | None) -> list[str | Path]:
     study = write_study(readings.with_name("study.toml"), readings, methods)
-    return drbaseline("run", study, "--out", _empty_folder(readings.parent), "--no-prefect")
+    return ["run", study, "--out", _empty_folder(readings.parent), "--no-prefect"]
 
 
 def _empty_folder(scratch: Path) -> Path:

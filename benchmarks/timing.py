@@ -1,12 +1,16 @@
 """Timing a whole command, start-up included, and its peak memory."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+
+REPEATS = 3
 
 _BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -28,6 +32,26 @@ def timed_python(*arguments: str | Path) -> Cost:
             output.seek(0)
             raise RuntimeError(f"{arguments} failed:\n{output.read().decode(errors='replace')}")
     return Cost(seconds, usage.ru_maxrss * _BYTES_PER_RSS_UNIT / 1e9)
+
+
+def in_turn(*works: Callable[[], Cost]) -> list[Cost]:
+    """Each work's median time and highest memory. They take turns, so that a slow spell hits them all."""
+    rounds = [[work() for work in works] for _ in range(REPEATS)]
+    return [
+        Cost(statistics.median(cost.seconds for cost in costs), max(cost.peak_gb for cost in costs))
+        for costs in zip(*rounds, strict=True)
+    ]
+
+
+def seconds_to_lines(beginnings: Sequence[str], *arguments: str | Path) -> list[float]:
+    """When a drbaseline command first reports progress with each of `beginnings`, and then when it ends."""
+    command, started = [sys.executable, "-m", "flows", *arguments], time.perf_counter()
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        lines = [(time.perf_counter() - started, line) for line in process.stderr or ()]
+    if process.returncode:
+        raise RuntimeError(f"{arguments} failed:\n{''.join(line for _, line in lines)}")
+    firsts = [next(at for at, line in lines if line.startswith(each)) for each in beginnings]
+    return [*firsts, time.perf_counter() - started]
 
 
 def drbaseline(*arguments: str | Path) -> Cost:
