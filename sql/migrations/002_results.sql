@@ -54,14 +54,13 @@ CREATE TABLE all_pools (
     meter_id VARCHAR NOT NULL
 );
 
--- The largest result. Naming a column's compression saves DuckDB from trying every method on it.
 CREATE TABLE all_baselines (
     run_id BIGINT NOT NULL,
-    method VARCHAR NOT NULL USING COMPRESSION dictionary,
-    behaviour VARCHAR NOT NULL USING COMPRESSION dictionary,
+    method VARCHAR NOT NULL,
+    behaviour VARCHAR NOT NULL,
     pool_size BIGINT NOT NULL,
-    resource_id VARCHAR NOT NULL USING COMPRESSION dictionary,
-    event_id VARCHAR NOT NULL USING COMPRESSION dictionary,
+    resource_id VARCHAR NOT NULL,
+    event_id VARCHAR NOT NULL,
     start TIMESTAMPTZ NOT NULL,
     baseline_kwh DOUBLE NOT NULL,
     true_kwh DOUBLE NOT NULL

@@ -8,6 +8,7 @@ from pipeline.bundled import SQL_DIR
 from pipeline.schemas import view_schemas
 from pipeline.schemas.dictionary import dictionary
 from pipeline.store.database import connect, format_version, migrations
+from pipeline.store.files import literal
 from pipeline.store.workspace import open_workspace
 from tests.flows.studies import rows
 
@@ -79,3 +80,14 @@ def test_an_earlier_format_opens_with_all_its_data(tmp_path, version):
         assert format_version(connection) == len(migrations())
         assert [connection.sql(select).fetchall() for select in selects] == before
         assert connection.sql("SELECT meter_id, import_kwh FROM readings").fetchall() == [("1", 1.0)]
+
+
+def test_a_copy_in_duckdbs_newest_form_is_still_a_study_database(sample_run, tmp_path):
+    original, copy = sample_run / "study.duckdb", tmp_path / "compact.duckdb"
+    with duckdb.connect(copy) as connection:
+        connection.execute(f"ATTACH {literal(str(original))} AS original (READ_ONLY)")
+        connection.execute("COPY FROM DATABASE original TO compact")
+    with open_workspace(copy):
+        pass
+    counts = "SELECT (SELECT count(*) FROM readings), (SELECT count(*) FROM baselines)"
+    assert rows(copy, counts) == rows(original, counts)
