@@ -19,7 +19,7 @@ from pipeline.baselines.averaging import average_baseline
 from pipeline.baselines.batch import LoadBatch
 from pipeline.baselines.event import Event, place_event
 from pipeline.baselines.market_rules import MARKET_RULES
-from pipeline.baselines.towt import towt_baseline
+from pipeline.baselines.towt import LOOKBACK_WEEKS, towt_baseline
 from pipeline.evaluation.pools import Resources, load_batch
 from pipeline.evaluation.stage import Stage
 from pipeline.evaluation.staging import stage_study
@@ -97,16 +97,11 @@ def _speeds(
     theirs = len(starts) / float(run_peer("dr-simulator", starts)["seconds"].to_numpy().mean())
     yield faster("`caiso_10_10` meter-events a CPU second", ours, "dr-simulator", theirs, 2000)
 
-    # An event on the last day, so that each fit is to a whole meter-year.
+    # For an event on the last day OpenDSM fits the whole year. `towt` is credited with its look-back alone.
     last_evening = grid.instants(grid.window(grid.n_days - 1, 17, 18).steps)
+    ours = _per_second(stage, last_evening, towt_baseline) * 7 * LOOKBACK_WEEKS / grid.n_days
     theirs = 1 / float(run_peer("opendsm", last_evening)["seconds"].to_numpy().mean())
-    yield faster(
-        "`towt` meter-years a CPU second",
-        _per_second(stage, last_evening, towt_baseline),
-        "OpenDSM",
-        theirs,
-        200,
-    )
+    yield faster("`towt` meter-years a CPU second", ours, "OpenDSM", theirs, 200)
 
 
 def _per_second(stage: Stage, starts: pl.Series, baseline: Callable[[LoadBatch, Event], object]) -> float:
