@@ -81,6 +81,19 @@ def test_a_method_s_id_leads_to_its_scores_as_sql_has_them(query, page, book):
     assert {row["Id"]: row["Method"] for row in records(book["Season"])} == names
 
 
+def test_an_adjustment_is_lost_if_gamed_scores_say_so_even_under_its_break_even(query, page):
+    where = "WHERE pool_size = 1 AND method = 'caiso_10_10'"
+    (even,), (gamed,) = (
+        query(f"FROM break_even {where}"),
+        query(f"FROM scores {where} AND behaviour = 'strategic'"),
+    )
+    assert even["modelled_rise_pct"] < even["break_even_rise_pct"]
+    assert even["adjusted_rrmse_pct"] < even["unadjusted_rrmse_pct"] < gamed["rrmse_pct"]
+    shown = page.table("Is the adjustment worth having? Single meters")["CAISO ten-in-ten"]
+    assert figures(shown["RRMSE, gamed"]) == pytest.approx([gamed["rrmse_pct"]], abs=0.05)
+    assert shown["Verdict"] == "Lost to gaming"
+
+
 def test_settlement_on_the_page_is_the_ledger_to_the_cent(query, page):
     (total,) = query("SELECT sum(amount) AS owed FROM ledger WHERE method = 'caiso_10_10'")
     assert figures(page.table("Settlement under")["CAISO ten-in-ten"]["Owed"]) == [float(total["owed"])]

@@ -30,7 +30,11 @@ def gaming(results: Results) -> Section:
     blocks: list[Block] = [Paragraph(sentences(introduction, history_gaming(results), _most_added(results)))]
     if waste := waste_that_pays(results):
         blocks.append(Paragraph(waste, "Waste pays."))
-    scored = [row for row in results.rows("break_even") if row["adjusted_rrmse_pct"] is not None]
+    scored = [
+        row | {"gamed_rrmse_pct": results.scores(row["pool_size"], GAMED)[row["method"]]["rrmse_pct"]}
+        for row in results.rows("break_even")
+        if row["adjusted_rrmse_pct"] is not None
+    ]
     by_size = {
         size: rows for size in results.end_sizes if (rows := [r for r in scored if r["pool_size"] == size])
     }
@@ -73,10 +77,8 @@ def _most_added(results: Results) -> str:
 def _standing(row: Row) -> str:
     if row["adjusted_rrmse_pct"] >= row["unadjusted_rrmse_pct"]:
         return "No help, even honest"
-    limit, rise = row["break_even_rise_pct"], row["modelled_rise_pct"] or 0
-    if limit is None:
-        return "Still helps" if rise <= 100 else "Not measured"
-    return "Lost to gaming" if rise >= limit else "Still helps"
+    # Not by the break-even, which raises all load evenly. Gaming is uneven, and does more harm for its size.
+    return "Lost to gaming" if row["gamed_rrmse_pct"] >= row["unadjusted_rrmse_pct"] else "Still helps"
 
 
 def _worth_adjusting(rows: list[Row], size: int) -> str:
@@ -101,6 +103,7 @@ def _break_even_table(results: Results, rows: list[Row], size: int) -> Table:
         method_names(results, (row["method"] for row in rows)),
         numbers("RRMSE, unadjusted", rows, "unadjusted_rrmse_pct", 1),
         numbers("RRMSE, adjusted", rows, "adjusted_rrmse_pct", 1),
+        numbers("RRMSE, gamed", rows, "gamed_rrmse_pct", 1),
         Column(
             "Break-even rise",
             [Cell("over 100" if each is None else fixed(each, 1), number=each) for each in limits],
@@ -110,8 +113,9 @@ def _break_even_table(results: Results, rows: list[Row], size: int) -> Table:
         words("Verdict", map(_standing, rows)),
     ]
     note = (
-        "The break-even is the rise in pre-event load at which the rule is no more accurate with its "
-        "adjustment than without. It and the two RRMSEs are metered; the rise from gaming is modelled."
+        "The verdict sets the adjusted rule, with all the gaming modelled, against the honest unadjusted "
+        "one. The break-even is the even rise in pre-event load at which the adjustment stops helping; "
+        "gaming is uneven, and can undo it with less. The two gaming columns are modelled, the rest metered."
     )
     caption = f"Is the adjustment worth having? {capitalised(pools(size))}, in %"
     return Table(caption, columns, None, note, folded=size != results.pool_sizes[-1])
