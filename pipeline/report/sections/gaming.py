@@ -30,14 +30,7 @@ def gaming(results: Results) -> Section:
     blocks: list[Block] = [Paragraph(sentences(introduction, history_gaming(results), _most_added(results)))]
     if waste := waste_that_pays(results):
         blocks.append(Paragraph(waste, "Waste pays."))
-    scored = [
-        row | {"gamed_rrmse_pct": results.scores(row["pool_size"], GAMED)[row["method"]]["rrmse_pct"]}
-        for row in results.rows("break_even")
-        if row["adjusted_rrmse_pct"] is not None
-    ]
-    by_size = {
-        size: rows for size in results.end_sizes if (rows := [r for r in scored if r["pool_size"] == size])
-    }
+    by_size = {size: rows for size in results.end_sizes if (rows := _adjusted_rules(results, size))}
     if by_size:
         worth = sentences(*(_worth_adjusting(rows, size) for size, rows in by_size.items()))
         blocks.append(Paragraph(worth, "Does adjusting help?"))
@@ -72,6 +65,15 @@ def _most_added(results: Results) -> str:
         return f"For {pools(size)}, the gaming modelled raises no method's payment."
     most = "up to " * (len(added) > 1) + results.money(added[worst])
     return f"For {pools(size)}, gaming adds {most} a season, under {results.name(worst)}."
+
+
+def _adjusted_rules(results: Results, size: int) -> list[Row]:
+    gamed = results.scores(size, GAMED)
+    return [
+        row | {"gamed_rrmse_pct": gamed[row["method"]]["rrmse_pct"]}
+        for row in results.rows("break_even", pool_size=size)
+        if row["adjusted_rrmse_pct"] is not None
+    ]
 
 
 def _standing(row: Row) -> str:
