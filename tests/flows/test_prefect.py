@@ -1,5 +1,6 @@
 """The flows on a real Prefect server, which `drbaseline schedule` starts on loopback."""
 
+import logging
 import os
 import socket
 import subprocess
@@ -21,6 +22,9 @@ CRON = "30 2 29 2 *"  # so seldom that only the test fires it
 
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
+    # The server answers 503 while its SQLite file is busy, and this client then asks again.
+    from prefect.client.base import PrefectHttpxSyncClient
+
     folder = tmp_path_factory.mktemp("served")
     study_file = small_study(folder)
     (folder / "flows").mkdir()  # as many users of Prefect have
@@ -29,10 +33,10 @@ def served(tmp_path_factory):
     environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
     with background(arguments, folder / "log", cwd=folder, env=environment) as (process, logged):
         url = logged(r"http://127\.0\.0\.1:\d+")[0] + "/api"
-        with httpx.Client(base_url=url, timeout=60, trust_env=False) as client:
+        with PrefectHttpxSyncClient(base_url=url, timeout=60, trust_env=False) as client:
 
             def post(path, **body):
-                return client.post(path, json=body).raise_for_status().json()
+                return client.post(path, json=body).json()
 
             [deployment] = wait_for(lambda: post("/deployments/filter"), "the deployment")
             yield SimpleNamespace(
@@ -40,8 +44,8 @@ def served(tmp_path_factory):
             )
             process.terminate()
             assert process.wait(60) == 0, (folder / "log").read_text()
-            with pytest.raises(httpx.TransportError):
-                client.get("/health")
+        with pytest.raises(httpx.ConnectError):
+            httpx.get(f"{url}/health", trust_env=False)
 
 
 @pytest.fixture
@@ -78,8 +82,8 @@ def test_a_scheduled_run_takes_in_a_new_file_and_sets_a_bad_one_aside(served):
     assert "bad.csv" in fire(served)
     judged = rows(database, "SELECT true_kwh FROM baselines WHERE start = '2024-02-07 17:00:00Z'")
     assert {kwh for (kwh,) in judged} == set(added.filter(added["start"].dt.hour() == 17)["kwh"])
-    warnings = served.post("/logs/filter", logs={"level": {"ge_": 30}})
-    assert any("bad.csv" in line["message"] for line in warnings)
+    warnings = {"level": {"ge_": logging.WARNING}}
+    wait_for(lambda: "bad.csv" in str(served.post("/logs/filter", logs=warnings)), "the warning in the log")
 
 
 def test_an_unattended_flow_skips_work_when_nothing_has_changed(flows, after_a_run):
