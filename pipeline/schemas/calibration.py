@@ -1,9 +1,8 @@
 """The views of how load answered a price trial. All of it is estimated from metered load."""
 
-import pandera.polars as pa
 import polars as pl
 
-from pipeline.schemas.define import column, count, number, text, view
+from pipeline.schemas.define import column, count, number, one_of, text, view
 
 ESTIMATORS = ("control_group", "weather_regression", "calendar_regression")
 
@@ -24,7 +23,7 @@ PRICE_RESPONSE = view(
         "normal_price_per_kwh": number("What the trial's meters paid at other times.", "currency/kWh"),
         "elasticity": number("The change over the price's own change, both in percent.", None),
         "used": column(pl.Boolean, "Whether the run's consumers were modelled with this elasticity."),
-        "estimator": text(f"One of {', '.join(ESTIMATORS)}.", pa.Check.isin(ESTIMATORS)),
+        "estimator": text(f"One of {', '.join(ESTIMATORS)}.", one_of(ESTIMATORS)),
         "periods": count("Periods at this price, a long one counting once a day."),
         "meters": count("Meters that paid it."),
         "control_meters": count("Meters they are compared with. 0 for a regression."),

@@ -3,7 +3,7 @@
 import pandera.polars as pa
 import polars as pl
 
-from pipeline.schemas.define import INSTANT, column, count, number, text, view
+from pipeline.schemas.define import INSTANT, at_least, column, count, number, text, view
 
 _METER_ID = text("The meter's id, as its file gave it")
 _SOURCE_ID = column(pl.Int32, "The version of a file that this came from; see sources")
@@ -12,11 +12,11 @@ _FOR_METER = text("The meter it applies to; null with no group means everyone", 
 
 _READING = {
     "start": column(INSTANT, "When the interval starts"),
-    "minutes": column(pl.Int16, "The interval's length", pa.Check.gt(0), unit="minutes"),
+    "minutes": column(pl.Int16, "The interval's length", at_least(1), unit="minutes"),
     "import_kwh": number(
-        "Energy taken from the grid; null if only export was read", "kWh", pa.Check.ge(0), nullable=True
+        "Energy taken from the grid; null if only export was read", "kWh", at_least(0), nullable=True
     ),
-    "export_kwh": number("Energy sent to the grid; 0 if none was read", "kWh", pa.Check.ge(0), nullable=True),
+    "export_kwh": number("Energy sent to the grid; 0 if none was read", "kWh", at_least(0), nullable=True),
     "estimated": column(pl.Boolean, "Whether the utility estimated or substituted any of it"),
 }
 
@@ -128,7 +128,7 @@ SUPPLY = view(
     "supply",
     "Observations of system load and the wholesale price.",
     {
-        "load_mwh": number("System load in an hour", "MWh", pa.Check.ge(0)),
+        "load_mwh": number("System load in an hour", "MWh", at_least(0)),
         "price_per_mwh": number("The wholesale price at that load", "currency/MWh"),
     },
 )

@@ -1,14 +1,13 @@
 """The views of designing a self-report program. Loads are metered; behaviour and costs are modelled."""
 
-import pandera.polars as pa
 import polars as pl
 
-from pipeline.schemas.define import column, count, number, text, view
+from pipeline.schemas.define import column, count, number, one_of, text, view
 from pipeline.schemas.results import EVENT_ID, MONEY, POOL_SIZE
 
 TOPICS = ("price_response", "line", "calling", "supply", "operator_cost", "design", "control_check")
 
-_VERDICT = pa.Check.isin(["better", "worse", "unclear"])
+_VERDICT = one_of(["better", "worse", "unclear"])
 _SETTING = {
     "elasticity": number("The consumers' elasticity. NULL: the study's own slope.", None, nullable=True),
     "reward_per_kwh": number("The reward for a reduction.", "currency/kWh"),
@@ -22,7 +21,7 @@ PROGRAM_FINDINGS = view(
     "program_findings",
     "The run's findings on the mechanism, in the words that the report and the design command use.",
     {
-        "topic": text(f"One of {', '.join(TOPICS)}.", pa.Check.isin(TOPICS)),
+        "topic": text(f"One of {', '.join(TOPICS)}.", one_of(TOPICS)),
         "headline": text("The finding, in one sentence."),
         "detail": text("What it rests on, and how sure it is."),
     },
@@ -62,7 +61,7 @@ DESIGNS = view(
     "designs",
     "The cost of programs that deliver the same reduction at every event of a season. All are gamed.",
     {
-        "program": text("self_report or conventional.", pa.Check.isin(["self_report", "conventional"])),
+        "program": text("self_report or conventional.", one_of(["self_report", "conventional"])),
         "pool_size": POOL_SIZE,
         "call_probability": _CALL_PROBABILITY,
         "penalty_lambda": number("The penalty's lambda, per meter and hour.", None, nullable=True),

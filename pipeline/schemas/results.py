@@ -4,16 +4,16 @@ import pandera.polars as pa
 import polars as pl
 
 from pipeline.evaluation.measures import bound_name
-from pipeline.schemas.define import INSTANT, column, count, number, text, view
+from pipeline.schemas.define import INSTANT, at_least, column, count, number, one_of, text, view
 
 MONEY = "currency"
-NOT_NEGATIVE = pa.Check.ge(0)
+NOT_NEGATIVE = at_least(0)
 
 METHOD = text("The baseline method.")
 BEHAVIOUR = text(
-    "honest, or strategic: a modelled consumer games the method.", pa.Check.isin(["honest", "strategic"])
+    "honest, or strategic: a modelled consumer games the method.", one_of(["honest", "strategic"])
 )
-POOL_SIZE = column(pl.Int64, "Meters settled as one resource.", pa.Check.ge(1))
+POOL_SIZE = column(pl.Int64, "Meters settled as one resource.", at_least(1))
 RESOURCE_ID = text("The meter's id at pool size 1, otherwise the pool's.")
 EVENT_ID = text("The proxy event.")
 START = column(INSTANT, "Start of the settlement interval.")
@@ -118,7 +118,7 @@ PROXY_EVENTS = view(
     "Windows judged as if they were events. Nothing was called, so the metered load is the truth.",
     {
         "day_set": text(
-            "main: the study's days. random: those of random_day_scores.", pa.Check.isin(["main", "random"])
+            "main: the study's days. random: those of random_day_scores.", one_of(["main", "random"])
         ),
         "event_id": EVENT_ID,
         "start": column(INSTANT, "Start of the window."),
@@ -173,7 +173,7 @@ SCORE_BREAKDOWNS = view(
     "Scores by hour, event and, for single meters, segment. An event's intervals resample resources only.",
     _WHO
     | {
-        "breakdown": text("hour, event or segment.", pa.Check.isin(["hour", "event", "segment"])),
+        "breakdown": text("hour, event or segment.", one_of(["hour", "event", "segment"])),
         "part": text("The local hour's start, the event's id or the segment."),
         "resource_events": RESOURCE_EVENTS,
     }
@@ -191,7 +191,7 @@ COMPARISONS = view(
         "high": number("The high end of the difference's 95% interval.", "the measure's", nullable=True),
         "verdict": text(
             "better or worse if the interval leaves out zero, else unclear.",
-            pa.Check.isin(["better", "worse", "unclear"]),
+            one_of(["better", "worse", "unclear"]),
         ),
     },
 )

@@ -3,7 +3,7 @@
 import pandera.polars as pa
 import polars as pl
 
-from pipeline.schemas.define import INSTANT, column, count, number, text, view
+from pipeline.schemas.define import INSTANT, column, count, number, one_of, text, view
 from pipeline.schemas.results import METHOD, MONEY
 
 CENTS = pl.Decimal(18, 2)
@@ -13,7 +13,7 @@ PERCENTILES = (10, 30, 50, 70, 90)
 _EVENT = {
     "method": METHOD,
     "basis": text(
-        "Where the baseline comes from: meter, report (a real one) or modelled_report.", pa.Check.isin(BASES)
+        "Where the baseline comes from: meter, report (a real one) or modelled_report.", one_of(BASES)
     ),
     "event_id": text("The real event."),
 }

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.schemas import view_schemas
+from pipeline.schemas.define import validate
 from pipeline.store.database import Connection
 
 
@@ -16,11 +17,9 @@ def next_run_id(connection: Connection) -> int:
 def conform(view: str, rows: pl.DataFrame) -> pl.DataFrame:
     """`rows` as the view's schema has them, validated. NaN becomes NULL, which only some columns allow."""
     schema = view_schemas()[view]
-    types = {name: column.dtype.type for name, column in schema.columns.items()}
     if rows.is_empty():
-        return pl.DataFrame(schema=types)
-    typed = rows.select(pl.col(name).cast(dtype) for name, dtype in types.items())
-    return schema.validate(typed.fill_nan(None))
+        return pl.DataFrame(schema={name: column.dtype.type for name, column in schema.columns.items()})
+    return validate(schema, rows)
 
 
 def store_rows(connection: Connection, run_id: int, view: str, rows: pl.DataFrame) -> None:
