@@ -16,7 +16,7 @@ from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import Channels, Meters, Units, is_estimated, read_estimated, skip_other_channels
 from pipeline.ingest.long_table import read_cells
 from pipeline.ingest.numbers import Numbers
-from pipeline.ingest.slots import place_slots, slot_minutes
+from pipeline.ingest.slots import HOUR_25, place_slots, slot_minutes
 from pipeline.ingest.stamps import DAY, NO_OFFSET, parse_clock
 from pipeline.ingest.table import Table
 from pipeline.ingest.written import StampReader, Written, instants
@@ -28,10 +28,6 @@ _CLOCK_LABEL = re.compile(
 )
 _NUMBER_LABEL = re.compile(r"\d{1,3}(?=\D*$)", re.ASCII)
 _QUALITY = re.compile(r"qual|stat|flag|type|est|^q\W*$|\bq\b", re.IGNORECASE)
-_HOUR_25 = (
-    "hour 25 was read as the last of its day. If it is the hour that the clocks repeated, as in some "
-    "markets' files, move that day's value to just after the hour it repeats."
-)
 
 _Family = list[tuple[Heading, str]]  # columns, each with the time or number in its name
 
@@ -212,7 +208,7 @@ class DayRows:
         faults.flag(is_stray, None, "extra_cells", "has more values than its day has intervals")
         keep = faults.checked(values, self._columns) & exists
         if self._slots.minutes == 60 and len(self._slots.columns) == 25:
-            self._table.journal.note("hour_25", _HOUR_25, np.count_nonzero(keep[:, self._starts == DAY]))
+            self._table.journal.note("hour_25", HOUR_25, np.count_nonzero(keep[:, self._starts == DAY]))
         return rows_frame(
             keep,
             meter=meters[:, None],

@@ -44,6 +44,7 @@ class Feed:
     register: Register = "no"  # whether values are running totals
     register_at_end: bool = False
     revises_itself: bool = False  # a later record, or a finer one, is meant to replace another
+    shares_stamps: bool = False  # all meters have a cell at each stamp, whatever their own intervals
 
 
 def rows_frame(keep: np.ndarray, **columns: np.ndarray | int | None) -> pl.DataFrame:

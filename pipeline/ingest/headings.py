@@ -34,13 +34,13 @@ _NAMES = {
     "end": (f"{_WHEN}(end(s|ed|ing)?|to|until|stop|finish){_WHEN}|he|bis|ende|fin|fine",),
     "date": (
         "(usage|read|reading|event|settlement|trade|trading|operating|opr|delivery|consumption|outage)?"
-        "(date|day)|giorno|data|datum|fecha|jour|tag|dia",
+        "(date|day)|(opr|trade|trading)dt|giorno|data|datum|fecha|jour|tag|dia",
     ),
     "time": (
         "(usage|read|reading|measurement|observation|obs|ob)?(timestamp|datetime|dateandtime)|ts|tstp|dt"
         "|(consumption|delivered|received|usage)?timeperiod|zeitstempel|horodate|measuredat|readat|valid",
         "(usage|read|reading|observation|obs|ob)?time|timeday|zeit|uhrzeit|ora|hora|heure|tijd|window",
-        "hour|hr|(settlement|trading)?period(number)?|halfhour",
+        "(delivery|opr|operating|trade|trading)?(hour|hr)|(settlement|trading)?period(number)?|halfhour",
     ),
     "minutes": ("(length|duration)?(minutes|mins?|seconds|secs?|hours)|duration|length|resolution|interval",),
     "timezone": ("timezone|tz", "(timezone|tz)?offset"),
@@ -161,6 +161,7 @@ def split_unit(text: str) -> tuple[str, str | None]:
 @lru_cache(maxsize=4096)
 def _parse(text: str) -> Heading:
     plain = unicodedata.normalize("NFKD", text[:200]).encode("ascii", "ignore").decode()
+    plain = plain.removeprefix("out.")  # ResStock's mark for a result, which does not mean export
     bare = _BRACKETS.sub(lambda found: found[0] if _TELLING.search(found[0]) else " ", plain)
     unit = find_unit(plain)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub(" ", bare if bare.strip() else plain))

@@ -45,6 +45,21 @@ def infer_minutes(
     return by_row[order]
 
 
+def without_padding(rows: pl.DataFrame, journal: Journal) -> pl.DataFrame:
+    """Drop the blanks of a meter that is read less often than its table has rows, but always as often."""
+    is_read = pl.col("value").is_not_nan()
+    if rows.select(is_read.all()).item():
+        return rows
+    steps = pl.col("start").filter(is_read).diff().drop_nulls()
+    is_coarser = steps.min().is_between(pl.col("start").diff().min() + 1, 60)
+    is_steady = (steps % steps.min() == 0).all() & (steps.len() >= STEPS_THAT_SETTLE)
+    padded = rows.group_by("series").agg(is_padded=is_coarser & is_steady).filter("is_padded")["series"]
+    message = "{count} column(s) have values only at longer steps, which were taken for their interval."
+    advice = f"If the blanks are gaps, set {setting('interval_minutes')}."
+    journal.note("longer_intervals", f"{message} {advice}", len(padded))
+    return rows.filter(is_read | ~pl.col("series").is_in(padded.implode()))
+
+
 def _from_steady_runs(runs: pl.DataFrame) -> np.ndarray:
     """For each run of equal steps: its own step if it is steady, else a steady neighbour's, else 0."""
     step, length = pl.col("step"), pl.col("length")

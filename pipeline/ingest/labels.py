@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.ingest.faults import ROUNDED_ID, Faults, clean_id, is_rounded_id
 from pipeline.ingest.feed import EXPORT, IMPORT, MeterCodes, id_from_file_name
 from pipeline.ingest.grid import Chunk, distinct, per_text
-from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit
+from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
 from pipeline.ingest.journal import NotMeterData, quoted, setting
 from pipeline.ingest.numbers import BLANKS
 from pipeline.ingest.table import Table
@@ -139,6 +139,15 @@ class Units:
         cause = f"is not the unit of the values ({self._named or ', '.join(KWH_PER_UNIT)})"
         faults.flag(np.isinf(scales) & has_value, self.column, "bad_unit", cause)
         return np.where(np.isinf(scales), 1.0, scales)
+
+
+def directions_with_units(table: Table) -> list[Heading]:
+    """Columns with cells such as "Active Import Interval (kW)"."""
+    return [
+        heading
+        for heading in table.all("direction")
+        if any(split_unit(cell)[1] and _direction(cell) >= 0 for cell in table.cells(heading))
+    ]
 
 
 def _is_energy(unit: str) -> bool:

@@ -9,9 +9,17 @@ import pyarrow as pa
 from pipeline.ingest.faults import Faults, clean_id
 from pipeline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, rows_frame
 from pipeline.ingest.grid import Chunk, per_text
-from pipeline.ingest.headings import Heading, split_unit
+from pipeline.ingest.headings import Heading
 from pipeline.ingest.journal import quoted, setting
-from pipeline.ingest.labels import Channels, Meters, Units, read_estimated, skip_other_channels, unit_unknown
+from pipeline.ingest.labels import (
+    Channels,
+    Meters,
+    Units,
+    directions_with_units,
+    read_estimated,
+    skip_other_channels,
+    unit_unknown,
+)
 from pipeline.ingest.numbers import Numbers, parse_number
 from pipeline.ingest.table import Table
 from pipeline.ingest.time_columns import TimeColumns
@@ -36,14 +44,14 @@ class LongTable:
     def __init__(self, table: Table, times: TimeColumns, codes: MeterCodes) -> None:
         self._table, self._codes = table, codes
         self._values = values = find_value_columns(table, times.columns)
-        self._columns = [*values.use, *filter(None, [values.export])]
+        self._columns = [*values.use, *values.exports]
         self._numbers = Numbers(table.journal, table.grid.separator)
         self._units = self._find_units()
         self._timing = Timing(table, times)
         self._meters = None if values.is_per_meter else Meters(table, codes)
         self._channels = Channels(table)
         self._estimated = table.all("estimated")
-        self._has_two_resolutions = len(values.use) > 1 and not values.is_per_meter
+        self._has_two_resolutions = len(values.use) > 1 and not (values.is_per_meter or values.is_banded)
         self._section = EXPORT if values.is_export_only else IMPORT
         self._stamp = times.stamp.day
         if any(
@@ -66,6 +74,7 @@ class LongTable:
             register=values.register,
             register_at_end=self._timing.states_periods,
             revises_itself=self._has_two_resolutions,
+            shares_stamps=values.is_per_meter,
         )
 
     def _find_units(self) -> list[Units]:
@@ -73,9 +82,8 @@ class LongTable:
         named = [heading.unit for heading in self._columns if heading.unit]
         # Mapping a column to kwh says its unit.
         shared_unit = named[0] if named else "kWh" if first.is_mapped and not table.all("unit") else None
-        keys = [
-            (heading.unit or shared_unit, _beside(table.all("unit"), heading)) for heading in self._columns
-        ]
+        unit_columns = table.all("unit") or ([] if shared_unit else directions_with_units(table))
+        keys = [(heading.unit or shared_unit, _beside(unit_columns, heading)) for heading in self._columns]
         found: dict[tuple[str | None, int], Units] = {}
         for unit, column in keys:
             if (key := (unit, column.index if column else -1)) not in found:
@@ -98,7 +106,9 @@ class LongTable:
         labels += [units.column for units in self._units]
         labels += self._table.all("minutes") if self._has_two_resolutions else []
         for chunk in self._table.chunks(labels, [*self._columns, self._values.net]):
-            faults = Faults(self._table, chunk, meter, width=len(self._values.use))
+            faults = Faults(
+                self._table, chunk, meter, width=1 if self._values.is_banded else len(self._values.use)
+            )
             yield self._read(chunk, faults)
 
     def _read(self, chunk: Chunk, faults: Faults) -> pl.DataFrame:
@@ -106,11 +116,15 @@ class LongTable:
         if self._meters:
             meters = self._meters.read(chunk, faults)[:, None]
         else:
-            meters = self._codes.encode(clean_id(split_unit(h.text)[0]) for h in self._values.use)[None, :]
-        channels = self._read_channels(chunk, faults)
+            meters = self._codes.encode(clean_id(meter) for meter, _ in self._values.meters)[None, :]
+        channels = _column(self._read_channels(chunk, faults))
+        if any(ways := [way for _, way in self._values.meters]):
+            channels = np.array([ways])
         values, keep = self._read_values(chunk, faults)
+        if self._values.is_banded:
+            values, keep = self._added_up(values, keep)
         export = None
-        if self._values.export:
+        if self._values.exports:
             values, export, keep = values[:, :-1], values[:, -1:], keep[:, :-1] & keep[:, -1:]
         minutes = _column(times.minutes)
         if self._has_two_resolutions:
@@ -123,7 +137,7 @@ class LongTable:
             value=values,
             export=export,
             minutes=minutes,
-            channel=None if export is not None else _column(channels),
+            channel=None if export is not None else channels,
             fold=times.fold[:, None],
             estimated=_column(read_estimated(chunk, self._estimated)),
         )
@@ -132,7 +146,7 @@ class LongTable:
         channels = self._channels.read(chunk, faults)
         if channels is not None:
             skip_other_channels(self._table, faults, channels < 0)
-        if self._table.layout.has_sections and not self._values.export:
+        if self._table.layout.has_sections and not self._values.exports:
             marks = per_text(chunk.columns[self._stamp.index], _section_opened, np.int8)
             latest = np.maximum.accumulate(np.where(marks >= 0, np.arange(chunk.size), -1))
             channels = np.where(latest >= 0, marks[latest], self._section)
@@ -161,6 +175,18 @@ class LongTable:
         skip_other_channels(self._table, faults, np.isnan(by_column).all(axis=1))
         keep = faults.checked(values, self._columns)
         return values if (by_column == 1).all() else np.where(keep, values, np.nan) * by_column, keep
+
+    def _added_up(self, values: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A column for import, and one for any export, from their bands."""
+        sides = [side for side in (self._values.use, self._values.exports) if side]
+        totals = []
+        for bands, parts in zip(sides, np.split(values, [len(sides[0])], axis=1), strict=False):
+            # A blank is a band not in force, unless this table gives every band a value.
+            filled_a_row = sum(len(self._table.cells(band)) for band in bands) / len(self._table.sample)
+            fills_all = filled_a_row > (1 + len(bands)) / 2
+            is_missing = np.isnan(parts).any(axis=1) if fills_all else np.isnan(parts).all(axis=1)
+            totals.append(np.where(is_missing, np.nan, np.nansum(parts, axis=1).round(9)))
+        return np.column_stack(totals), keep.all(axis=1, keepdims=True).repeat(len(sides), axis=1)
 
     def _filled_from_net(self, values: np.ndarray, net: pa.Array) -> np.ndarray:
         """Import is net plus export. Where that is negative, it is split off as export later."""

@@ -6,7 +6,7 @@ import polars as pl
 from pipeline.ingest import clocks, registers
 from pipeline.ingest.channels import join_channels
 from pipeline.ingest.feed import Feed, MeterCodes
-from pipeline.ingest.intervals import StoredMinutes, infer_minutes
+from pipeline.ingest.intervals import StoredMinutes, infer_minutes, without_padding
 from pipeline.ingest.journal import Journal
 from pipeline.ingest.limits import LONGEST_READING_MINUTES
 from pipeline.ingest.ordering import positions, sorted_by
@@ -64,6 +64,7 @@ class Resolver:
         # A total with no stated period is a reading at an instant, whichever end its column is named for.
         at_ends = feed.stamps_are_ends and (feed.register_at_end or not self.is_register)
         if "minutes" not in rows.columns:
+            rows = without_padding(rows, self._journal) if feed.shares_stamps else rows
             rows = rows.with_columns(
                 minutes=infer_minutes(rows, self._journal, self._stored_minutes, stamps_are_ends=at_ends)
             )

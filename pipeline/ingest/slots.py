@@ -7,11 +7,17 @@ import polars as pl
 
 from pipeline.ingest import clocks
 from pipeline.ingest.grid import Chunk, per_text
+from pipeline.ingest.headings import Heading
 from pipeline.ingest.journal import setting
 from pipeline.ingest.stamps import DAY, NO_OFFSET
 from pipeline.ingest.table import Table
-from pipeline.ingest.time_columns import TimeColumns
+from pipeline.ingest.time_columns import TimeColumns, counts_hours, intervals_an_hour
 from pipeline.ingest.written import StampReader, Written
+
+HOUR_25 = (
+    "hour 25 was read as the last of its day. If it is the hour that the clocks repeated, as in some "
+    "markets' files, move that day's value to just after the hour it repeats."
+)
 
 
 def slot_minutes(count: int) -> int | None:
@@ -40,21 +46,22 @@ def place_slots(
 
 
 class NumberedIntervals:
-    """A column that numbers each day's intervals."""
+    """A column that numbers each day's intervals; or its hours, with another for each hour's intervals."""
 
     def __init__(self, table: Table, columns: TimeColumns, reader: StampReader) -> None:
         self._day, self._number = columns.stamp.day, columns.stamp.columns[-1]
-        self._reader, journal = reader, table.journal
+        self._within, self._reader, journal = columns.within_hour, reader, table.journal
+        self._per_number = (self._within and intervals_an_hour(table, self._within)) or 1
         pairs = [
-            pl.DataFrame({"day": self._days(chunk), "number": self._numbers(chunk)}).unique()
+            pl.DataFrame({"day": self._days(chunk), "number": _numbers(chunk, self._number)}).unique()
             for chunk in table.chunks(columns.stamp.columns)
         ]
         seen = pl.concat(pairs).unique().filter(pl.col("day") >= 0, pl.col("number") >= 0)
         numbers = seen["number"].to_list() or [0]
-        side = journal.settings.stamps or columns.side
-        is_hours = bool(re.search(r"(?<!half)hour|^h[ebr]$", self._number.key))
+        side, is_hours = journal.settings.stamps or columns.side, counts_hours(self._number)
         self._first = 0 if min(numbers) == 0 or (is_hours and side == "start") else 1
-        minutes = journal.settings.interval_minutes or (60 if is_hours else slot_minutes(max(numbers)))
+        stated = None if self._within else journal.settings.interval_minutes
+        minutes = stated or (60 if is_hours else slot_minutes(max(numbers)))
         if minutes is None:
             raise journal.error(
                 f"its length is not clear. Set {setting('interval_minutes')}.", column=self._number.text
@@ -62,7 +69,9 @@ class NumberedIntervals:
         if is_hours and side is None and min(numbers) > 0 and max(numbers) < 24:
             problem = f"may count hours from 0 or from 1. Set {setting('stamps', 'start', 'end')}."
             raise journal.error(problem, column=self._number.text)
-        self.minutes = minutes
+        if is_hours and minutes == 60:
+            journal.note("hour_25", HOUR_25, numbers.count(25))
+        self.minutes = minutes // self._per_number
         slots = pl.col("number").max() + 1 - self._first
         self._by_day = seen.group_by("day").agg(reach=slots * minutes, is_unbroken=pl.len() == slots)
 
@@ -70,18 +79,22 @@ class NumberedIntervals:
         days = self._days(chunk)
         known = pl.DataFrame({"day": days}).join(self._by_day, "day", "left", maintain_order="left")
         reach, is_unbroken = known["reach"].fill_null(0), known["is_unbroken"].fill_null(False)
-        into_day = (self._numbers(chunk) - self._first) * self.minutes
+        slot = (_numbers(chunk, self._number) - self._first) * self._per_number
+        if self._within:
+            within = _numbers(chunk, self._within)
+            slot = np.where(within > 0, slot + within - 1, -1)
         is_utc = self._day.is_utc or self._number.is_utc
         zone = "UTC" if is_utc else self._reader.zone
-        placed = place_slots(days, into_day, reach.to_numpy(), is_unbroken.to_numpy(), zone)
+        placed = place_slots(days, slot * self.minutes, reach.to_numpy(), is_unbroken.to_numpy(), zone)
         return placed._replace(offset=np.zeros_like(placed.offset)) if is_utc else placed
 
     def _days(self, chunk: Chunk) -> np.ndarray:
         return self._reader.dates(chunk, self._day).wall // DAY * DAY
 
-    def _numbers(self, chunk: Chunk) -> np.ndarray:
-        def number(text: str) -> int:
-            found = re.fullmatch(r"(\d{1,3})[*Xx]?", text)  # 02X is a repeated hour
-            return int(found[1]) if found else -1
 
-        return per_text(chunk.columns[self._number.index], number, np.int32)
+def _numbers(chunk: Chunk, heading: Heading) -> np.ndarray:
+    def number(text: str) -> int:
+        found = re.fullmatch(r"(\d{1,3})[*Xx]?", text)  # 02X is a repeated hour
+        return int(found[1]) if found else -1
+
+    return per_text(chunk.columns[heading.index], number, np.int32)

@@ -10,6 +10,7 @@ from pipeline.ingest.journal import Journal, NotMeterData, quoted, setting
 from pipeline.ingest.layouts import find_layout
 from pipeline.ingest.numbers import BLANKS, is_number
 from pipeline.ingest.stamps import has_written_date
+from pipeline.ingest.time_parts import find_parts
 
 TIME_ROLES = frozenset({"start", "end", "date", "time"})
 
@@ -26,8 +27,11 @@ class Table:
         if not any(map(any, head)):
             raise NotMeterData(f"{journal.name}: the file is empty.")
         at = 0 if grid.format == "Parquet" else _find_header(head, journal)
-        self.titles = [cells for row in head[:at] if (cells := _title_cells(row))]
-        self.headings = [parse_heading(i, text, journal.settings.columns) for i, text in enumerate(head[at])]
+        stacked = _stacked_names(head[at - 1], head[at]) if at else None
+        self.titles = [cells for row in head[: at - bool(stacked)] if (cells := _title_cells(row))]
+        self.headings = [
+            parse_heading(i, text, journal.settings.columns) for i, text in enumerate(stacked or head[at])
+        ]
         self.layout = find_layout({heading.key for heading in self.headings})
         self.header_row, self._skip = at + 1, at + 1
         if grid.format != "Parquet":
@@ -36,6 +40,11 @@ class Table:
                 self._take_units(head[at + 1])
                 self._skip += 1
         self.sample = [row for row in head[self._skip :] if any(row)]
+        self._time_parts = find_parts(self.headings, self.sample)
+        for parts in self._time_parts:
+            self.sample = [parts.in_row(row) for row in self.sample]
+            for heading in parts.relabelled():
+                self.headings[heading.index] = heading
 
     def all(self, role: str) -> list[Heading]:
         """The columns that can play `role`, best first."""
@@ -67,7 +76,12 @@ class Table:
     ) -> Iterator[Chunk]:
         numeric = {heading.index for heading in numbers if heading}
         wanted = numeric | {heading.index for heading in texts if heading}
-        return self.grid.chunks(self._skip, len(self.headings) + spare_columns, wanted, numeric)
+        to_join = [parts for parts in self._time_parts if parts.headings[0].index in wanted]
+        wanted |= {heading.index for parts in to_join for heading in parts.headings}
+        for chunk in self.grid.chunks(self._skip, len(self.headings) + spare_columns, wanted, numeric):
+            for parts in to_join:
+                chunk = parts.in_chunk(chunk)
+            yield chunk
 
     def texts(self, headings: Collection[Heading]) -> set[str]:
         """Every different text in these columns. This reads the whole table."""
@@ -140,6 +154,25 @@ def _title_cells(row: list[str]) -> list[str]:
     return [part.strip() for part in cells[0].split(": ", 1)] if len(cells) == 1 else cells
 
 
+def _stacked_names(upper: list[str], lower: list[str]) -> list[str] | None:
+    """One name a column, where the header only repeats itself and the row above it names the meters."""
+    repeated = [at for at, cell in enumerate(lower) if cell and lower.count(cell) > 1]
+    upper = [*upper, *[""] * (len(lower) - len(upper))]
+    is_label = not upper[0] or parse_heading(0, upper[0], {}).ranks.keys() & {"meter_id", *TIME_ROLES}
+    if not (repeated and is_label and upper[repeated[0]]):
+        return None
+    names, meter = list(lower), ""
+    only_units = len({lower[at] for at in repeated}) == 1
+    for at, cell in enumerate(lower):
+        meter = upper[at] or meter  # a merged cell is written once
+        if at >= repeated[0] and cell:
+            unit = find_unit(cell)
+            names[at] = f"{meter} {cell}" if not only_units else f"{meter} ({unit})" if unit else meter
+        elif not parse_heading(0, cell, {}).ranks.keys() & TIME_ROLES:
+            names[at] = upper[at] if parse_heading(0, upper[at], {}).ranks.keys() & TIME_ROLES else ""
+    return names if len({names[at] for at in repeated}) == len(repeated) else None
+
+
 def _ends(row: list[str]) -> list[str]:
     """A wide table's labels are at one end or the other."""
     return row[:20] + row[20:][-10:]
@@ -159,6 +192,8 @@ def _find_header(head: list[list[str]], journal: Journal) -> int:
         is_units = all(heading.unit and not heading.key for heading in headings)
         if (known and not (is_units and scores)) or (opens_data and not scores and len(row) > 1):
             scores[at] = 2 * known + min(len(headings), 60 if has_times or not scores else 3) + has_times / 2
+    if not scores and any(sum(map(has_written_date, _ends(row))) > 2 for row in head[:3]):
+        raise journal.error("has its dates across the top. Transpose it, so that they run down a column.")
     if not scores:
         raise NotMeterData(
             f"{journal.name}: not a format that drbaseline reads, or a table with no header row. "

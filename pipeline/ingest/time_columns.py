@@ -1,7 +1,7 @@
 """Which of a table's columns give each row's start and end."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pipeline.ingest.headings import Heading
 from pipeline.ingest.stamps import DAY, NO_OFFSET, Stamp, has_written_date, parse_clock, parse_stamp
@@ -27,10 +27,12 @@ class TimeColumns:
     side: str | None  # "start" or "end", if the name says which `stamp` is
     end: When | None
     length: Heading | None
+    within_hour: Heading | None = None  # numbers the intervals of each hour from 1
 
     @property
     def columns(self) -> list[Heading]:
-        return [*self.stamp.columns, *(self.end.columns if self.end else []), *filter(None, [self.length])]
+        others = filter(None, [self.length, self.within_hour])
+        return [*self.stamp.columns, *(self.end.columns if self.end else []), *others]
 
     @property
     def dates(self) -> list[Heading]:
@@ -38,8 +40,36 @@ class TimeColumns:
 
 
 def find_time_columns(table: Table) -> TimeColumns | None:
+    within_hour = _within_hour(table)
+    columns = _time_columns(table, within_hour)
+    if columns and within_hour and columns.stamp.clock and counts_hours(columns.stamp.clock):
+        return replace(columns, within_hour=within_hour)
+    return columns
+
+
+def counts_hours(heading: Heading) -> bool:
+    return bool(re.search(r"(?<!half)hour|hr$|^h[eb]$", heading.key))
+
+
+def _within_hour(table: Table) -> Heading | None:
+    if not any(counts_hours(heading) and holds_counts(table, heading) for heading in table.headings):
+        return None
+    named = (
+        h for h in table.headings if re.search(r"interval[\W_]*(no|num|number)?$", h.text, re.IGNORECASE)
+    )
+    return next((h for h in named if "1" in table.cells(h) and intervals_an_hour(table, h)), None)
+
+
+def intervals_an_hour(table: Table, heading: Heading) -> int | None:
+    """How many the column counts up to, if that divides an hour. This reads the whole table."""
+    numbers = {int(text) for text in table.texts([heading]) if re.fullmatch(r"\d{1,3}", text, re.ASCII)}
+    return next((count for count in (1, 2, 4, 6, 12) if numbers == set(range(1, count + 1))), None)
+
+
+def _time_columns(table: Table, within_hour: Heading | None) -> TimeColumns | None:
     neutral = sorted(table.all("time") + table.all("date"), key=lambda heading: not heading.is_mapped)
     neutral += [h for h in table.all("minutes") if h.key == "interval" and not _holds_lengths(table, h)]
+    neutral = [heading for heading in neutral if heading != within_hour]
     plain = _when(table, neutral, None) or _unnamed_dates(table)
     start = _when(table, table.all("start"), plain)
     if start and not start.clock and not has_times(table, start.day) and not start.day.is_mapped:

@@ -1,9 +1,10 @@
 """Which of a table's columns hold the readings."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from pipeline.ingest.feed import Register
+from pipeline.ingest.column_sets import meter_channels, names_a_band, tariff_bands
+from pipeline.ingest.feed import IMPORT, Register
 from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
 from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import meter_column
@@ -25,11 +26,16 @@ NOT_LOAD = re.compile(
 
 @dataclass(frozen=True)
 class ValueColumns:
-    use: list[Heading]  # several: one for each meter, or the same meter at two resolutions
-    export: Heading | None = None
+    use: list[Heading]  # several: meters, a tariff's bands, or the same meter at two resolutions
+    exports: list[Heading] = field(default_factory=list)  # several only if they are bands
     net: Heading | None = None  # stands in where the import column is blank
-    is_per_meter: bool = False
+    meters: list[tuple[str, int]] = field(default_factory=list)  # each column's id and channel
     is_export_only: bool = False
+    is_banded: bool = False
+
+    @property
+    def is_per_meter(self) -> bool:
+        return bool(self.meters)
 
     @property
     def is_vague(self) -> bool:
@@ -41,7 +47,7 @@ class ValueColumns:
     def is_net(self) -> bool:
         first = self.use[0]
         is_plain = first.key == "" or first.ranks.get("kwh") == -1 or "net" in first.ranks
-        return is_plain and not self.export and not self.is_per_meter
+        return is_plain and not (self.exports or self.is_per_meter or self.is_banded)
 
     @property
     def register(self) -> Register:
@@ -62,8 +68,15 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
         if heading.unit != OTHER_UNIT
         and (heading.is_mapped or not (is_by_interval and _may_be_register(heading)))
     ]
-    export = min(exports, key=lambda heading: heading.unit in POWER_UNITS, default=None)
+    export = sorted(exports, key=lambda heading: heading.unit in POWER_UNITS)[:1]
     meter = meter_column(table)
+    bands, export_bands = tariff_bands(table.headings)
+    if bands and all(
+        h in bands or (h.unit in (OTHER_UNIT, *POWER_UNITS) and not h.is_mapped) for _, h in uses
+    ):
+        return _noting_others(table, _bands_added(table, bands, export_bands or export))
+    if not (uses or meter) and (paired := meter_channels(table.headings)):
+        return _per_meter(table, [each for each in paired if each[0].unit != OTHER_UNIT], taken)
     unnamed = [
         heading
         for heading in table.headings
@@ -72,15 +85,14 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
     if uses and not (uses[0][0] == "total" and len(unnamed) > 1 and not meter):
         return _noting_others(table, _named_columns(table, uses, export))
     if not meter and (len(unnamed) > 1 or (unnamed and re.search(r"\d", unnamed[0].key))):
-        _check_meter_names(table, unnamed, taken)
-        return ValueColumns([_as_meter(heading) for heading in unnamed], is_per_meter=True)
+        return _per_meter(table, [(each, split_unit(each.text)[0], IMPORT) for each in unnamed], taken)
     with_unit = [heading for heading in unnamed if heading.unit not in (None, OTHER_UNIT)]
-    if len(with_unit) == 1:
+    if len(with_unit) == 1 and not names_a_band(with_unit[0]):
         return _noting_others(table, ValueColumns(with_unit, export))
-    if with_unit:
+    if len(with_unit) > 1:
         raise _either(table, with_unit)
     if export:
-        return _noting_others(table, ValueColumns([export], is_export_only=True))
+        return _noting_others(table, ValueColumns(export, is_export_only=True))
     raise table.lacks("the readings", "kwh")
 
 
@@ -107,7 +119,7 @@ def _net_beside(table: Table, imports: Heading) -> Heading | None:
     return None if _may_be_register(imports) else next(alike, None)
 
 
-def _named_columns(table: Table, uses: list[tuple[str, Heading]], export: Heading | None) -> ValueColumns:
+def _named_columns(table: Table, uses: list[tuple[str, Heading]], export: list[Heading]) -> ValueColumns:
     """The best of `uses`, and any column of the same name at another resolution."""
     role, best = uses[0]
     # Of names that differ only in brackets, one with a unit wins. Two with the same unit cannot be told.
@@ -121,7 +133,19 @@ def _named_columns(table: Table, uses: list[tuple[str, Heading]], export: Headin
     if len(twins) > max(len(table.all("minutes")), 1):
         raise table.journal.error(f"two columns are named {quoted(best.text)}.", table.header_row)
     net = _net_beside(table, best) if role == "import_kwh" and len(twins) == 1 else None
-    return ValueColumns(list(twins.values()), None if role == "net" else export, net)
+    return ValueColumns(list(twins.values()), [] if role == "net" else export, net)
+
+
+def _bands_added(table: Table, bands: list[Heading], exports: list[Heading]) -> ValueColumns:
+    names = ", ".join(quoted(heading.text) for heading in bands)
+    table.journal.note("bands_added", f"{names} were taken for a tariff's bands, and added up.")
+    return ValueColumns(bands, exports, is_banded=True)
+
+
+def _per_meter(table: Table, columns: list[tuple[Heading, str, int]], taken: list[Heading]) -> ValueColumns:
+    headings = [heading for heading, _, _ in columns]
+    _check_meter_names(table, headings, taken)
+    return ValueColumns([*map(_as_meter, headings)], meters=[(meter, way) for _, meter, way in columns])
 
 
 def _either(table: Table, headings: list[Heading]) -> Exception:
@@ -133,8 +157,13 @@ def _noting_others(table: Table, values: ValueColumns) -> ValueColumns:
     """Energy under a name that we do not know may be export, or more of the load."""
     for heading in table.headings:
         is_energy = heading.unit in KWH_PER_UNIT and heading.unit not in POWER_UNITS
-        is_unplaced = not heading.ranks or ("export_kwh" in heading.ranks and not values.export)
-        if is_energy and is_unplaced and heading not in values.use and table.cells(heading):
+        is_unplaced = not heading.ranks or ("export_kwh" in heading.ranks and not values.exports)
+        if (
+            is_energy
+            and is_unplaced
+            and heading not in (*values.use, *values.exports)
+            and table.cells(heading)
+        ):
             advice = f"If it is export, map it to export_kwh with {setting('columns')}."
             table.journal.note("columns_left_out", f"column {quoted(heading.text)} was not read. {advice}")
     return values

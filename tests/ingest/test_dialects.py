@@ -39,7 +39,7 @@ def test_which_columns_are_energy(db, header, cells, expected):
 
 def test_energy_that_is_not_read_is_named_or_refused(db):
     assert "columns_left_out" in db.load(tidy(["2,1"], header="meter_id,start,kwh,solar_kwh\n")).notices()
-    assert "Map one to kwh" in db.refusal(tidy(["2,1"], header="meter_id,start,kWh (day),kWh (night)\n"))
+    assert "Map one to kwh" in db.refusal(tidy(["2,1"], header="meter_id,start,kWh (shop),kWh (flat)\n"))
     assert "column_not_found" in db.load(tidy([1]), "--column", "kwh=Vaule").notices()
 
 

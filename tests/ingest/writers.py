@@ -130,6 +130,40 @@ def numbered_periods(readings, zone):
     return "\n".join(lines)
 
 
+def time_in_parts(readings, zone):
+    def row(meter, start, end, minutes, used, given):
+        return f"{meter},{start.year},{start.month},{start.day},{start.hour},{start.minute},{used},{given}"
+
+    return _rows("Meter,Year,Month,Day,Hour,Minute,Import kWh,Export kWh", readings, zone, row)
+
+
+def hours_and_intervals(readings, zone):
+    """As ERCOT counts: hour ending 1 to 24, with one skipped or repeated when the clocks change."""
+
+    def row(meter, start, end, minutes, used, given):
+        return f"{meter},{start:%Y-%m-%d},{start.hour + 1},{start.minute // minutes + 1},{used},{given}"
+
+    header = "ESIID,Delivery Date,Delivery Hour,Delivery Interval,Import kWh,Export kWh"
+    return _rows(header, readings, zone, row)
+
+
+def tariff_bands(readings, zone):
+    def row(meter, start, end, minutes, used, given):
+        bands = f"{used}," if 16 <= start.hour < 21 else f",{used}"
+        return f"{meter},{start:%Y-%m-%d %H:%M},{bands},{given}"
+
+    return _rows("Meter,Start,On Peak (kWh),Off Peak (kWh),Export (kWh)", readings, zone, row)
+
+
+def two_columns_a_meter(readings, zone):
+    meters = sorted({row[0] for row in readings})
+    cells = {(meter, start): f"{used},{given}" for meter, start, _, used, given in readings}
+    lines = ["Start," + ",,".join(meters) + ",", ",Import (Wh),Export (Wh)" * len(meters)]
+    for start in sorted({row[1] for row in readings}):
+        lines.append(f"{start.astimezone(zone):%Y-%m-%d %H:%M}," + ",".join(cells[m, start] for m in meters))
+    return "\n".join(lines)
+
+
 def nem12(readings, zone):
     lines = ["100,NEM12,202401010000,FROM,TO"]
     for meter, day, rows in _days(readings, MARKET_TIME):
@@ -183,7 +217,8 @@ def green_button(readings, zone):
 
 WRITERS = [
     local_starts, local_ends_in_kw, opower, sdge, smart_meter_texas, utilityapi, sce, ameren,
-    meter_per_column, day_per_row, numbered_periods, nem12, green_button,
+    meter_per_column, day_per_row, numbered_periods, time_in_parts, hours_and_intervals, tariff_bands,
+    two_columns_a_meter, nem12, green_button,
 ]  # fmt: skip
 ONE_METER = (opower, sce)
 IMPORT_ONLY = (ameren, meter_per_column)
