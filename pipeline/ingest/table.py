@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 from pipeline.ingest.grid import Chunk, Grid, distinct
 from pipeline.ingest.headings import Heading, find_unit, known_names, parse_heading, split_unit
@@ -155,22 +156,29 @@ def _title_cells(row: list[str]) -> list[str]:
 
 
 def _stacked_names(upper: list[str], lower: list[str]) -> list[str] | None:
-    """One name a column, where the header only repeats itself and the row above it names the meters."""
-    repeated = [at for at, cell in enumerate(lower) if cell and lower.count(cell) > 1]
-    upper = [*upper, *[""] * (len(lower) - len(upper))]
-    is_label = not upper[0] or parse_heading(0, upper[0], {}).ranks.keys() & {"meter_id", *TIME_ROLES}
-    if not (repeated and is_label and upper[repeated[0]]):
+    """One name a column, where the header repeats itself and the row above it names the meters."""
+    filled = [cell for cell in lower if cell]
+    if len(set(filled)) == len(filled) or any(_plays(cell, {"meter_id"}) for cell in filled):
         return None
-    names, meter = list(lower), ""
-    only_units = len({lower[at] for at in repeated}) == 1
-    for at, cell in enumerate(lower):
-        meter = upper[at] or meter  # a merged cell is written once
-        if at >= repeated[0] and cell:
-            unit = find_unit(cell)
-            names[at] = f"{meter} {cell}" if not only_units else f"{meter} ({unit})" if unit else meter
-        elif not parse_heading(0, cell, {}).ranks.keys() & TIME_ROLES:
-            names[at] = upper[at] if parse_heading(0, upper[at], {}).ranks.keys() & TIME_ROLES else ""
-    return names if len({names[at] for at in repeated}) == len(repeated) else None
+    if upper and upper[0] and not _plays(upper[0], {"meter_id", *TIME_ROLES}):
+        return None  # a title, perhaps with a name or an address
+    upper = [*upper, *[""] * len(lower)][: len(lower)]
+    # A merged cell is written once, over the first of its columns.
+    meters: list[str] = [*accumulate(upper[1:], lambda earlier, cell: cell or earlier, initial="")]
+    values = [at for at, cell in enumerate(lower) if cell and meters[at] and not _plays(cell, TIME_ROLES)]
+    names = [
+        next((cell for cell in pair if _plays(cell, TIME_ROLES)), "")
+        for pair in zip(lower, upper, strict=True)
+    ]
+    are_alike = len({lower[at] for at in values}) == 1
+    for at in values:
+        unit = find_unit(lower[at])
+        names[at] = f"{meters[at]} {f'({unit})' * bool(unit) if are_alike else lower[at]}"
+    return names if len({names[at] for at in values}) == len(values) > 1 else None
+
+
+def _plays(name: str, roles: Collection[str]) -> bool:
+    return not parse_heading(0, name, {}).ranks.keys().isdisjoint(roles)
 
 
 def _ends(row: list[str]) -> list[str]:

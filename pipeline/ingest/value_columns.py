@@ -68,6 +68,7 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
         if heading.unit != OTHER_UNIT
         and (heading.is_mapped or not (is_by_interval and _may_be_register(heading)))
     ]
+    table.one("export_kwh")  # refuses two of one name, which would be different meters'
     export = sorted(exports, key=lambda heading: heading.unit in POWER_UNITS)[:1]
     meter = meter_column(table)
     bands, export_bands = tariff_bands(table.headings)

@@ -2,7 +2,7 @@
 
 from pipeline.report.columns import bounds
 from pipeline.report.document import Answer, FirstPage
-from pipeline.report.ranking import headline_methods
+from pipeline.report.ranking import headline_methods, rank
 from pipeline.report.recommendation import finding, which_method
 from pipeline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results
 from pipeline.report.season_table import season_table
@@ -44,8 +44,26 @@ def _warnings(results: Results) -> list[str]:
         warnings.append(
             f"With only {counted(results.run['meters'], 'meter')}, the days of highest load are partly "
             "chance. Baselines tend to look low on them, which favours methods that run high."
+            + _on_random_days(results)
         )
     return warnings
+
+
+def _on_random_days(results: Results) -> str:
+    """Whether the leader keeps its lead where luck did not pick the days."""
+    ranking = rank(results, results.pool_sizes[0])
+    scores = results.by_method("random_day_scores", pool_size=ranking.pool_size, behaviour=GAMED)
+    errors = {method: scores[method][PAYMENT_ERROR] for method in ranking.usable if method in scores}
+    if len(errors) < 2 or ranking.best not in errors:
+        return ""
+    leader = min(errors, key=errors.__getitem__)
+    if errors[ranking.best] - errors[leader] <= NEGLIGIBLE:
+        return f" {results.name(ranking.best)} leads on random days too."
+    return (
+        f" On random days {results.name(leader)} leads instead, with a payment error of "
+        f"{results.money(errors[leader])} a season against {results.money(errors[ranking.best])} for "
+        f"{results.name(ranking.best)}."
+    )
 
 
 def _overpayment(results: Results) -> Answer:

@@ -111,6 +111,16 @@ def test_meters_may_be_named_above_the_header(db, header):
     assert db.column("import_kwh") == [0.5, 0.1, 0.25, 0]
 
 
+def test_only_some_meters_need_a_column_of_export(db):
+    db.load("Start,A1,,B2\n,Import kWh,Export kWh,Import kWh\n2024-01-15 00:00,1,2,3\n")
+    assert [(row[0], *row[3:]) for row in db.readings()] == [("A1", 1, 2), ("B2", 3, 0)]
+
+
+def test_two_columns_of_export_with_one_name_are_refused(db):
+    content = "Start,Import kWh,Export kWh,Export kWh\n2024-01-15 00:00,1,2,3\n"
+    assert "two columns are named 'Export kWh'" in db.refusal(content)
+
+
 def test_a_title_is_not_taken_for_the_names_of_meters(db):
     message = db.refusal("Address,1 Some St,Town\nTime,kWh,kWh\n2024-01-15 00:00,1,2\n")
     assert "two columns are named 'kWh'" in message and "Some" not in message

@@ -43,6 +43,7 @@ def crafted(
     headlines=None,
     designs=(),
     trial=(),
+    random_days=(),
     run=None,
     temperature_c=30.0,
     max_leaving_pct=0.0,
@@ -58,6 +59,7 @@ def crafted(
     tables = {
         "runs": [_run(consumers, max_leaving_pct) | (run or {})],
         "scores": rows,
+        "random_day_scores": [row for pair in random_days for row in pair],
         "methods": [_method(method, (reads or {}).get(method, "earlier days")) for method in methods],
         "comparisons": _comparisons(rows, margin if intervals else float("inf")),
         "participation": [

@@ -251,6 +251,18 @@ def test_the_peak_days_of_a_few_meters_come_with_a_warning():
     assert first_page(crafted(score("A", 1))).warnings == []
 
 
+def test_that_warning_says_who_leads_on_random_days():
+    def warning(*errors):
+        random_days = [score(method, error) for method, error in zip("AB", errors, strict=True)]
+        results = crafted(score("A", 100), score("B", 200), run={"meters": 1}, random_days=random_days)
+        return first_page(results).warnings[0]
+
+    assert warning(30, 40).endswith("A leads on random days too.")
+    assert warning(50, 40).endswith(
+        "B leads instead, with a payment error of 40 USD a season against 50 USD for A."
+    )
+
+
 def test_a_sentence_rounds_money_as_the_table_does():
     results = crafted(score("A", 200, -87.39), score("B", 900, 400), score("C", 990, 700))
     assert first_page(results).table.rows[0][1].text == "\N{MINUS SIGN}87"
