@@ -1,19 +1,19 @@
 """Summing the stage's meters into folds, once, for the methods that read other meters.
 
 A fold is a run of consecutive positions. A resource's peers are the folds that hold none of its own meters.
+The file holds [2, folds + 1, PeerSum, steps]: the sums of the folds before each, and from it on.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.arrays import Floats, Ints
+from pipeline.arrays import Bools, Floats, Ints
 from pipeline.baselines.peers import Peers, PeerSum, peers_from_sums, sum_groups
 from pipeline.evaluation.batches import BATCH_READINGS, MapBatches, map_locally, spans
 from pipeline.evaluation.stage import Stage
 from pipeline.progress import track
 
-FOLDS_FILE = "fold_sums.npy"  # [2, folds + 1, PeerSum, steps]: of the folds before each, and from it on
 # A resource loses the other meters of the folds it touches: none up to this many meters, then a few percent.
 MOST_FOLDS = 64
 
@@ -22,17 +22,19 @@ MOST_FOLDS = 64
 class FoldJob:
     stage: Stage
     positions: range
+    is_peer: Bools
 
 
-def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally) -> None:
-    """Let the stage's batches see other meters. A second call does nothing."""
-    path = stage.folder / FOLDS_FILE
+def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally, only: Bools | None = None) -> None:
+    """Let the stage's batches see other meters, or `only` some. A second call does nothing."""
+    path = stage.folder / stage.folds_file
     if path.exists():
         return
     # Not the study's batch size, so that the order of summing never changes.
     pieces = spans(stage.n_meters, max(BATCH_READINGS // stage.grid.n_steps, 1))
     sums = np.zeros((len(_fold_starts(stage)), len(PeerSum), stage.grid.n_steps))
-    results = map_batches(sum_piece, [FoldJob(stage, piece) for piece in pieces])
+    is_peer = np.ones(stage.n_meters, bool) if only is None else only
+    results = map_batches(sum_piece, [FoldJob(stage, piece, is_peer[piece]) for piece in pieces])
     for first_fold, part in track(results, "Summing other meters", len(pieces)):
         sums[first_fold : first_fold + len(part)] += part
     running = np.zeros((2, len(sums) + 1, *sums.shape[1:]))
@@ -45,13 +47,13 @@ def sum_piece(job: FoldJob) -> tuple[int, Floats]:
     """The first fold that the piece touches, and its part of the sums of that fold and the next ones."""
     stage, positions = job.stage, job.positions
     folds, starts = np.unique(_fold_of(stage, np.array(positions)), return_index=True)
-    is_ordinary = stage.day_status(positions) == 0
+    is_ordinary = (stage.day_status(positions) == 0) & job.is_peer
     return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, starts)
 
 
 def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
     """For the pools that fill `positions`. None before `prepare_peers`."""
-    path = stage.folder / FOLDS_FILE
+    path = stage.folder / stage.folds_file
     if not path.exists():
         return None
     firsts = np.array(positions[::pool_size])

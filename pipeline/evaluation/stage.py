@@ -28,6 +28,7 @@ class Stage:
     n_evaluated: int
     batch_meters: int
     has_temperature: bool
+    folds_file: str = "fold_sums.npy"  # the other meters that its batches see
 
     def kwh(self, positions: range) -> Floats:
         """[steps, meters], NaN where missing."""

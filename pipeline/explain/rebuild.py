@@ -18,6 +18,7 @@ from pipeline.evaluation.real_events import Call, real_calls
 from pipeline.evaluation.stage import Stage
 from pipeline.evaluation.staging import stage_study
 from pipeline.explain.settling import Settling, settle_again
+from pipeline.program.controls import with_peers_for_real_events
 from pipeline.program.settlement import all_meters
 from pipeline.store.database import Connection, connect
 from pipeline.store.loads import metered_meters, read_view
@@ -54,8 +55,6 @@ def rebuild(database: Path, resource_id: str, event_name: str, method_name: str)
         method, members = methods[method_name], _members(connection, resource_id)
         reads_others = Reads.OTHER_METERS in method.reads
         stage, _, _ = stage_study(connection, study, Path(scratch), None if reads_others else members)
-        if reads_others:
-            prepare_peers(stage)
         positions = stage.meters().filter(pl.col("meter_id").is_in(members))["position"].to_list()
         index = positions[0] // len(members)
         resources = Resources(len(members), range(index, index + 1))
@@ -65,6 +64,10 @@ def rebuild(database: Path, resource_id: str, event_name: str, method_name: str)
         meters = all_meters(stage, inputs.meters)
         calls, _ = real_calls(stage.grid, inputs.events, meters, study.program.notice_hours)
         event, is_real = _find_event(connection, study, stage, calls, positions[0], event_name)
+        if reads_others and is_real:
+            stage = with_peers_for_real_events(study, stage, calls)
+        elif reads_others:
+            prepare_peers(stage)
         case = Case(load_batch(stage, resources), event, study.program, study.consumers)
         keys = (method_name, resource_id, event.event_id)
         stored_kwh, settling = stored_baseline_kwh(connection, *keys), None

@@ -1,9 +1,16 @@
 """The meters that a study holds back as its control group."""
 
+from dataclasses import replace
+
+import numpy as np
 import polars as pl
 
 from pipeline.arrays import Bools
 from pipeline.errors import InputError
+from pipeline.evaluation.batches import MapBatches, map_locally
+from pipeline.evaluation.folds import prepare_peers
+from pipeline.evaluation.real_events import Call
+from pipeline.evaluation.stage import Stage
 from pipeline.study.section import nearest
 from pipeline.study.settings import Study
 
@@ -28,3 +35,32 @@ def named_controls(study: Study, meters: pl.DataFrame) -> Bools | None:
         )
         raise InputError(f"program.control_group = {name!r}: no meter with readings is in that group; {hint}")
     return (meters["group"] == name).fill_null(False).to_numpy()
+
+
+def ever_called(stage: Stage, calls: list[Call]) -> Bools:
+    """[staged meters]."""
+    is_called = np.zeros(stage.n_meters, bool)
+    for call in calls:
+        is_called[call.positions[call.positions < stage.n_meters]] = True
+    return is_called
+
+
+def with_peers_for_real_events(
+    study: Study, stage: Stage, calls: list[Call], map_batches: MapBatches = map_locally
+) -> Stage:
+    """The stage, whose other meters are only those held back, unless most of an event's are there by turns.
+
+    A forecast that learned from every meter, and then saw only the held-back ones during an event, would
+    take any difference between the groups for a change in load.
+    """
+    held_back = named_controls(study, stage.meters())
+    if held_back is None:
+        held_back = ~ever_called(stage, calls)
+        days = sorted({call.event.day for call in calls})
+        n_uncalled = (stage.day_status(range(stage.n_meters))[days] == 0).sum(axis=1).mean()
+        if 2 * held_back.sum() < n_uncalled:
+            prepare_peers(stage, map_batches)
+            return stage
+    stage = replace(stage, folds_file="held_back_sums.npy")
+    prepare_peers(stage, map_batches, only=held_back)
+    return stage

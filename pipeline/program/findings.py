@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from pipeline.evaluation.context import Results
+from pipeline.program.placebo import PLACEBO_DAYS, Placebo
 from pipeline.program.supply import KWH_PER_MWH
 from pipeline.study.settings import Study
 from pipeline.wording import amount, counted, fixed, listed, percent, sentences, share, some_of
@@ -126,7 +127,9 @@ def operator_cost_finding(study: Study, costs: pl.DataFrame, best_probability: f
     )
 
 
-def control_finding(study: Study, totals: list[Row], titles: dict[str, str]) -> Finding:
+def control_finding(
+    study: Study, totals: list[Row], titles: dict[str, str], placebo: Placebo | None
+) -> Finding:
     """On the conventional rule if it was settled, otherwise on the first method."""
     row = next((each for each in totals if each["method"] == study.design.against), totals[0])
     low, high = row["control_low_kwh"], row["control_high_kwh"]
@@ -137,13 +140,27 @@ def control_finding(study: Study, totals: list[Row], titles: dict[str, str]) -> 
         f"That method's baseline is off by {percent(row['bias_pct'], signed=True)}"
         f"{_interval(row['bias_low_pct'], row['bias_high_pct'])} of the load that the control group implies."
     )
+    fails = placebo is not None and placebo.fails
     return (
-        f"On real events the control group puts the reduction at {amount(row['control_kwh'])} kWh{bounds}; "
+        "The controls do not move like the called meters, so this check cannot be trusted. "
+        * fails
+        + f"On real events the control group puts the reduction at {amount(row['control_kwh'])} kWh{bounds}; "
         f"{titles[row['method']]} measures {amount(row['measured_kwh'])} kWh.",
         sentences(
             bias if math.isfinite(row["bias_pct"]) else "",
             f"The reduction is clearly overstated by {some_of(n_high, len(totals), 'method')}, and clearly "
-            f"understated by {n_low or 'none'}.",
+            f"understated by {n_low or 'none'}." * (not fails),
+            _placebo_sentence(placebo),
             "Unlike proxy events, this can show the effect of load shifted into an adjustment window.",
         ),
+    )
+
+
+def _placebo_sentence(placebo: Placebo | None) -> str:
+    if placebo is None:
+        return "There are too few ordinary days or meters to test whether the two groups move alike."
+    return (
+        f"As a placebo, on {PLACEBO_DAYS} days of high load with no event the called meters ran "
+        f"{percent(placebo.gap_pct, signed=True)}{_interval(placebo.low_pct, placebo.high_pct)} "
+        "from what the controls imply, where zero is expected."
     )

@@ -1,6 +1,7 @@
 """Settling the program's real events under every method."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -10,14 +11,15 @@ from pipeline.arrays import Bools, Ints, divide
 from pipeline.errors import Notice
 from pipeline.evaluation.batches import spans
 from pipeline.evaluation.context import Context, Results
-from pipeline.evaluation.methods import Method, known_methods
+from pipeline.evaluation.methods import Method, Reads, known_methods
 from pipeline.evaluation.real_events import Call, real_calls
 from pipeline.evaluation.stage import Stage
 from pipeline.program.control_check import Part, can_be_scaled, compare_with_controls, reference_days
-from pipeline.program.controls import enough_controls, named_controls
+from pipeline.program.controls import enough_controls, ever_called, named_controls, with_peers_for_real_events
 from pipeline.program.findings import add_finding, control_finding
 from pipeline.program.ledger import FLAG_MEANINGS, STATUSES, Flag
 from pipeline.program.load_impacts import impact_rows, proxy_errors
+from pipeline.program.placebo import Placebo, placebo
 from pipeline.program.reports import placed_reports
 from pipeline.program.settle_batch import (
     EventSums,
@@ -55,6 +57,8 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
     events = _real_events(stage, calls, is_control)
     log.info("Settling %s under %s", counted(len(events), "real event"), counted(len(methods), "method"))
 
+    if any(Reads.OTHER_METERS in method.reads for method in methods):
+        context = replace(context, stage=with_peers_for_real_events(study, stage, calls, context.map_batches))
     reports = placed_reports(stage.grid, inputs.reports, meters) if has_reports else None
     sums, statuses = _settle(context, events, methods, reports, is_reporter, is_control, results)
     bases = {method.name: basis_of(method, has_reports) for method in methods}
@@ -70,7 +74,7 @@ def settle_events(context: Context, inputs: ProgramInputs, methods: list[Method]
         if statuses[flag]
     ]
     _add_impacts(context, events, sums, bases, results)
-    _add_control_checks(context, events, sums, bases, methods, results)
+    _add_control_checks(context, events, sums, bases, methods, is_control, results)
 
 
 def all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
@@ -85,10 +89,7 @@ def _controls(context: Context, calls: list[Call], is_reporter: Bools) -> Bools:
     named = named_controls(context.study, context.stage.meters())
     if named is not None:
         return named
-    is_control = ~is_reporter
-    for call in calls:
-        is_control[call.positions] = False
-    is_control = is_control[: context.stage.n_meters]
+    is_control = ~(is_reporter[: context.stage.n_meters] | ever_called(context.stage, calls))
     return is_control & enough_controls(is_control.sum(), max(len(call.positions) for call in calls))
 
 
@@ -183,6 +184,7 @@ def _add_control_checks(
     sums: list[EventSums],
     bases: dict[str, str],
     methods: list[Method],
+    is_control: Bools,
     results: Results,
 ) -> None:
     called, controls = np.array([each.called for each in sums]), np.array([each.controls for each in sums])
@@ -202,4 +204,20 @@ def _add_control_checks(
         results.rows["control_checks"].append(pl.DataFrame(rows, infer_schema_length=None))
         totals = [row for row in rows if row["event_id"] is None]
         titles = {method.name: method.title for method in methods}
-        add_finding(results, "control_check", *control_finding(context.study, totals, titles))
+        checked = _placebo(context, events, is_control)
+        add_finding(results, "control_check", *control_finding(context.study, totals, titles, checked))
+        if checked and checked.fails:
+            message = (
+                "On ordinary days of high load the called meters do not move as the controls do, so "
+                "control_checks is unreliable, and so is the method control_group on real events."
+            )
+            results.notices.append(Notice("controls_unlike", message))
+
+
+def _placebo(context: Context, events: list[RealEvent], is_control: Bools) -> Placebo | None:
+    """In the commonest hours of the events, on their commonest kind of day."""
+    grid = context.stage.grid
+    kinds = [(grid.is_business[real.event.day], *real.event.window.slots) for real in events]
+    like = events[kinds.index(Counter(kinds).most_common(1)[0][0])].event
+    is_called = ever_called(context.stage, [call for real in events for call in real.calls])
+    return placebo(context.stage, like, is_called, is_control, context.map_batches)

@@ -81,7 +81,8 @@ def _granted(results: Results, method: str) -> list[str]:
     has_weather = any(row["max_temperature_c"] is not None for row in results.rows("proxy_events"))
     reads = results.methods[method]["reads"]
     granted = {
-        "assumes that some meters are held back from each event": has_others and "other meters" in reads,
+        "assumes that some meters are held back from each event at random": has_others
+        and "other meters" in reads,
         "uses actual temperature in place of a weather forecast": has_weather and "weather" in reads,
     }
     return [words for words, applies in granted.items() if applies]

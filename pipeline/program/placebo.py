@@ -1,0 +1,87 @@
+"""The control check on days with no event, where it should find nothing."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from pipeline.arrays import Bools, Floats, Ints, divide, mean_present
+from pipeline.baselines.batch import LoadBatch
+from pipeline.baselines.event import Event
+from pipeline.baselines.history import ordinary_kwh
+from pipeline.evaluation.batches import MapBatches, spans
+from pipeline.evaluation.stage import Stage
+from pipeline.program.control_check import (
+    MIN_ORDINARY_SHARE,
+    REFERENCE_DAYS,
+    Part,
+    bundle_sums,
+    can_be_scaled,
+    compare_with_controls,
+)
+
+PLACEBO_DAYS = 10
+# A smaller false effect passes, however many meters make it certain.
+TOLERATED_PCT = 1.0
+
+
+@dataclass(frozen=True)
+class Placebo:
+    """How far the called meters ran from what the controls imply, with its 95% interval."""
+
+    gap_pct: float
+    low_pct: float
+    high_pct: float
+
+    @property
+    def fails(self) -> bool:
+        return self.low_pct * self.high_pct > 0 and abs(self.gap_pct) > TOLERATED_PCT
+
+
+@dataclass(frozen=True, eq=False)
+class PlaceboJob:
+    stage: Stage
+    positions: range
+    slots: Ints
+    days: Ints
+    groups: Bools  # [called or control, meters]
+
+
+def placebo(
+    stage: Stage, like: Event, is_called: Bools, is_control: Bools, map_batches: MapBatches
+) -> Placebo | None:
+    """In the hours of `like`, on the ordinary like days when load ran furthest above the usual."""
+    grid, groups = stage.grid, np.stack([is_called & ~is_control, is_control])
+    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
+    shares = [divide(is_ordinary[:, group].sum(axis=1), group.sum(), otherwise=0.0) for group in groups]
+    is_like = grid.is_business == grid.is_business[like.day]
+    days = np.flatnonzero(is_like & (np.minimum(*shares) >= MIN_ORDINARY_SHARE))
+    if len(days) < 2 * PLACEBO_DAYS:
+        return None
+    jobs = [
+        PlaceboJob(stage, piece, like.window.slots, days, groups[:, piece])
+        for piece in spans(stage.n_meters, stage.batch_meters)
+    ]
+    called, controls = reduce(np.add, map_batches(sum_placebo_days, jobs))
+    # Picked on both groups together, so that luck favours neither.
+    both = (called + controls).sum(axis=-1)
+    usable = np.flatnonzero(can_be_scaled(called) & can_be_scaled(controls))
+    excess_kwh = (both[:, Part.METERED_KWH] - both[:, Part.USUAL_KWH])[usable]
+    chosen = usable[np.argsort(-excess_kwh.round(9), kind="stable")[:PLACEBO_DAYS]]
+    if len(chosen) < PLACEBO_DAYS:
+        return None
+    row = compare_with_controls(called[chosen], controls[chosen])
+    found = [row["bias_pct"], row["bias_low_pct"], row["bias_high_pct"]]
+    return Placebo(*found) if np.isfinite(found).all() else None
+
+
+def sum_placebo_days(job: PlaceboJob) -> Floats:
+    """[called or control, days, Part, bundles], with the metered load for a baseline."""
+    stage, positions = job.stage, job.positions
+    batch = LoadBatch(stage.grid, stage.kwh(positions), stage.day_status(positions))
+    day_kwh, sums = ordinary_kwh(batch, job.slots).sum(axis=1), []
+    for day in job.days:
+        nearest = job.days[np.argsort(np.abs(job.days - day), kind="stable")[1 : REFERENCE_DAYS + 1]]
+        kwh, usual_kwh = day_kwh[day], mean_present(day_kwh[nearest])
+        sums.append([bundle_sums(positions, group, kwh, usual_kwh, kwh) for group in job.groups])
+    return np.swapaxes(sums, 0, 1)
