@@ -31,7 +31,9 @@ def _line_headline(rule: str, own: dict[int, Row], clear: int | None, ahead: int
         if size == 1:
             where = "at every pool size tried" if len(own) > 1 else "for single meters"
         if clear:
-            return f"Self-reporting costs less than {rule} {where}, recruitment aside."
+            return (
+                f"Self-reporting costs less than {rule} {where}, counting wrong payments but not recruitment."
+            )
         return f"Self-reporting may cost less than {rule} {where}, but the data cannot say so clearly."
     if better := [size for size, row in own.items() if row["verdict"] == "better"]:
         return f"Self-reporting costs less than {rule} for {pools(*better)}, but not in larger pools."

@@ -15,6 +15,7 @@ _TABLES = (
     "runs",
     "methods",
     "scores",
+    "random_day_scores",
     "comparisons",
     "participation",
     "proxy_events",
