@@ -5,13 +5,16 @@ PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11 python; d
 RUN := .venv/bin/python -m
 INSTALL := $(RUN) pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint docs constraints
+.PHONY: demo test test-slow lint docs constraints
 
 demo: .venv/installed
 	$(RUN) flows demo
 
 test: .venv/installed-dev
-	$(RUN) pytest --numprocesses 2 --dist loadfile
+	$(RUN) pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-slow: .venv/installed-dev
+	$(RUN) pytest --numprocesses 2 --dist loadfile -m slow
 
 lint: .venv/installed-dev
 	$(RUN) ruff check .

@@ -9,6 +9,8 @@ import pytest
 from tests.evaluation.plain_loop import Resource, read_loads, read_special_days
 from tests.evaluation.studies import run_study
 
+pytestmark = pytest.mark.slow
+
 TEN_IN_TENS = ["caiso_10_10", "caiso_10_10_unadjusted", "prior_day_m_m"]
 OTHERS = ["elrp_10_10", "caiso_5_10", "pjm_4_5", "isone_10_10", "elexon_p376"]
 # Short history, both clock changes, Easter, a bank holiday, a weekend and the turn of a month.

@@ -21,6 +21,8 @@ from tests.evaluation.studies import MONDAY, noisy_kwh, tidy_readings, write_stu
 from tests.flows.servers import background
 from tests.store.processes import die
 
+pytestmark = pytest.mark.slow
+
 CHECKOUT = Path(__file__).resolve().parents[2]
 METERS, DAYS = 12, 70
 SETTINGS = "[evaluation]\ndays = 2\nrandom_days = 0\npool_sizes = [1, 3]\nbatch_meters = {}\n"

@@ -18,6 +18,8 @@ from pipeline.study.data import FileSettings
 from pipeline.study.section import Section
 from pipeline.study.settings import Study
 
+pytestmark = pytest.mark.slow
+
 CHECKOUT = Path(__file__).resolve().parents[2]
 PATHS = {path.name: path for path in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]}
 PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}

@@ -17,6 +17,8 @@ from pipeline.evaluation import compare
 from tests.flows.servers import background, wait_for
 from tests.flows.studies import READINGS, add_bad_file, add_day, count, leftovers, rows, small_study
 
+pytestmark = pytest.mark.slow
+
 CRON = "30 2 29 2 *"  # so seldom that only the test fires it
 
 

@@ -6,10 +6,14 @@ import resource
 import signal
 import sys
 
+import pytest
+
 from flows.cli import main
 from pipeline.progress import log
 from tests.flows.studies import READINGS, add_day, count, leftovers, published, rows
 from tests.store.processes import KILLED, die, exit_status, start
+
+pytestmark = pytest.mark.slow
 
 
 def run(study_file, out, *flags):
