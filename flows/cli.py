@@ -1,6 +1,7 @@
 """The `drbaseline` command: finds the commands, and turns what goes wrong into an exit status."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -20,6 +21,7 @@ from pipeline.store.faults import is_disk_full
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 INTERRUPTED = "Interrupted. The last complete results are kept."
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -57,6 +59,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         return _fail(_describe(error))
     return DONE
+
+
+def console() -> int:
+    """`main`, for a process of its own. The libraries make many objects and little garbage."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()  # or Python would search them all again as it exits
+    return status
 
 
 def _describe(error: Exception) -> str:
