@@ -201,7 +201,9 @@ def _find_header(head: list[list[str]], journal: Journal) -> int:
         if (known and not (is_units and scores)) or (opens_data and not scores and len(row) > 1):
             scores[at] = 2 * known + min(len(headings), 60 if has_times or not scores else 3) + has_times / 2
     if not scores and any(sum(map(has_written_date, _ends(row))) > 2 for row in head[:3]):
-        raise journal.error("has its dates across the top. Transpose it, so that they run down a column.")
+        raise NotMeterData(
+            f"{journal.name}: has its dates across the top. Transpose it, so that they run down a column."
+        )
     if not scores:
         raise NotMeterData(
             f"{journal.name}: not a format that drbaseline reads, or a table with no header row. "

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.ingest.loading import tidy
+from tests.ingest.loading import tidy, zipped
 
 
 def test_a_day_per_row_may_spell_its_date_in_parts(db):
@@ -155,3 +155,9 @@ def test_a_simulations_output_is_not_export(db):
 
 def test_dates_across_the_top_get_advice(db):
     assert "Transpose" in db.refusal("Time,2024-01-15,2024-01-16,2024-01-17\n00:00,1,2,3\n01:00,1,2,3\n")
+
+
+def test_a_summary_with_dates_across_the_top_does_not_refuse_its_archive(db):
+    summary = "Day,2024-01-15,2024-01-16,2024-01-17\nAll,1,2,3\n"
+    db.load(zipped(data_csv=tidy([1, 2]), summary_csv=summary), name="download.zip")
+    assert db.column("import_kwh") == [1, 2]
