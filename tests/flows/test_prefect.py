@@ -85,7 +85,10 @@ def test_a_scheduled_run_takes_in_a_new_file_and_sets_a_bad_one_aside(served):
     judged = rows(database, "SELECT true_kwh FROM baselines WHERE start = '2024-02-07 17:00:00Z'")
     assert {kwh for (kwh,) in judged} == set(added.filter(added["start"].dt.hour() == 17)["kwh"])
     warnings = {"level": {"ge_": logging.WARNING}}
-    wait_for(lambda: "bad.csv" in str(served.post("/logs/filter", logs=warnings)), "the warning in the log")
+    wait_for(
+        lambda: any("bad.csv" in line["message"] for line in served.post("/logs/filter", logs=warnings)),
+        "the warning in the log",
+    )
 
 
 def test_an_unattended_flow_skips_work_when_nothing_has_changed(flows, after_a_run):
