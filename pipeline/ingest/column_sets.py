@@ -3,7 +3,7 @@
 import re
 
 from pipeline.ingest.feed import EXPORT, IMPORT
-from pipeline.ingest.headings import KWH_PER_UNIT, POWER_UNITS, Heading, parse_heading, split_unit
+from pipeline.ingest.headings import Heading, parse_heading, split_unit
 
 _BAND = re.compile(
     r"(?<![a-z])(?:(?P<off>(?:super[ _-]?)?off[ _-]?peak)"
@@ -23,23 +23,23 @@ def names_a_band(heading: Heading) -> bool:
 
 def tariff_bands(headings: list[Heading]) -> tuple[list[Heading], list[Heading]]:
     """The columns that divide import among a tariff's bands, and those that so divide export."""
-    sides: tuple[list[tuple[Heading, str]], ...] = ([], [])
+    sides: tuple[list[tuple[Heading, re.Match[str]]], ...] = ([], [])
     for heading in headings:
         band = _BAND.search(heading.text)
-        if not band or heading.is_mapped or heading.unit not in KWH_PER_UNIT or heading.unit in POWER_UNITS:
+        if not band or heading.is_mapped or not heading.is_energy:
             continue
         rest = parse_heading(0, heading.text.replace(band[0], " ", 1), {})
         is_meter_name = not rest.key and re.match(r"t\W?\d", band[0], re.IGNORECASE)  # as T1 alone may be
         if rest.ranks.keys() & {"kwh", "import_kwh", "export_kwh", "register"} and not is_meter_name:
-            sides["export_kwh" in rest.ranks].append((heading, band[0].strip(" _-").lower()))
+            sides["export_kwh" in rest.ranks].append((heading, band))
     used, given = ([heading for heading, _ in side] if _cover_the_day(side) else [] for side in sides)
     return used, given
 
 
-def _cover_the_day(columns: list[tuple[Heading, str]]) -> bool:
+def _cover_the_day(columns: list[tuple[Heading, re.Match[str]]]) -> bool:
     """Whether the names leave no doubt that these are parts of a whole, each given once."""
-    names = [name for _, name in columns]
-    kinds = [found.lastgroup for name in names if (found := _BAND.search(name))]
+    names = [band[0].strip(" _-").lower() for _, band in columns]
+    kinds = [band.lastgroup for _, band in columns]
     if len(set(names)) < len(names) or ("day" in kinds) != ("night" in kinds):
         return False
     return "day" in kinds or {"peak", "off"} <= set(kinds) or kinds.count("numbered") == len(kinds) > 1

@@ -138,6 +138,10 @@ class Heading:
     def is_mapped(self) -> bool:
         return -1 in self.ranks.values()
 
+    @property
+    def is_energy(self) -> bool:
+        return self.unit in KWH_PER_UNIT and self.unit not in POWER_UNITS
+
 
 def find_unit(text: str) -> str | None:
     """The unit that `text` names: a key of KWH_PER_UNIT, OTHER_UNIT or None."""

@@ -11,7 +11,7 @@ from pipeline.ingest.headings import Heading
 from pipeline.ingest.journal import setting
 from pipeline.ingest.stamps import DAY, NO_OFFSET
 from pipeline.ingest.table import Table
-from pipeline.ingest.time_columns import TimeColumns, counts_hours, intervals_an_hour
+from pipeline.ingest.time_columns import TimeColumns, counts_hours
 from pipeline.ingest.written import StampReader, Written
 
 HOUR_25 = (
@@ -51,7 +51,7 @@ class NumberedIntervals:
     def __init__(self, table: Table, columns: TimeColumns, reader: StampReader) -> None:
         self._day, self._number = columns.stamp.day, columns.stamp.columns[-1]
         self._within, self._reader, journal = columns.within_hour, reader, table.journal
-        self._per_number = (self._within and intervals_an_hour(table, self._within)) or 1
+        self._per_number = self._within.count if self._within else 1
         pairs = [
             pl.DataFrame({"day": self._days(chunk), "number": _numbers(chunk, self._number)}).unique()
             for chunk in table.chunks(columns.stamp.columns)
@@ -81,7 +81,7 @@ class NumberedIntervals:
         reach, is_unbroken = known["reach"].fill_null(0), known["is_unbroken"].fill_null(False)
         slot = (_numbers(chunk, self._number) - self._first) * self._per_number
         if self._within:
-            within = _numbers(chunk, self._within)
+            within = _numbers(chunk, self._within.heading)
             slot = np.where(within > 0, slot + within - 1, -1)
         is_utc = self._day.is_utc or self._number.is_utc
         zone = "UTC" if is_utc else self._reader.zone

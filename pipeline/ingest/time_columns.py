@@ -22,16 +22,24 @@ class When:
 
 
 @dataclass(frozen=True)
+class WithinHour:
+    """A column that numbers each hour's intervals, from 1 to `count`."""
+
+    heading: Heading
+    count: int
+
+
+@dataclass(frozen=True)
 class TimeColumns:
     stamp: When
     side: str | None  # "start" or "end", if the name says which `stamp` is
     end: When | None
     length: Heading | None
-    within_hour: Heading | None = None  # numbers the intervals of each hour from 1
+    within_hour: WithinHour | None = None
 
     @property
     def columns(self) -> list[Heading]:
-        others = filter(None, [self.length, self.within_hour])
+        others = filter(None, [self.length, self.within_hour.heading if self.within_hour else None])
         return [*self.stamp.columns, *(self.end.columns if self.end else []), *others]
 
     @property
@@ -41,7 +49,7 @@ class TimeColumns:
 
 def find_time_columns(table: Table) -> TimeColumns | None:
     within_hour = _within_hour(table)
-    columns = _time_columns(table, within_hour)
+    columns = _time_columns(table, within_hour.heading if within_hour else None)
     if columns and within_hour and columns.stamp.clock and counts_hours(columns.stamp.clock):
         return replace(columns, within_hour=within_hour)
     return columns
@@ -51,19 +59,17 @@ def counts_hours(heading: Heading) -> bool:
     return bool(re.search(r"(?<!half)hour|hr$|^h[eb]$", heading.key))
 
 
-def _within_hour(table: Table) -> Heading | None:
+def _within_hour(table: Table) -> WithinHour | None:
     if not any(counts_hours(heading) and holds_counts(table, heading) for heading in table.headings):
         return None
-    named = (
-        h for h in table.headings if re.search(r"interval[\W_]*(no|num|number)?$", h.text, re.IGNORECASE)
-    )
-    return next((h for h in named if "1" in table.cells(h) and intervals_an_hour(table, h)), None)
-
-
-def intervals_an_hour(table: Table, heading: Heading) -> int | None:
-    """How many the column counts up to, if that divides an hour. This reads the whole table."""
-    numbers = {int(text) for text in table.texts([heading]) if re.fullmatch(r"\d{1,3}", text, re.ASCII)}
-    return next((count for count in (1, 2, 4, 6, 12) if numbers == set(range(1, count + 1))), None)
+    for heading in table.headings:
+        is_named = re.search(r"interval[\W_]*(no|num|number)?$", heading.text, re.IGNORECASE)
+        if is_named and "1" in table.cells(heading):
+            texts = table.texts([heading])
+            numbers = {int(text) for text in texts if re.fullmatch(r"\d{1,3}", text, re.ASCII)}
+            if len(numbers) in (1, 2, 4, 6, 12) and numbers == set(range(1, len(numbers) + 1)):
+                return WithinHour(heading, len(numbers))
+    return None
 
 
 def _time_columns(table: Table, within_hour: Heading | None) -> TimeColumns | None:

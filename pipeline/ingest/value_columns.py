@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from pipeline.ingest.column_sets import meter_channels, names_a_band, tariff_bands
 from pipeline.ingest.feed import IMPORT, Register
-from pipeline.ingest.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
+from pipeline.ingest.headings import OTHER_UNIT, POWER_UNITS, Heading, find_unit, split_unit
 from pipeline.ingest.journal import quoted, setting
 from pipeline.ingest.labels import meter_column
 from pipeline.ingest.numbers import is_number
@@ -126,7 +126,7 @@ def _named_columns(table: Table, uses: list[tuple[str, Heading]], export: list[H
     # Of names that differ only in brackets, one with a unit wins. Two with the same unit cannot be told.
     namesakes = [h for _, h in uses if h.key == best.key and not h.is_mapped and table.cells(h)]
     if not (best.unit or best.is_mapped):
-        best = next((h for h in namesakes if h.unit in KWH_PER_UNIT and h.unit not in POWER_UNITS), best)
+        best = next((h for h in namesakes if h.is_energy), best)
     rivals = [h for h in namesakes if h.unit == best.unit and h.text.casefold() != best.text.casefold()]
     if rivals and not best.is_mapped:
         raise _either(table, [best, *rivals])
@@ -157,10 +157,9 @@ def _either(table: Table, headings: list[Heading]) -> Exception:
 def _noting_others(table: Table, values: ValueColumns) -> ValueColumns:
     """Energy under a name that we do not know may be export, or more of the load."""
     for heading in table.headings:
-        is_energy = heading.unit in KWH_PER_UNIT and heading.unit not in POWER_UNITS
         is_unplaced = not heading.ranks or ("export_kwh" in heading.ranks and not values.exports)
         if (
-            is_energy
+            heading.is_energy
             and is_unplaced
             and heading not in (*values.use, *values.exports)
             and table.cells(heading)

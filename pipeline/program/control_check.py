@@ -30,11 +30,20 @@ class Part(IntEnum):
     BASELINE_KWH = 3
 
 
-def reference_days(grid: Grid, event: Event, ordinary_share: Floats) -> Ints:
-    """The nearest like days, before or after, that were ordinary. They judge baselines and feed none."""
-    is_ordinary = ordinary_share >= MIN_ORDINARY_SHARE
-    days = np.flatnonzero(is_ordinary & (grid.is_business == grid.is_business[event.day]))
-    return days[np.argsort(np.abs(days - event.day), kind="stable")[:REFERENCE_DAYS]]
+def ordinary_share(is_ordinary: Bools, meters: Bools | Ints) -> Floats:
+    """[days] from [days, meters]: the share of these meters with an ordinary day; zero for none."""
+    among = is_ordinary[:, meters]
+    return divide(among.sum(axis=1), among.shape[1], otherwise=0.0)
+
+
+def ordinary_like_days(grid: Grid, event: Event, share: Floats) -> Ints:
+    """Before or after the event. They judge baselines and feed none."""
+    return np.flatnonzero((share >= MIN_ORDINARY_SHARE) & (grid.is_business == grid.is_business[event.day]))
+
+
+def reference_days(like_days: Ints, day: int) -> Ints:
+    """Those nearest to `day`."""
+    return like_days[np.argsort(np.abs(like_days - day), kind="stable")[:REFERENCE_DAYS]]
 
 
 def usual_kwh(batch: LoadBatch, event: Event, days: Ints) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pipeline.arrays import Bools
+from pipeline.arrays import Bools, Ints
 from pipeline.errors import InputError
 from pipeline.evaluation.batches import MapBatches, map_locally
 from pipeline.evaluation.folds import prepare_peers
@@ -37,11 +37,16 @@ def named_controls(study: Study, meters: pl.DataFrame) -> Bools | None:
     return (meters["group"] == name).fill_null(False).to_numpy()
 
 
+def called_positions(stage: Stage, calls: list[Call]) -> Ints:
+    """Without the meters that have no readings."""
+    positions = np.concatenate([call.positions for call in calls])
+    return positions[positions < stage.n_meters]
+
+
 def ever_called(stage: Stage, calls: list[Call]) -> Bools:
     """[staged meters]."""
     is_called = np.zeros(stage.n_meters, bool)
-    for call in calls:
-        is_called[call.positions[call.positions < stage.n_meters]] = True
+    is_called[called_positions(stage, calls)] = True
     return is_called
 
 

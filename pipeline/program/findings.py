@@ -141,11 +141,10 @@ def control_finding(
         f"{_interval(row['bias_low_pct'], row['bias_high_pct'])} of the load that the control group implies."
     )
     fails = placebo is not None and placebo.fails
+    warning = "The controls do not move like the called meters, so this check cannot be trusted. " * fails
     return (
-        "The controls do not move like the called meters, so this check cannot be trusted. "
-        * fails
-        + f"On real events the control group puts the reduction at {amount(row['control_kwh'])} kWh{bounds}; "
-        f"{titles[row['method']]} measures {amount(row['measured_kwh'])} kWh.",
+        f"{warning}On real events the control group puts the reduction at {amount(row['control_kwh'])} kWh"
+        f"{bounds}; {titles[row['method']]} measures {amount(row['measured_kwh'])} kWh.",
         sentences(
             bias if math.isfinite(row["bias_pct"]) else "",
             f"The reduction is clearly overstated by {some_of(n_high, len(totals), 'method')}, and clearly "

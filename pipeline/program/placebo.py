@@ -5,19 +5,20 @@ from functools import reduce
 
 import numpy as np
 
-from pipeline.arrays import Bools, Floats, Ints, divide, mean_present
+from pipeline.arrays import Bools, Floats, Ints, mean_present
 from pipeline.baselines.batch import LoadBatch
 from pipeline.baselines.event import Event
 from pipeline.baselines.history import ordinary_kwh
 from pipeline.evaluation.batches import MapBatches, spans
 from pipeline.evaluation.stage import Stage
 from pipeline.program.control_check import (
-    MIN_ORDINARY_SHARE,
-    REFERENCE_DAYS,
     Part,
     bundle_sums,
     can_be_scaled,
     compare_with_controls,
+    ordinary_like_days,
+    ordinary_share,
+    reference_days,
 )
 
 PLACEBO_DAYS = 10
@@ -53,9 +54,7 @@ def placebo(
     """In the hours of `like`, on the ordinary like days when load ran furthest above the usual."""
     grid, groups = stage.grid, np.stack([is_called & ~is_control, is_control])
     is_ordinary = stage.day_status(range(stage.n_meters)) == 0
-    shares = [divide(is_ordinary[:, group].sum(axis=1), group.sum(), otherwise=0.0) for group in groups]
-    is_like = grid.is_business == grid.is_business[like.day]
-    days = np.flatnonzero(is_like & (np.minimum(*shares) >= MIN_ORDINARY_SHARE))
+    days = ordinary_like_days(grid, like, np.minimum(*(ordinary_share(is_ordinary, each) for each in groups)))
     if len(days) < 2 * PLACEBO_DAYS:
         return None
     jobs = [
@@ -81,7 +80,7 @@ def sum_placebo_days(job: PlaceboJob) -> Floats:
     batch = LoadBatch(stage.grid, stage.kwh(positions), stage.day_status(positions))
     day_kwh, sums = ordinary_kwh(batch, job.slots).sum(axis=1), []
     for day in job.days:
-        nearest = job.days[np.argsort(np.abs(job.days - day), kind="stable")[1 : REFERENCE_DAYS + 1]]
+        nearest = reference_days(job.days[job.days != day], day)
         kwh, usual_kwh = day_kwh[day], mean_present(day_kwh[nearest])
         sums.append([bundle_sums(positions, group, kwh, usual_kwh, kwh) for group in job.groups])
     return np.swapaxes(sums, 0, 1)

@@ -7,15 +7,28 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from pipeline.arrays import Bools, Ints, divide
+from pipeline.arrays import Bools, divide
 from pipeline.errors import Notice
 from pipeline.evaluation.batches import spans
 from pipeline.evaluation.context import Context, Results
 from pipeline.evaluation.methods import Method, Reads, known_methods
 from pipeline.evaluation.real_events import Call, real_calls
 from pipeline.evaluation.stage import Stage
-from pipeline.program.control_check import Part, can_be_scaled, compare_with_controls, reference_days
-from pipeline.program.controls import enough_controls, ever_called, named_controls, with_peers_for_real_events
+from pipeline.program.control_check import (
+    Part,
+    can_be_scaled,
+    compare_with_controls,
+    ordinary_like_days,
+    ordinary_share,
+    reference_days,
+)
+from pipeline.program.controls import (
+    called_positions,
+    enough_controls,
+    ever_called,
+    named_controls,
+    with_peers_for_real_events,
+)
 from pipeline.program.findings import add_finding, control_finding
 from pipeline.program.ledger import FLAG_MEANINGS, STATUSES, Flag
 from pipeline.program.load_impacts import impact_rows, proxy_errors
@@ -97,19 +110,12 @@ def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[Rea
     if not is_control.any():
         return gather_calls(calls)
     is_ordinary = stage.day_status(range(stage.n_meters)) == 0
-    of_controls, events = is_ordinary[:, is_control].mean(axis=1), []
+    of_controls, events = ordinary_share(is_ordinary, is_control), []
     for real in gather_calls(calls):
-        called = _staged(stage, real.calls)
-        share = np.minimum(
-            divide(is_ordinary[:, called].sum(axis=1), len(called), otherwise=0.0), of_controls
-        )
-        events.append(RealEvent(real.calls, reference_days(stage.grid, real.event, share)))
+        share = np.minimum(ordinary_share(is_ordinary, called_positions(stage, real.calls)), of_controls)
+        like_days = ordinary_like_days(stage.grid, real.event, share)
+        events.append(RealEvent(real.calls, reference_days(like_days, real.event.day)))
     return events
-
-
-def _staged(stage: Stage, calls: list[Call]) -> Ints:
-    positions = np.concatenate([call.positions for call in calls])
-    return positions[positions < stage.n_meters]
 
 
 def _settle(
@@ -173,7 +179,7 @@ def _add_impacts(
     series_c = stage.temperature_c() if stage.has_temperature else np.full((stage.grid.n_steps, 1), np.nan)
     series_of_meter = stage.meters()["weather_series"].to_numpy()
     for real, of_event in zip(events, sums, strict=True):
-        series, n_meters = np.unique(series_of_meter[_staged(stage, real.calls)], return_counts=True)
+        series, n_meters = np.unique(series_of_meter[called_positions(stage, real.calls)], return_counts=True)
         temperature_c = divide(series_c[real.event.window.steps][:, series] @ n_meters, n_meters.sum())
         results.rows["load_impacts"].append(impact_rows(stage, real, of_event, bases, errors, temperature_c))
 

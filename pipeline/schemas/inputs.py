@@ -3,7 +3,7 @@
 import pandera.polars as pa
 import polars as pl
 
-from pipeline.schemas.define import INSTANT, at_least, column, count, number, text, view
+from pipeline.schemas.define import INSTANT, at_least, column, count, number, text, validate, view
 
 _METER_ID = text("The meter's id, as its file gave it")
 _SOURCE_ID = column(pl.Int32, "The version of a file that this came from; see sources")
@@ -190,5 +190,6 @@ def validate_readings(extremes_of_batches: list[pl.DataFrame]) -> None:
 def validate_table(rows: pl.DataFrame, name: str) -> pl.DataFrame:
     """The columns of the view `name`, without exact repeats; except that supply's are observations."""
     schema = _TABLES[name]
-    rows = rows.select(pl.col(key).cast(wanted.dtype.type) for key, wanted in schema.columns.items())
-    return schema.validate(rows if schema is SUPPLY else rows.unique(maintain_order=True))
+    if schema is not SUPPLY:
+        rows = rows.unique(list(schema.columns), keep="first", maintain_order=True)
+    return validate(schema, rows)

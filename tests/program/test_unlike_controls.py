@@ -52,32 +52,24 @@ def test_explain_sees_the_same_controls_as_the_ledger(cooled_and_not, capsys):
     assert f"({stored:.4f} - " in capsys.readouterr().out
 
 
-def test_meters_called_by_turns_are_each_others_controls(tmp_path):
+def control_group_ledger(folder, *events, settings=""):
+    """m000 is group a, the next three are b and the last is c. All but the last double on day 23."""
     kwh = flat_kwh(5)
     kwh[:4, 23] *= 2
-    query = run(
-        tmp_path,
-        kwh,
-        'methods = ["control_group"]\npool_sizes = [1]',
-        meters=grouped(*"abbbc"),
-        events=csv(EVENTS, event("a", 23), event("b", 24)),
-    )
+    evaluation = 'methods = ["control_group"]\npool_sizes = [1]'
+    query = run(folder, kwh, evaluation, settings, meters=grouped(*"abbbc"), events=csv(EVENTS, *events))
+    return query("FROM ledger")
+
+
+def test_meters_called_by_turns_are_each_others_controls(tmp_path):
+    ledger = control_group_ledger(tmp_path, event("a", 23), event("b", 24))
     # On its day m000 has three controls that doubled, and one never called that did not.
-    assert query("FROM ledger WHERE resource_id = 'm000'")["baseline_kwh"].item() == pytest.approx(3 * 7 / 4)
+    assert ledger.filter(resource_id="m000")["baseline_kwh"].item() == pytest.approx(3 * 7 / 4)
 
 
 def test_a_named_control_group_is_the_only_one(tmp_path):
-    kwh = flat_kwh(5)
-    kwh[:4, 23] *= 2
-    query = run(
-        tmp_path,
-        kwh,
-        'methods = ["control_group"]\npool_sizes = [1]',
-        '[program]\ncontrol_group = "c"',
-        meters=grouped(*"abbbc"),
-        events=csv(EVENTS, event("a", 23)),
-    )
-    assert query("FROM ledger")["baseline_kwh"].item() == pytest.approx(3)
+    ledger = control_group_ledger(tmp_path, event("a", 23), settings='[program]\ncontrol_group = "c"')
+    assert ledger["baseline_kwh"].item() == pytest.approx(3)
 
 
 def placebo_study(folder, rise_of_called, rise_of_controls):
