@@ -8,7 +8,7 @@ INSTALL := $(RUN) pip install --quiet --disable-pip-version-check
 .PHONY: demo test test-slow lint docs constraints
 
 demo: .venv/installed
-	$(RUN) flows demo
+	$(RUN) drbaseline demo
 
 test: .venv/installed-dev
 	$(RUN) pytest --numprocesses 2 --dist loadfile -m "not slow"
@@ -20,9 +20,10 @@ lint: .venv/installed-dev
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	.venv/bin/lint-imports --no-logo
 
 docs: .venv/installed
-	$(RUN) pipeline.schemas.dictionary > docs/views.md
+	$(RUN) drbaseline.schemas.dictionary > docs/views.md
 
 # Pins the newest versions that fit pyproject.toml. Run it on the oldest Python that the project supports.
 constraints: .venv/bin/pip

@@ -12,28 +12,28 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from pipeline.arrays import Bools, Floats
-from pipeline.baselines.batch import LoadBatch
-from pipeline.baselines.event import Event
-from pipeline.bundled import SAMPLE_DIR
-from pipeline.evaluation.batches import map_locally
-from pipeline.evaluation.case import Case
-from pipeline.evaluation.context import Context, Results
-from pipeline.evaluation.folds import prepare_peers
-from pipeline.evaluation.measures import accuracy
-from pipeline.evaluation.methods import known_methods
-from pipeline.evaluation.panel import try_methods
-from pipeline.evaluation.participation import intervals_held
-from pipeline.evaluation.pools import Resources, load_with_fills
-from pipeline.evaluation.proxy_events import choose_days, proxy_events
-from pipeline.evaluation.proxy_study import judge_on_proxy_events
-from pipeline.evaluation.stage import Stage, Totals
-from pipeline.evaluation.staging import stage_study
-from pipeline.evaluation.tally import Sum
-from pipeline.ingest.study import ingest_study
-from pipeline.store.database import connect
-from pipeline.store.workspace import open_workspace
-from pipeline.study.settings import Study, load_study
+from benchmarks.staged import stage_study
+from drbaseline.arrays import Bools, Floats
+from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.event import Event
+from drbaseline.bundled import SAMPLE_DIR
+from drbaseline.ingest.loading.all_files import ingest_study
+from drbaseline.loads.batches import map_locally
+from drbaseline.loads.folds import prepare_peers
+from drbaseline.loads.pools import Resources, load_with_fills
+from drbaseline.loads.stage import Stage, Totals
+from drbaseline.methods.case import Case
+from drbaseline.methods.catalogue import known_methods
+from drbaseline.methods.lineup import line_up
+from drbaseline.scoring.bench import set_bench
+from drbaseline.scoring.panel import try_methods
+from drbaseline.scoring.participation import intervals_held
+from drbaseline.scoring.proxy_events import choose_days, proxy_events
+from drbaseline.scoring.proxy_study import judge_on_proxy_events
+from drbaseline.scoring.tally import Sum, accuracy
+from drbaseline.store.database import connect
+from drbaseline.store.workspace import open_workspace
+from drbaseline.study.settings import Study, load_study
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 HELD_OUT_METHODS = ("caiso_10_10_unadjusted", "caiso_10_10", "forecast", "self_reported")
@@ -75,21 +75,18 @@ def _staged(name: str, study: Study, folder: Path) -> MeterSet:
     # Honest baselines do not depend on the elasticity, so none is estimated.
     study = study.model_copy(update={"consumers": study.consumers.with_elasticity(-0.3)})
     with open_workspace(folder / f"{name}.duckdb") as workspace:
-        ingest_study(study, workspace)
+        ingest_study(study.data, study.folder, study.timezone, workspace)
         with connect(workspace.database) as connection:
-            stage, totals, _ = stage_study(connection, study, folder / name)
+            stage, totals = stage_study(connection, study, folder / name)
     prepare_peers(stage)
     return MeterSet(name, study, stage, totals)
 
 
 def _print_every_method(meters: MeterSet, pool_sizes: list[int]) -> None:
-    study, stage, results = meters.study, meters.stage, Results()
-    peak, random = (
-        proxy_events(study, stage.grid, days) for days in choose_days(study, stage, meters.totals)[:2]
-    )
-    methods = judge_on_proxy_events(
-        Context(study, stage, study.consumers, peak, pool_sizes, map_locally), random, results
-    )
+    study = meters.study
+    evaluation = study.evaluation.model_copy(update={"pool_sizes": pool_sizes})
+    bench, _ = set_bench(meters.stage, meters.totals, evaluation, study.program, study.consumers, map_locally)
+    results, methods = judge_on_proxy_events(bench, line_up(study.rules, evaluation, study.design.against))
 
     columns = {}
     for view, days, sizes in (
@@ -132,9 +129,13 @@ def _held_out_rows(meters: MeterSet) -> Iterator[list[str]]:
 def _even_month_events(meters: MeterSet, window: str) -> list[Event]:
     grid = meters.stage.grid
     evaluation = meters.study.evaluation.model_copy(update={"window": (window,), "days": grid.n_days})
-    study = meters.study.model_copy(update={"evaluation": evaluation})
-    days = choose_days(study, meters.stage, meters.totals)[0]
-    return proxy_events(study, grid, days[[grid.date_of(day).month % 2 == 0 for day in days]])
+    days = choose_days(evaluation, meters.stage, meters.totals)[0]
+    return proxy_events(
+        evaluation,
+        grid,
+        days[[grid.date_of(day).month % 2 == 0 for day in days]],
+        meters.study.program.notice_hours,
+    )
 
 
 def _daily_sums(study: Study, batch: LoadBatch, filled: Bools, events: list[Event]) -> tuple[Floats, Floats]:

@@ -14,17 +14,17 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from benchmarks.figure import Figure, faster
+from benchmarks.staged import stage_study
 from benchmarks.timing import drbaseline
-from pipeline.baselines.averaging import average_baseline
-from pipeline.baselines.batch import LoadBatch
-from pipeline.baselines.event import Event, place_event
-from pipeline.baselines.market_rules import MARKET_RULES
-from pipeline.baselines.towt import LOOKBACK_WEEKS, towt_baseline
-from pipeline.evaluation.pools import Resources, load_batch
-from pipeline.evaluation.stage import Stage
-from pipeline.evaluation.staging import stage_study
-from pipeline.store.database import connect
-from pipeline.study.settings import load_study
+from drbaseline.baselines.averaging.baseline import average_baseline
+from drbaseline.baselines.averaging.market_rules import MARKET_RULES
+from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.event import Event, place_event
+from drbaseline.baselines.towt import LOOKBACK_WEEKS, towt_baseline
+from drbaseline.loads.pools import Resources, load_batch
+from drbaseline.loads.stage import Stage
+from drbaseline.store.database import connect
+from drbaseline.study.settings import load_study
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # dr-simulator lists notebooks and linters as requirements, and the functions timed here need none of them.
@@ -68,7 +68,7 @@ def _run_towt(name: str, year: int, folder: Path) -> tuple[Stage, pl.Series, pl.
     )
     drbaseline("run", folder / "study.toml", "--out", folder, "--no-prefect")
     with connect(folder / "study.duckdb", read_only=True) as connection:
-        stage, _, _ = stage_study(connection, load_study(folder / "study.toml"), folder / "stage")
+        stage, _ = stage_study(connection, load_study(folder / "study.toml"), folder / "stage")
         starts = connection.sql("SELECT start FROM proxy_events WHERE day_set = 'main' ORDER BY 1").pl()[
             "start"
         ]

@@ -45,7 +45,7 @@ def in_turn(*works: Callable[[], Cost]) -> list[Cost]:
 
 def seconds_to_lines(beginnings: Sequence[str], *arguments: str | Path) -> list[float]:
     """When a drbaseline command first reports progress with each of `beginnings`, and then when it ends."""
-    command, started = [sys.executable, "-m", "flows", *arguments], time.perf_counter()
+    command, started = [sys.executable, "-m", "drbaseline", *arguments], time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
         lines = [(time.perf_counter() - started, line) for line in process.stderr or ()]
     if process.returncode:
@@ -55,4 +55,4 @@ def seconds_to_lines(beginnings: Sequence[str], *arguments: str | Path) -> list[
 
 
 def drbaseline(*arguments: str | Path) -> Cost:
-    return timed_python("-m", "flows", *arguments)
+    return timed_python("-m", "drbaseline", *arguments)

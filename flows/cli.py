@@ -14,10 +14,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 
-from flows import commands
-from pipeline.errors import InputError
-from pipeline.progress import log
-from pipeline.store.faults import is_disk_full
+from drbaseline.errors import InputError
+from drbaseline.flows import commands
+from drbaseline.progress import log
+from drbaseline.store.faults import is_disk_full
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 INTERRUPTED = "Interrupted. The last complete results are kept."

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
-from pipeline.errors import InputError
-from pipeline.evaluation.batches import Job, MapBatches, Result
-from pipeline.progress import log
+from drbaseline.errors import InputError
+from drbaseline.loads.batches import Job, MapBatches, Result
+from drbaseline.progress import log
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -82,5 +82,5 @@ def _check_workers(client: "Client", out: Path) -> None:
 
 
 def _describe_worker(out: Path) -> tuple[str, bool]:
-    # Finding this function imports `flows`, which also turns Prefect's usage reports off in the worker.
+    # Finding this function imports `drbaseline.flows`, which turns off the worker's Prefect usage reports.
     return version("drbaseline"), out.is_dir()

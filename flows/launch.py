@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from pipeline.steps import Outcome
+    from drbaseline.steps import Outcome
 
 
 def add_out(parser: argparse.ArgumentParser, default: str = "out") -> None:
@@ -40,8 +40,8 @@ def launch(
 
 
 def _start_directly(study_file: Path, out: Path, unattended: bool, dask: str | None) -> "Outcome":
-    from flows.cluster import dask_batches
-    from pipeline.steps import read_study, run_study
+    from drbaseline.flows.cluster import dask_batches
+    from drbaseline.steps import read_study, run_study
 
     study = read_study(study_file)
     if not dask:
@@ -51,8 +51,8 @@ def _start_directly(study_file: Path, out: Path, unattended: bool, dask: str | N
 
 
 def _start_with_prefect(study_file: Path, out: Path, unattended: bool, dask: str | None) -> "Outcome":
-    from flows.server import prefect_server
-    from pipeline.study.settings import load_study
+    from drbaseline.flows.server import prefect_server
+    from drbaseline.study.settings import load_study
 
     load_study(study_file)  # a slip in the file is reported at once
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
@@ -60,9 +60,9 @@ def _start_with_prefect(study_file: Path, out: Path, unattended: bool, dask: str
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     with prefect_server() as wait_until_ready:
         # The libraries load while the server starts, which takes about as long.
-        from flows.cluster import dask_batches
-        from flows.study import study_flow
-        from pipeline.steps import read_study
+        from drbaseline.flows.cluster import dask_batches
+        from drbaseline.flows.study import study_flow
+        from drbaseline.steps import read_study
 
         read_study(study_file)
         if dask:

@@ -3,10 +3,10 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from pipeline.errors import InputError
+from drbaseline.errors import InputError
 
 if TYPE_CHECKING:
-    from pipeline.study.data import FileSettings
+    from drbaseline.study.data import FileSettings
 
 KINDS = ("readings", "meters", "events", "prices", "temperature", "reports", "outages", "supply")
 
@@ -39,8 +39,8 @@ def add_read_flags(parser: argparse.ArgumentParser) -> None:
 def read_settings(arguments: argparse.Namespace) -> "FileSettings":
     from pydantic import ValidationError
 
-    from pipeline.study.data import FileSettings
-    from pipeline.study.settings import describe_invalid
+    from drbaseline.study.data import FileSettings
+    from drbaseline.study.section import describe_invalid
 
     given = {name: getattr(arguments, name, None) for name in FileSettings.model_fields}
     values: dict[str, Any] = {name: value for name, value in given.items() if value is not None}

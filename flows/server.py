@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from typing import IO
 from urllib.parse import urlsplit
 
-from flows import server_process
-from pipeline.progress import log
+from drbaseline.flows import server_process
+from drbaseline.progress import log
 
 
 @contextmanager
@@ -48,7 +48,7 @@ def _check_answers(url: str) -> None:
 
 @contextmanager
 def _own_server(lasting: bool) -> Iterator[Callable[[], str]]:
-    # By its path and with -P, so that no folder called `flows` in the user's directory is imported.
+    # By its path and with -P, so that it loads only Prefect, and no module beside it shadows another.
     command = [sys.executable, "-P", server_process.__file__, *(["--lasting"] if lasting else [])]
     with (
         tempfile.TemporaryFile() as errors,

@@ -11,12 +11,12 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
-from flows.tasks import attempt, batches_as_tasks, share_logs_with_prefect
-from pipeline import steps
-from pipeline.evaluation.batches import Result
-from pipeline.evaluation.run import evaluate
-from pipeline.ingest.study import IngestSummary
-from pipeline.store.workspace import Workspace
+from drbaseline import steps
+from drbaseline.evaluation import evaluate
+from drbaseline.flows.tasks import attempt, batches_as_tasks, share_logs_with_prefect
+from drbaseline.ingest.loading.all_files import IngestSummary
+from drbaseline.loads.batches import Result
+from drbaseline.store.workspace import Workspace
 
 share_logs_with_prefect()
 

@@ -15,13 +15,13 @@ from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogHandler
 from prefect.settings import get_current_settings
 
-from flows.cluster import dask_batches, is_loopback, results_in_order
-from pipeline.errors import InputError
-from pipeline.evaluation.batches import Job, MapBatches, Result, map_locally
-from pipeline.progress import log
-from pipeline.steps import DATABASE
-from pipeline.store.faults import is_passing
-from pipeline.store.workspace import Workspace, open_workspace
+from drbaseline.errors import InputError
+from drbaseline.flows.cluster import dask_batches, is_loopback, results_in_order
+from drbaseline.loads.batches import Job, MapBatches, Result, map_locally
+from drbaseline.progress import log
+from drbaseline.steps import DATABASE
+from drbaseline.store.faults import is_passing
+from drbaseline.store.workspace import Workspace, open_workspace
 
 
 def _may_pass(_: Task[..., Any], __: TaskRun, state: State[Any]) -> bool:

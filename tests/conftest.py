@@ -38,7 +38,7 @@ def sample_run(tmp_path_factory):
     out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "sample_run"
     with FileLock(out.with_suffix(".lock")):
         if not (out / "study.duckdb").exists():
-            command = [sys.executable, "-m", "flows", "demo", "--no-prefect", "--out", out]
+            command = [sys.executable, "-m", "drbaseline", "demo", "--no-prefect", "--out", out]
             done = subprocess.run(command, capture_output=True, text=True)
             assert done.returncode == 0, done.stderr
     return out

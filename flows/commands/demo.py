@@ -2,8 +2,8 @@
 
 import argparse
 
-from flows.launch import add_no_prefect, add_out, launch
-from pipeline.bundled import SAMPLE_DIR
+from drbaseline.bundled import SAMPLE_DIR
+from drbaseline.flows.launch import add_no_prefect, add_out, launch
 
 HELP = "run the bundled sample, a simulated California utility, from start to finish"
 

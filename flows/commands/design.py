@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from flows.launch import add_out
+from drbaseline.flows.launch import add_out
 
 HELP = "find the self-report program of least total cost at which participants still gain"
 
@@ -14,9 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.program.design_command import design_study
-    from pipeline.report.design_answer import write_design
-    from pipeline.steps import read_study
+    from drbaseline.steps import design_study, read_study
 
-    study = read_study(arguments.study)
-    print(write_design(study, design_study(study, arguments.out), arguments.out))
+    print(design_study(read_study(arguments.study), arguments.out))

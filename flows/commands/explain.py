@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows.launch import add_database
+from drbaseline.flows.launch import add_database
 
 HELP = "show one baseline's days, adjustment and arithmetic, down to the payment"
 
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.explain.rebuild import rebuild
-    from pipeline.explain.text import explanation
+    from drbaseline.explain.rebuild import rebuild
+    from drbaseline.explain.text import explanation
 
     print(explanation(rebuild(arguments.db, arguments.resource, arguments.event, arguments.method)))

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from flows.read_flags import add_read_flags, read_settings
+from drbaseline.flows.read_flags import add_read_flags, read_settings
 
 HELP = "Load meter data, or events, prices and the other tables, into a database."
 
@@ -16,10 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.ingest.describe import describe_files
-    from pipeline.ingest.named import named_files
-    from pipeline.ingest.study import ingest_files, is_loaded
-    from pipeline.store.workspace import open_workspace
+    from drbaseline.ingest.loading.all_files import ingest_files, is_loaded
+    from drbaseline.ingest.survey.describe import describe_files
+    from drbaseline.ingest.survey.named_files import named_files
+    from drbaseline.store.workspace import open_workspace
 
     settings = read_settings(arguments)
     files = named_files(arguments.files, settings, arguments.kind, leave_out=arguments.db)

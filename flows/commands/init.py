@@ -4,7 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from flows.read_flags import add_read_flags, read_settings
+from drbaseline.flows.read_flags import add_read_flags, read_settings
 
 HELP = "Say what your files hold, and write a study file that runs on them."
 
@@ -18,8 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.errors import InputError
-    from pipeline.ingest.draft import draft_study
+    from drbaseline.errors import InputError
+    from drbaseline.ingest.survey.draft_study import draft_study
 
     out = arguments.out / "study.toml" if arguments.out.is_dir() else arguments.out
     if out.exists() and not arguments.force:

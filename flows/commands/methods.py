@@ -17,8 +17,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.evaluation.methods import known_methods
-    from pipeline.explain.catalogue import catalogue
-    from pipeline.study.settings import load_study
+    from drbaseline.explain.catalogue import catalogue
+    from drbaseline.methods.catalogue import known_methods
+    from drbaseline.study.settings import load_study
 
-    print(catalogue(known_methods(load_study(arguments.study) if arguments.study else None).values()))
+    study = load_study(arguments.study) if arguments.study else None
+    print(catalogue((known_methods(study.rules, study.evaluation.m) if study else known_methods()).values()))

@@ -2,8 +2,8 @@
 
 import argparse
 
-from flows.launch import add_database
-from pipeline.errors import InputError
+from drbaseline.errors import InputError
+from drbaseline.flows.launch import add_database
 
 HELP = "remove the results of old runs from a study's database; its readings stay"
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.store.history import prune
+    from drbaseline.store.history import prune
 
     if arguments.keep < 1:
         raise InputError("--keep must be at least 1, as the reports show the latest run")

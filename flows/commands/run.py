@@ -2,7 +2,7 @@
 
 import argparse
 
-from flows.launch import add_no_prefect, add_study_options, launch
+from drbaseline.flows.launch import add_no_prefect, add_study_options, launch
 
 HELP = "run a study: load its files, compare the methods and write the reports"
 

@@ -1,12 +1,10 @@
 """`drbaseline schedule`."""
 
 import argparse
-from contextlib import chdir
-from pathlib import Path
 from typing import cast
 
-from flows.launch import add_study_options
-from pipeline.errors import InputError
+from drbaseline.errors import InputError
+from drbaseline.flows.launch import add_study_options
 
 HELP = "serve a Prefect deployment that runs a study on a schedule, until stopped"
 
@@ -25,10 +23,10 @@ def run(arguments: argparse.Namespace) -> None:
     from prefect.settings import get_current_settings
     from prefect.types.entrypoint import EntrypointType
 
-    from flows.server import prefect_server
-    from flows.study import study_flow, study_key
-    from pipeline.progress import log
-    from pipeline.steps import read_study
+    from drbaseline.flows.server import prefect_server
+    from drbaseline.flows.study import study_flow, study_key
+    from drbaseline.progress import log
+    from drbaseline.steps import read_study
 
     study_file, out = arguments.study.absolute(), arguments.out.absolute()
     study = read_study(study_file)
@@ -48,6 +46,4 @@ def run(arguments: argparse.Namespace) -> None:
         )
         log.info("Serving %s/%s at %r in %s", study_flow.name, name, arguments.cron, study.timezone)
         log.info("Its runs are shown at %s. Ctrl-C stops it.", get_current_settings().ui_url)
-        # Each run imports `flows` from the current folder first, and many users have one of that name.
-        with chdir(Path(__file__).parents[2]):
-            serve(cast(RunnerDeployment, deployment), limit=1, print_starting_message=False)
+        serve(cast(RunnerDeployment, deployment), limit=1, print_starting_message=False)

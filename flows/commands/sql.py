@@ -5,11 +5,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows.launch import add_database
-from pipeline.progress import log
+from drbaseline.flows.launch import add_database
+from drbaseline.progress import log
 
 if TYPE_CHECKING:
-    from pipeline.store.queries import Rows
+    from drbaseline.store.queries import Rows
 
 HELP = "run SQL or a ready query on a study's database, read-only"
 
@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from pipeline.store.queries import named_queries, query_rows, write_csv, write_file
+    from drbaseline.store.queries import named_queries, query_rows, write_csv, write_file
 
     if arguments.list:
         for name, sql in named_queries().items():
@@ -49,7 +49,7 @@ def _print_table(rows: "Rows") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    from pipeline.store.queries import first_rows_as_text, numeric_columns
+    from drbaseline.store.queries import first_rows_as_text, numeric_columns
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name, numeric in zip(rows.columns, numeric_columns(rows), strict=True):

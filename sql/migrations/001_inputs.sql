@@ -60,7 +60,7 @@ CREATE TABLE stored_rejected_rows (
     source_id INTEGER NOT NULL
 );
 
--- Data quality, kept up to date by ingest (pipeline/ingest/quality.py). `meter` is a meter_key, and times are
+-- Data quality, kept up to date by ingest (ingest/quality). `meter` is a meter_key, and times are
 -- minutes since 1970.
 CREATE TABLE stored_meter_totals (
     meter INTEGER NOT NULL,

@@ -1,4 +1,4 @@
--- Table all_x holds view x for every run that is kept. pipeline/schemas gives the columns' meanings.
+-- Table all_x holds view x for every run that is kept. drbaseline.schemas gives the columns' meanings.
 CREATE TABLE all_runs (
     run_id BIGINT NOT NULL,
     started_at TIMESTAMPTZ NOT NULL,

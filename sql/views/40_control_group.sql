@@ -1,6 +1,3 @@
-CREATE OR REPLACE VIEW control_counts AS
-SELECT * EXCLUDE (run_id) FROM all_control_counts WHERE run_id = (SELECT max(run_id) FROM all_runs);
-
 CREATE OR REPLACE VIEW control_validation AS
 WITH fits AS (
     SELECT

@@ -4,11 +4,11 @@ from datetime import date
 
 import numpy as np
 
-from pipeline.baselines.batch import DayStatus, LoadBatch, Weather
-from pipeline.baselines.event import place_event
-from pipeline.baselines.grid import build_grid
-from pipeline.evaluation.case import Case
-from pipeline.study.program import Consumers, Program
+from drbaseline.baselines.batch import DayStatus, LoadBatch, Weather
+from drbaseline.baselines.event import place_event
+from drbaseline.baselines.grid import build_grid
+from drbaseline.methods.case import Case
+from drbaseline.study.program import Consumers, Program
 
 
 class Meter:

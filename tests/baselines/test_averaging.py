@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.baselines.averaging import average_baseline
-from pipeline.baselines.batch import DayStatus
-from pipeline.baselines.market_rules import MARKET_RULES
-from pipeline.baselines.reasons import Reason
-from pipeline.errors import InputError
+from drbaseline.baselines.averaging.baseline import average_baseline
+from drbaseline.baselines.averaging.market_rules import MARKET_RULES
+from drbaseline.baselines.batch import DayStatus
+from drbaseline.baselines.reasons import Reason
+from drbaseline.errors import InputError
 from tests.baselines.builders import Meter
 
 ADJUSTED, UNADJUSTED = (MARKET_RULES[name].rule for name in ("caiso_10_10", "caiso_10_10_unadjusted"))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.baselines.batch import DayStatus
-from pipeline.baselines.control_group import control_baseline
-from pipeline.baselines.reasons import Reason
+from drbaseline.baselines.batch import DayStatus
+from drbaseline.baselines.control_group import control_baseline
+from drbaseline.baselines.reasons import Reason
 from tests.baselines.town import Town
 
 WEDNESDAY, SATURDAY = 30, 33

@@ -3,9 +3,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from pipeline.baselines.batch import DayStatus
-from pipeline.baselines.forecast import forecast_baseline
-from pipeline.baselines.reasons import Reason
+from drbaseline.baselines.batch import DayStatus
+from drbaseline.baselines.forecast.baseline import forecast_baseline
+from drbaseline.baselines.reasons import Reason
 from tests.baselines.town import Town
 
 DAY = 65  # a Wednesday

@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
-from pipeline.baselines.holidays import holiday_dates
-from pipeline.errors import InputError
+from drbaseline.baselines.holidays import holiday_dates
+from drbaseline.errors import InputError
 
 
 def test_nerc_moves_a_sunday_holiday_to_monday_and_leaves_a_saturday_one():

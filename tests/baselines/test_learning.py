@@ -3,9 +3,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from pipeline.baselines.daylight import darkness, zone_place
-from pipeline.baselines.grid import build_grid
-from pipeline.baselines.learning import Memory, learn_weights
+from drbaseline.baselines.forecast.daylight import darkness, zone_place
+from drbaseline.baselines.forecast.learning import Memory, learn_weights
+from drbaseline.baselines.grid import build_grid
 
 
 def test_a_mean_recalls_counted_days_of_its_own_kind():
@@ -18,7 +18,7 @@ def test_a_mean_recalls_counted_days_of_its_own_kind():
 
 
 def test_with_no_forgetting_the_weights_are_a_ridge_regressions(monkeypatch):
-    monkeypatch.setattr("pipeline.baselines.learning.LEARNING_DAYS", np.inf)
+    monkeypatch.setattr("drbaseline.baselines.forecast.learning.LEARNING_DAYS", np.inf)
     random = np.random.default_rng(0)
     features, target, precision = random.normal(size=(30, 3)), random.normal(size=30), random.random(30)
     prior = np.array([1.0, 0, -1])

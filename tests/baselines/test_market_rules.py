@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pipeline.baselines.averaging import average_baseline
-from pipeline.baselines.market_rules import MARKET_RULES
-from pipeline.baselines.reasons import Reason
+from drbaseline.baselines.averaging.baseline import average_baseline
+from drbaseline.baselines.averaging.market_rules import MARKET_RULES
+from drbaseline.baselines.reasons import Reason
 from tests.baselines.builders import Meter
 
 WEDNESDAY, SATURDAY, SUNDAY = "2024-06-26", "2024-06-29", "2024-06-30"

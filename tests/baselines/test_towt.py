@@ -4,9 +4,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from pipeline.baselines.batch import DayStatus, Weather
-from pipeline.baselines.reasons import Reason
-from pipeline.baselines.towt import towt_baseline
+from drbaseline.baselines.batch import DayStatus, Weather
+from drbaseline.baselines.reasons import Reason
+from drbaseline.baselines.towt import towt_baseline
 from tests.baselines.town import Town
 
 

@@ -4,10 +4,10 @@ from datetime import date
 
 import numpy as np
 
-from pipeline.baselines.batch import LoadBatch, Weather
-from pipeline.baselines.event import place_event
-from pipeline.baselines.grid import build_grid
-from pipeline.baselines.peers import peers_from_sums, sum_groups
+from drbaseline.baselines.batch import LoadBatch, Weather
+from drbaseline.baselines.event import place_event
+from drbaseline.baselines.grid import build_grid
+from drbaseline.baselines.peers import peers_from_sums, sum_groups
 
 
 class Town:

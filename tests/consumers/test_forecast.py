@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pipeline.baselines.forecast import forecast_baseline
-from pipeline.baselines.reasons import Reason
-from pipeline.consumers.forecast import consumer_forecast
+from drbaseline.baselines.forecast.baseline import forecast_baseline
+from drbaseline.baselines.reasons import Reason
+from drbaseline.consumers.forecast import consumer_forecast
 from tests.baselines.town import Town
 
 

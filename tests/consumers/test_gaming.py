@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pipeline.baselines.reasons import Reason
-from pipeline.evaluation.methods import known_methods
+from drbaseline.baselines.reasons import Reason
+from drbaseline.methods.catalogue import known_methods
 from tests.baselines.builders import Meter
 
 WEDNESDAY = "2024-06-26"

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import brentq, minimize_scalar
 
-from pipeline.consumers.self_report import (
+from drbaseline.consumers.self_report import (
     Terms,
     best_report_kwh,
     fair_deadband_kwh,
@@ -14,7 +14,7 @@ from pipeline.consumers.self_report import (
     uncalled_penalty,
     uncalled_shift_kwh,
 )
-from pipeline.evaluation.methods import known_methods
+from drbaseline.methods.catalogue import known_methods
 from tests.baselines.builders import Meter
 
 LOADS = np.array([0.8, 1.0, 1.1, 1.3, 1.8])[:, None, None]

@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from pipeline.consumers.self_report import Terms, best_report_kwh, gain_from_joining, uncalled_shift_kwh
-from pipeline.consumers.two_stage import TwoStageProblem
-from pipeline.evaluation.methods import known_methods
+from drbaseline.consumers.self_report import Terms, best_report_kwh, gain_from_joining, uncalled_shift_kwh
+from drbaseline.consumers.two_stage import TwoStageProblem
+from drbaseline.methods.catalogue import known_methods
 from tests.baselines.builders import Meter
 
 RETAIL, REWARD = 0.12, 0.05

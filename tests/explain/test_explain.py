@@ -3,9 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from flows.cli import main
-from pipeline.evaluation.methods import known_methods
-from tests.evaluation.studies import noisy_kwh, run_study, tidy_readings, write_study
+from drbaseline.flows.cli import main
+from drbaseline.methods.catalogue import known_methods
+from tests.studies import noisy_kwh, run_study, tidy_readings, write_study
 
 PROXY_DAY, REAL_DAY = 51, 57  # Wednesday 28 February and Tuesday 5 March 2024
 

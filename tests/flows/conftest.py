@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from pipeline.steps import read_study, run_study
+from drbaseline.steps import read_study, run_study
 from tests.flows.studies import small_study
 
 

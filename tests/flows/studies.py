@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import duckdb
 
-from tests.evaluation.studies import MONDAY, noisy_kwh, tidy_readings
+from tests.studies import MONDAY, noisy_kwh, tidy_readings
 
 METERS, DAYS = 6, 30
 READINGS = METERS * DAYS * 24

@@ -4,19 +4,19 @@ import sys
 
 import pytest
 
-from flows.cli import main
-from flows.commands import demo
-from pipeline.errors import InputError
+from drbaseline.errors import InputError
+from drbaseline.flows.cli import main
+from drbaseline.flows.commands import demo
 from tests.flows.studies import add_bad_file, published
 
 
 def test_help_lists_the_commands_without_loading_a_heavy_library():
     done = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "flows", "--help"], capture_output=True, text=True
+        [sys.executable, "-X", "importtime", "-m", "drbaseline", "--help"], capture_output=True, text=True
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
-    assert "flows.cli" in imported
+    assert "drbaseline.flows.cli" in imported
     assert not imported & {"prefect", "duckdb", "polars", "numpy", "pandera", "pydantic", "matplotlib"}
     for command in (
         "demo",
@@ -34,9 +34,7 @@ def test_help_lists_the_commands_without_loading_a_heavy_library():
 
 
 def test_the_library_does_not_import_prefect_or_the_flows():
-    check = (
-        "import sys, pipeline.steps; print([name for name in ('prefect', 'flows') if name in sys.modules])"
-    )
+    check = "import sys, drbaseline.steps; print(list({'prefect', 'drbaseline.flows'} & sys.modules.keys()))"
     assert subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout == "[]\n"
 
 

@@ -11,15 +11,15 @@ import pytest
 from distributed import Client
 from polars.testing import assert_frame_equal
 
-from flows import cluster, tasks
-from flows.cli import main
-from pipeline import steps
-from pipeline.errors import InputError
-from pipeline.schemas import view_schemas
-from pipeline.store.workspace import open_workspace
-from tests.evaluation.studies import MONDAY, noisy_kwh, tidy_readings, write_study
+from drbaseline import steps
+from drbaseline.errors import InputError
+from drbaseline.flows import cluster, tasks
+from drbaseline.flows.cli import main
+from drbaseline.schemas import view_schemas
+from drbaseline.store.workspace import open_workspace
 from tests.flows.servers import background
 from tests.store.processes import die
+from tests.studies import MONDAY, noisy_kwh, tidy_readings, write_study
 
 pytestmark = pytest.mark.slow
 
@@ -114,7 +114,7 @@ def worker(address, folder):
 def test_prefect_tasks_on_two_workers_give_the_local_results(address, local_results, tmp_path):
     study_file = study_with_every_method(tmp_path, 6)
     with worker(address, tmp_path):
-        arguments = ["flows", "run", study_file, "--out", tmp_path, "--dask", address]
+        arguments = ["drbaseline", "run", study_file, "--out", tmp_path, "--dask", address]
         with background(arguments, tmp_path / "log") as (run, _):
             assert run.wait(300) == 0, (tmp_path / "log").read_text()
     assert "Traceback" not in (tmp_path / "log").read_text()

@@ -11,12 +11,12 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from flows.cli import build_parser, main
-from pipeline.store.queries import named_queries, query_rows
-from pipeline.study.checks import check_study
-from pipeline.study.data import FileSettings
-from pipeline.study.section import Section
-from pipeline.study.settings import Study
+from drbaseline.flows.cli import build_parser, main
+from drbaseline.steps import checked
+from drbaseline.store.queries import named_queries, query_rows
+from drbaseline.study.data import FileSettings
+from drbaseline.study.section import Section
+from drbaseline.study.settings import Study
 
 pytestmark = pytest.mark.slow
 
@@ -96,7 +96,7 @@ def test_every_python_example_runs(after_a_run, page, monkeypatch):
 def test_every_study_example_is_valid(page):
     for example in blocks(page, "toml"):
         required = {"timezone": "UTC", "data": {"readings": "readings.csv"}}
-        check_study(Study.model_validate(required | tomllib.loads(example)))
+        checked(Study.model_validate(required | tomllib.loads(example)))
 
 
 def keys_of(section, prefix=""):

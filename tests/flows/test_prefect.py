@@ -10,10 +10,10 @@ from types import SimpleNamespace
 import httpx
 import pytest
 
-from flows.cli import main
-from pipeline import steps
-from pipeline.errors import InputError
-from pipeline.evaluation import compare
+from drbaseline import steps
+from drbaseline.errors import InputError
+from drbaseline.flows.cli import main
+from drbaseline.scoring import compare
 from tests.flows.servers import background, wait_for
 from tests.flows.studies import READINGS, add_bad_file, add_day, count, leftovers, rows, small_study
 
@@ -31,7 +31,7 @@ def served(tmp_path_factory):
     study_file = small_study(folder)
     (folder / "flows").mkdir()  # as many users of Prefect have
     (folder / "flows" / "__init__.py").touch()
-    arguments = ["flows", "schedule", "study.toml", "--cron", CRON]
+    arguments = ["drbaseline", "schedule", "study.toml", "--cron", CRON]
     environment = os.environ | {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
     with background(arguments, folder / "log", cwd=folder, env=environment) as (process, logged):
         url = logged(r"http://127\.0\.0\.1:\d+")[0] + "/api"
@@ -53,8 +53,8 @@ def served(tmp_path_factory):
 @pytest.fixture
 def flows(served):
     """The flows in this process, for a user who has configured that server."""
-    from flows import study
-    from flows.server import pointing_at
+    from drbaseline.flows import study
+    from drbaseline.flows.server import pointing_at
 
     with pointing_at(served.url.removesuffix("/api")):
         yield study
@@ -144,7 +144,7 @@ def test_bad_input_is_not_retried(flows, after_a_run, monkeypatch):
 
 
 def run_command(study_file, **environment):
-    command = [sys.executable, "-m", "flows", "run", study_file, "--out", study_file.with_name("out")]
+    command = [sys.executable, "-m", "drbaseline", "run", study_file, "--out", study_file.with_name("out")]
     return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=300)
 
 

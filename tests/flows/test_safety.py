@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from flows.cli import main
-from pipeline.progress import log
+from drbaseline.flows.cli import main
+from drbaseline.progress import log
 from tests.flows.studies import READINGS, add_day, count, leftovers, published, rows
 from tests.store.processes import KILLED, die, exit_status, start
 

@@ -6,8 +6,8 @@ import duckdb
 import polars as pl
 import pytest
 
-from flows.cli import main
-from pipeline.store.queries import named_queries
+from drbaseline.flows.cli import main
+from drbaseline.store.queries import named_queries
 from sample_data.generator.utility import simulate
 from tests.flows.studies import READINGS, add_day, count, published, rows
 

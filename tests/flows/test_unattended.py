@@ -1,7 +1,7 @@
 import pytest
 
-from pipeline import steps
-from pipeline.store.workspace import open_workspace
+from drbaseline import steps
+from drbaseline.store.workspace import open_workspace
 from tests.flows.studies import READINGS, add_bad_file, add_day, count, published
 
 

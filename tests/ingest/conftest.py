@@ -1,7 +1,7 @@
 import duckdb
 import pytest
 
-from pipeline.store.database import migrate
+from drbaseline.store.database import migrate
 from tests.ingest.loading import Database
 
 

@@ -5,12 +5,12 @@ import io
 import zipfile
 from datetime import UTC, datetime, timedelta
 
-from flows.read_flags import add_read_flags, read_settings
-from pipeline.errors import InputError
-from pipeline.ingest.files import study_files
-from pipeline.ingest.named import named_files
-from pipeline.ingest.run import IngestRun
-from pipeline.study.settings import load_study
+from drbaseline.errors import InputError
+from drbaseline.flows.read_flags import add_read_flags, read_settings
+from drbaseline.ingest.files.finding import study_files
+from drbaseline.ingest.loading.all_files import IngestRun
+from drbaseline.ingest.survey.named_files import named_files
+from drbaseline.study.settings import load_study
 
 _PARSER = argparse.ArgumentParser()
 add_read_flags(_PARSER)

@@ -7,10 +7,10 @@ import duckdb
 import numpy as np
 import pytest
 
-from flows import read_flags
-from flows.cli import main
-from pipeline.study.data import KINDS, FileSettings
-from pipeline.study.settings import load_study
+from drbaseline.flows import read_flags
+from drbaseline.flows.cli import main
+from drbaseline.study.data import KINDS, FileSettings
+from drbaseline.study.settings import load_study
 from tests.ingest import writers
 from tests.ingest.loading import tidy, utc
 

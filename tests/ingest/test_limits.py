@@ -4,7 +4,7 @@ import io
 import openpyxl
 import pytest
 
-from pipeline.ingest import limits
+from drbaseline.ingest import limits
 from tests.ingest.loading import tidy, zipped
 
 

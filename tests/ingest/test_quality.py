@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from pandera.errors import SchemaError
 
-from pipeline.schemas.inputs import extremes, validate_readings
+from drbaseline.schemas.inputs import extremes, validate_readings
 from tests.ingest.loading import tidy, utc
 
 HOME = [0.3] * 6 + [0.6] * 11 + [1.5] * 5 + [0.5] * 2  # by hour, with an evening peak

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import pytest
 
-from pipeline.errors import InputError
+from drbaseline.errors import InputError
 from tests.conftest import SHARED
 
 EXPECTED = SHARED / "formats" / "expected.csv"

@@ -10,7 +10,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from pipeline.errors import InputError
+from drbaseline.errors import InputError
 from tests.ingest import writers
 from tests.ingest.loading import zipped
 

@@ -7,8 +7,8 @@ from datetime import datetime
 import openpyxl
 import pytest
 
-from pipeline.ingest.numbers import BAD, parse_number
-from pipeline.ingest.stamps import NO_OFFSET, parse_stamp
+from drbaseline.ingest.cells.numbers import BAD, parse_number
+from drbaseline.ingest.cells.stamps import NO_OFFSET, parse_stamp
 from tests.ingest.loading import tidy, utc, zipped
 
 CLEAN = "meter_id,start,kwh\n0é7,2024-01-15 00:00,1.5\n0é7,2024-01-15 01:00,1234.25\n"

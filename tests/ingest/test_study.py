@@ -5,11 +5,11 @@ import shutil
 
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.ingest.study import anything_changed, ingest_study
-from pipeline.schemas import view_schemas
-from pipeline.store.workspace import open_workspace
-from pipeline.study.settings import load_study
+from drbaseline.errors import InputError
+from drbaseline.ingest.loading.all_files import anything_changed, ingest_study
+from drbaseline.schemas import view_schemas
+from drbaseline.store.workspace import open_workspace
+from drbaseline.study.settings import load_study
 from tests.ingest.loading import tidy
 
 DATA = 'readings = "in"\nevents = "in/events.csv"\n'
@@ -120,13 +120,13 @@ def test_mistakes_in_the_study_are_named(loaded, data, message):
 
 def test_a_run_can_ask_whether_anything_changed(loaded):
     study, database = load_study("study.toml"), loaded.folder / "out" / "study.duckdb"
-    assert anything_changed(study, database)
+    assert anything_changed(study.data, study.folder, study.timezone, database)
     with open_workspace(database) as workspace:
-        assert ingest_study(study, workspace).changed
-    assert not anything_changed(study, database)
-    assert anything_changed(study.model_copy(update={"timezone": "Europe/Paris"}), database)
+        assert ingest_study(study.data, study.folder, study.timezone, workspace).changed
+    assert not anything_changed(study.data, study.folder, study.timezone, database)
+    assert anything_changed(study.data, study.folder, "Europe/Paris", database)
     loaded.write("in/events.csv", events("a"))
-    assert anything_changed(study, database)
+    assert anything_changed(study.data, study.folder, study.timezone, database)
 
 
 def test_the_views_match_their_schemas(loaded):

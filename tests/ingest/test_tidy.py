@@ -5,7 +5,8 @@ import io
 import polars as pl
 import pytest
 
-from pipeline.ingest import delimited, grouping
+from drbaseline.ingest.cells import delimited
+from drbaseline.ingest.readings import batching as grouping
 from tests.ingest.loading import tidy, utc
 
 

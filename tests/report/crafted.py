@@ -6,8 +6,8 @@ from itertools import permutations
 
 import polars as pl
 
-from pipeline.baselines.rule import Rule
-from pipeline.report.results import Results
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.report.results import Results
 
 
 def score(method, error, excess=0.0, *, size=1, honest_error=None, honest_excess=None, floored=None):

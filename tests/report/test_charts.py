@@ -4,10 +4,10 @@ from xml.etree import ElementTree
 
 import matplotlib
 
-from pipeline.report.charts.dots import Dot, DotRow, dot_chart
-from pipeline.report.charts.lines import Line, XAxis, line_chart
-from pipeline.report.charts.outliers import largest_to_scale
-from pipeline.report.charts.standalone import standalone
+from drbaseline.report.charts.dots import Dot, DotRow, dot_chart
+from drbaseline.report.charts.lines import Line, XAxis, line_chart
+from drbaseline.report.charts.outliers import largest_to_scale
+from drbaseline.report.charts.standalone import standalone
 
 
 def labels(svg):

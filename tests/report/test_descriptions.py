@@ -1,7 +1,7 @@
 import pytest
 
-from pipeline.baselines.rule import Rule
-from pipeline.report.descriptions import description
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.report.descriptions import description
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 import pytest
 
-from pipeline.report.first_page import first_page
+from drbaseline.report.answers.first_page import first_page
 from tests.report.crafted import crafted, score
 
 TEN, FAIR = "caiso_10_10", "self_reported_deadband"

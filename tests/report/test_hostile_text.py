@@ -6,10 +6,10 @@ import zipfile
 import polars as pl
 import pytest
 
-from pipeline.report.terminal import summary
-from pipeline.report.write import write_reports
-from tests.evaluation.studies import noisy_kwh, run_study, tidy_readings
+from drbaseline.report.terminal import summary
+from drbaseline.report.write import write_reports
 from tests.report.reading import Page, pdf_pages, sheets, squeezed
+from tests.studies import noisy_kwh, run_study, tidy_readings
 
 TITLE = '</title><script>alert(1)</script> #panic("x") *bold* {{ 7*7 }} \\ $x^2$'
 CURRENCY = "$\\bad{$<b>"

@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pytest
 
-from pipeline.report.document import Figure, Paragraph, Table
-from pipeline.report.findings import findings
-from pipeline.report.results import Results
-from pipeline.store.report import read_tables
-from tests.evaluation.studies import noisy_kwh, run_study, tidy_readings, write_study
+from drbaseline.report.document import Figure, Paragraph, Table
+from drbaseline.report.findings import findings
+from drbaseline.report.results import Results
+from drbaseline.store.report import read_tables
+from tests.studies import noisy_kwh, run_study, tidy_readings, write_study
 
 FEW_METHODS = 'methods = ["caiso_10_10", "caiso_10_10_unadjusted", "self_reported"]\n'
 

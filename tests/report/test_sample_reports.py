@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 import duckdb
 import pytest
 
-from pipeline.bundled import SAMPLE_DIR
-from pipeline.report.terminal import summary
+from drbaseline.bundled import SAMPLE_DIR
+from drbaseline.report.terminal import summary
 from tests.report.reading import Page, figures, pdf_pages, records, sheets, squeezed
 
 NAMES = {

@@ -1,7 +1,7 @@
 import pytest
 
-from pipeline.report.paths import file_name
-from pipeline.wording import amount, exact, fixed, listed, pools, share, some_of
+from drbaseline.report.paths import file_name
+from drbaseline.wording import amount, exact, fixed, listed, pools, share, some_of
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from pipeline.bundled import SAMPLE_DIR
+from drbaseline.bundled import SAMPLE_DIR
 from sample_data.generator import truth
 from sample_data.generator.season import BUSINESS, DAYS
 from sample_data.generator.utility import self_reports, simulate

@@ -7,12 +7,12 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
-from pipeline.store.database import connect
-from pipeline.store.workspace import open_workspace
+from drbaseline.store.database import connect
+from drbaseline.store.workspace import open_workspace
 
 # Forked from a process that has imported the project but run none of it, so each starts at once.
 FORKS = multiprocessing.get_context("forkserver")
-FORKS.set_forkserver_preload(["pipeline.steps", "flows.cli"])
+FORKS.set_forkserver_preload(["drbaseline.steps", "drbaseline.flows.cli"])
 KILLED = -signal.SIGKILL
 REPORTS = ("report.html", "report.pdf")
 

@@ -4,12 +4,12 @@ import duckdb
 import polars as pl
 import pytest
 
-from pipeline.bundled import SQL_DIR
-from pipeline.schemas import view_schemas
-from pipeline.schemas.dictionary import dictionary
-from pipeline.store.database import connect, format_version, migrations
-from pipeline.store.files import literal
-from pipeline.store.workspace import open_workspace
+from drbaseline.bundled import SQL_DIR
+from drbaseline.schemas import view_schemas
+from drbaseline.schemas.dictionary import dictionary
+from drbaseline.store.database import connect, format_version, migrations
+from drbaseline.store.files import literal
+from drbaseline.store.workspace import open_workspace
 from tests.flows.studies import rows
 
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from pandera.errors import SchemaError
 
-from pipeline.store.results import conform
+from drbaseline.store.results import conform
 
 SOUND = {
     "method": "caiso_10_10",

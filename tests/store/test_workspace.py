@@ -5,9 +5,9 @@ import stat
 import duckdb
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.store.database import connect, migrations
-from pipeline.store.workspace import locked, open_workspace
+from drbaseline.errors import InputError
+from drbaseline.store.database import connect, migrations
+from drbaseline.store.workspace import locked, open_workspace
 from tests.flows.studies import count, leftovers, published, rows
 from tests.store.processes import (
     KILLED,

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from pipeline.errors import InputError
-from pipeline.evaluation.methods import known_methods
-from pipeline.study.checks import check_study
-from pipeline.study.settings import load_study
+from drbaseline.errors import InputError
+from drbaseline.methods.catalogue import known_methods
+from drbaseline.steps import checked
+from drbaseline.study.settings import load_study
 from tests.baselines.builders import Meter
 
 LEAST = 'timezone = "UTC"\n[data]\nreadings = "readings.csv"\n'
@@ -13,7 +13,7 @@ LEAST = 'timezone = "UTC"\n[data]\nreadings = "readings.csv"\n'
 def study(tmp_path, text, encoding="utf-8"):
     (tmp_path / "study.toml").write_text(text, encoding)
     loaded = load_study(tmp_path / "study.toml")
-    check_study(loaded)
+    checked(loaded)
     return loaded
 
 
@@ -80,7 +80,8 @@ def test_a_missing_study_file_is_bad_input(tmp_path):
 def test_a_study_changes_rules_and_adds_its_own(tmp_path, settings, name, expected_kwh, changed):
     ten_days = [25, 24, 21, 20, 19, 18, 17, 14, 13, 12]
     meter = Meter().set_days("2024-06", dict(zip(ten_days, range(1, 11), strict=True)), (17, 20))
-    method = known_methods(study(tmp_path, LEAST + settings))[name]
+    loaded = study(tmp_path, LEAST + settings)
+    method = known_methods(loaded.rules, loaded.evaluation.m)[name]
     np.testing.assert_allclose(
         method.outcome(meter.set("2024-06-21", 50, (0, 3)).case("2024-06-26")).honest_kwh, expected_kwh
     )

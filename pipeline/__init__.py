@@ -1,1 +1,0 @@
-"""The drbaseline library. It never imports Prefect or `flows`."""

@@ -1,9 +1,0 @@
-"""Where the SQL and the sample are, in a wheel or in a checkout."""
-
-from pathlib import Path
-
-_PACKAGE = Path(__file__).resolve().parent
-_ROOT = _PACKAGE / "_bundled" if (_PACKAGE / "_bundled").is_dir() else _PACKAGE.parent
-
-SQL_DIR = _ROOT / "sql"
-SAMPLE_DIR = _ROOT / "sample_data"

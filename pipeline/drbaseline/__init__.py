@@ -1,0 +1,29 @@
+"""Compare demand-response baselines, honest and gamed, on a utility's own meters.
+
+`baseline` gives one event's baselines, `run` runs a study, and `open` opens an earlier run's results.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from drbaseline.errors import InputError
+
+if TYPE_CHECKING:
+    from drbaseline.api.one_event import baseline
+    from drbaseline.api.results import Results, open
+    from drbaseline.api.whole_study import run
+
+__all__ = ["InputError", "Results", "baseline", "open", "run"]
+
+# Imported on first use, so that `import drbaseline` and `drbaseline --help` are quick.
+_MODULES = {"baseline": "one_event", "run": "whole_study", "open": "results", "Results": "results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'drbaseline' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"drbaseline.api.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

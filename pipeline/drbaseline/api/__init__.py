@@ -1,0 +1,1 @@
+"""What `import drbaseline` offers to notebooks and programs."""

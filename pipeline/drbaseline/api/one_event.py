@@ -1,0 +1,198 @@
+"""One event's baselines, straight from a frame of readings."""
+
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from drbaseline.api.frames import Input, as_file, is_frame
+from drbaseline.arrays import long_frame
+from drbaseline.baselines.reasons import LEAVES_OUT, Reason
+from drbaseline.errors import InputError
+from drbaseline.ingest.files.finding import InputFile
+from drbaseline.ingest.loading.in_memory import readings_of, table_of
+from drbaseline.loads.controls import with_peers_for_real_events
+from drbaseline.loads.folds import prepare_peers
+from drbaseline.loads.pools import load_batch, resource_batches
+from drbaseline.loads.real_events import Call, real_calls
+from drbaseline.loads.settlement_interval import study_grid
+from drbaseline.loads.stage import Stage
+from drbaseline.loads.staging import stage_loads
+from drbaseline.methods.case import Case
+from drbaseline.methods.catalogue import Method, Reads, known_methods
+from drbaseline.progress import log
+from drbaseline.schemas import view_schemas
+from drbaseline.store.loads import Extent, LoadInputs
+from drbaseline.store.results import conform
+from drbaseline.study.data import FileSettings, Kind
+from drbaseline.study.section import nearest
+from drbaseline.study.settings import Study, study_from
+
+_ASKED = "the event asked for"
+_LONGEST_EVENT = timedelta(hours=25)
+
+
+def baseline(
+    readings: Input,
+    start: str | datetime,
+    end: str | datetime,
+    method: str = "caiso_10_10",
+    timezone: str | None = None,
+    holidays: str | Sequence[date] = "NERC",
+    events: "Input | None" = None,
+    temperature: "Input | None" = None,
+    **read_settings: Any,
+) -> pl.DataFrame:
+    """Each meter's baseline from `start` to `end`: meter_id, start, baseline_kwh, metered_kwh and reason.
+
+    The tables are polars or pandas frames, or files. Times with no zone are on the wall clock of `timezone`.
+    `events` are real events, whose days are no like days. `read_settings` are those of a study's `[data]`,
+    such as `unit="kW"`. Where there is no baseline, `reason` says why.
+    """
+    timezone = timezone or getattr(getattr(start, "tzinfo", None), "key", None)
+    values = {"holidays": holidays, "data": {"readings": "readings", **read_settings}}
+    study = study_from(values | ({"timezone": timezone} if timezone else {}), Path.cwd())
+    methods = known_methods()
+    if method not in methods:
+        raise InputError(f"No method {method!r}; did you mean {nearest(str(method), list(methods))!r}?")
+    if methods[method].needs_temperature and temperature is None:
+        raise InputError(f"{method} needs temperature.")
+    asked = _asked_event(start, end, ZoneInfo(study.timezone))
+    with TemporaryDirectory(prefix="drbaseline-") as scratch:
+        given: dict[Kind, Input | None] = {"readings": readings, "events": events, "temperature": temperature}
+        files = {
+            kind: _file(each, kind, study, Path(scratch)) for kind, each in given.items() if each is not None
+        }
+        inputs = _load_inputs(files, asked, Path(scratch))
+        stage, calls = _stage(study, inputs, asked, methods[method], Path(scratch, "stage"))
+        rows = pl.concat(_rows(study, stage, call, methods[method]) for call in calls)
+    return rows.with_columns(pl.col("start").dt.convert_time_zone(study.timezone)).sort("meter_id", "start")
+
+
+def _asked_event(start: str | datetime, end: str | datetime, zone: ZoneInfo) -> pl.DataFrame:
+    opens, closes = _instant("start", start, zone), _instant("end", end, zone)
+    if not timedelta(0) < closes - opens <= _LONGEST_EVENT:
+        raise InputError(f"end = {str(end)!r}: should be after start, by at most a day.")
+    row = dict.fromkeys(view_schemas()["events"].columns) | {
+        "event_id": _ASKED,
+        "start": opens,
+        "end": closes,
+    }
+    return conform("events", pl.DataFrame([row]))
+
+
+def _instant(name: str, given: str | datetime, zone: ZoneInfo) -> datetime:
+    try:
+        moment = datetime.fromisoformat(str(given).strip())
+    except ValueError:
+        raise InputError(
+            f'{name} = {given!r}: should be a datetime, or text like "2024-07-16 17:00".'
+        ) from None
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=zone)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise InputError(f"{name} = {given!r}: the clocks skip or repeat that time. Give its UTC offset.")
+    return moment.astimezone(UTC)
+
+
+def _file(given: Input, kind: Kind, study: Study, scratch: Path) -> InputFile:
+    path = as_file(given, kind, scratch).expanduser()
+    if not path.is_file():
+        raise InputError(f"{path}: no such file.")
+    values = study.data.model_dump(include=set(FileSettings.model_fields))
+    settings = FileSettings(**values, timezone=study.timezone)
+    return InputFile(kind if is_frame(given) else str(path), path, kind, settings)
+
+
+def _load_inputs(files: dict[Kind, InputFile], asked: pl.DataFrame, scratch: Path) -> LoadInputs:
+    readings, ids = readings_of(files["readings"], scratch)
+    kinds: tuple[Kind, ...] = ("events", "prices", "outages", "temperature")
+    tables = [
+        table_of(files[kind], scratch) if kind in files else conform(kind, pl.DataFrame()) for kind in kinds
+    ]
+    if tables[0]["group"].is_not_null().any():
+        log.warning("events: no meter's group is known here, so a group's event counts for every meter.")
+        tables[0] = tables[0].with_columns(group=pl.lit(None, pl.String))
+    keys = readings["meter"].unique()
+    unknown = dict.fromkeys(("group", "segment", "station"), pl.lit(None, pl.String))
+    meters = pl.DataFrame({"meter_key": keys, "meter_id": pl.Series(ids).gather(keys)}).with_columns(
+        **unknown
+    )
+    first, last = (
+        datetime.fromtimestamp(60 * int(each), UTC) for each in np.percentile(readings["start"], [0, 100])
+    )
+    # The event may be yet to come.
+    extent = Extent(
+        min(first, asked["start"][0]),
+        max(last, asked["end"][0] - timedelta(minutes=1)),
+        tuple(readings["minutes"].unique().sort()),
+    )
+    return LoadInputs(extent, meters.sort("meter_id"), partial(_by_step, readings), *tables)
+
+
+def _by_step(
+    readings: pl.DataFrame, first_key: int, last_key: int, origin: datetime, interval_minutes: int, net: bool
+) -> pl.DataFrame:
+    """As the store's `readings_by_step`, of imported energy."""
+    minute = pl.col("start") - int(origin.timestamp()) // 60
+    fits = minute % interval_minutes + pl.col("minutes") <= interval_minutes
+    return readings.filter(
+        pl.col("meter").is_between(first_key, last_key), pl.col("import_kwh").is_not_nan()
+    ).select(
+        "minutes",
+        meter_key="meter",
+        kwh="import_kwh",
+        step=pl.when(fits).then(minute // interval_minutes).otherwise(-1),
+    )
+
+
+def _stage(
+    study: Study, inputs: LoadInputs, asked: pl.DataFrame, method: Method, folder: Path
+) -> tuple[Stage, list[Call]]:
+    """The stage, and the event asked for as each meter has it among that day's other events."""
+    events = pl.concat([inputs.events, asked])
+    grid = study_grid(inputs.extent, asked, study.evaluation, study.timezone, study.holidays)
+    if not all(grid.step_at(asked[edge][0]).is_integer() for edge in ("start", "end")):
+        raise InputError(
+            f"start and end should be on the edges of the {grid.interval_minutes}-minute intervals."
+        )
+    stage, _, notices = stage_loads(inputs, grid, study.evaluation, (), folder)
+    for notice in notices:
+        log.warning("%s", notice.message)
+    calls, _ = real_calls(grid, events, stage.meters(), study.program.notice_hours)
+    own, real = (
+        [call for call in calls if (call.event.event_id == _ASKED) == is_own] for is_own in (True, False)
+    )
+    if Reads.OTHER_METERS in method.reads:
+        if any(call.event.day == own[0].event.day for call in real):
+            return with_peers_for_real_events(None, stage, real), own
+        prepare_peers(stage)
+    return stage, own
+
+
+def _rows(study: Study, stage: Stage, call: Call, method: Method) -> pl.DataFrame:
+    frames = []
+    for resources in resource_batches(stage, 1, stage.n_meters):
+        case = Case(load_batch(stage, resources), call.event, study.program, study.consumers)
+        outcome, meters = method.outcome(case), stage.meters(resources.positions)
+        codes = {
+            bits: ", ".join(each.code for each in Reason(bits) & LEAVES_OUT) or None
+            for bits in set(outcome.reasons.tolist())
+        }
+        axes = {"start": stage.grid.instants(call.event.window.steps), "meter_id": meters["meter_id"]}
+        values = {
+            "baseline_kwh": outcome.honest_kwh,
+            "metered_kwh": case.metered_kwh,
+            "reason": outcome.reasons,
+            "is_called": np.isin(resources.positions, call.positions),
+        }
+        rows = long_frame(axes, values).filter("is_called").fill_nan(None)
+        reason = pl.col("reason").replace_strict(codes, return_dtype=pl.String)
+        frames.append(rows.select("meter_id", "start", "baseline_kwh", "metered_kwh", reason))
+    return pl.concat(frames)

@@ -1,0 +1,63 @@
+"""A run's results."""
+
+import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from drbaseline.errors import InputError
+from drbaseline.store.files import DATABASE, check_is_database, identifier
+from drbaseline.store.queries import query_rows
+from drbaseline.study.section import nearest
+
+
+class Results:
+    """The latest run in the folder `out`. No connection is kept open, so a later run is never in its way."""
+
+    def __init__(self, database: Path, scratch: TemporaryDirectory[str] | None = None) -> None:
+        self.database = database.absolute()
+        self._scratch = scratch  # removed when this object is
+
+    @property
+    def out(self) -> Path:
+        """The folder of the database and the reports."""
+        return self.database.parent
+
+    @property
+    def views(self) -> list[str]:
+        return self.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal ORDER BY 1")[
+            "view_name"
+        ].to_list()
+
+    def view(self, name: str) -> pl.DataFrame:
+        """A whole view, with instants in the study's time zone."""
+        if name not in (views := self.views):
+            raise InputError(f"No view is called {name!r}; did you mean {nearest(name, views)!r}?")
+        return self.sql(f"FROM {identifier(name)}")
+
+    def sql(self, query: str) -> pl.DataFrame:
+        """The rows of a read-only query, or of a ready query by its name."""
+        with query_rows(self.database, query) as rows:
+            return rows.pl()
+
+    @property
+    def summary(self) -> str:
+        """As `drbaseline run` prints it, in Markdown."""
+        from drbaseline.report.terminal import summary  # slow to import, and not needed for a view
+
+        return summary(self.database) if self.view("runs").height else "The database holds no run yet."
+
+    def _repr_markdown_(self) -> str:
+        return self.summary
+
+    def __repr__(self) -> str:
+        return self.summary
+
+
+def open(out: str | os.PathLike[str] = "out") -> Results:
+    """The results of an earlier run, from its folder or its database."""
+    path = Path(out).expanduser()
+    database = path if path.is_file() else path / DATABASE
+    check_is_database(database)
+    return Results(database)

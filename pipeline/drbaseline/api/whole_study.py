@@ -1,0 +1,48 @@
+"""Running a study from Python."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from drbaseline import steps
+from drbaseline.api.frames import as_file
+from drbaseline.api.results import Results
+from drbaseline.errors import InputError
+from drbaseline.store.files import DATABASE
+from drbaseline.study.data import KINDS
+from drbaseline.study.settings import study_from
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any], out: str | os.PathLike[str] | None = None
+) -> Results:
+    """Run a study, without Prefect, and write its database and reports into `out`.
+
+    `study` is a study file, or a dict of the same keys in which each entry of `data` may be a polars or
+    pandas frame. With no `out`, the files last as long as the results do.
+    """
+    scratch = None if out is not None else TemporaryDirectory(prefix="drbaseline-")
+    folder = Path(scratch.name if scratch else out or ".").expanduser().absolute()
+    if isinstance(study, Mapping):
+        settings = steps.checked(study_from(_with_frames_as_files(study, folder / "frames"), Path.cwd()))
+    elif isinstance(study, str | os.PathLike):
+        settings = steps.read_study(Path(study).expanduser())
+    else:
+        raise InputError(f"study: should be a study file's path or a dict, not {type(study).__name__}.")
+    steps.run_study(settings, folder)
+    return Results(folder / DATABASE, scratch)
+
+
+def _with_frames_as_files(study: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    if not isinstance(study.get("data"), Mapping):
+        return dict(study)
+    data = {key: value for key, value in study["data"].items() if value is not None}
+    for kind in KINDS:
+        given = data.get(kind, [])
+        inputs = given if isinstance(given, list | tuple) else [given]
+        names = [kind] if len(inputs) == 1 else [f"{kind}-{number + 1}" for number in range(len(inputs))]
+        if inputs:
+            data[kind] = [str(as_file(each, name, folder)) for each, name in zip(inputs, names, strict=True)]
+    return {**study, "data": data}

@@ -1,0 +1,36 @@
+"""Array types and sums. Resources are always the last axis, so a value per resource broadcasts over time."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Bools = NDArray[np.bool_]
+
+
+def divide(top: Floats | Ints | float, bottom: Floats | Ints | float, otherwise: float = np.nan) -> Floats:
+    """`top / bottom`, and `otherwise` where `bottom` is not positive."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0)
+
+
+def mean_present(values: Floats, axis: int = 0) -> Floats:
+    """The mean of the values that are not NaN; NaN, without a warning, where there are none."""
+    present = ~np.isnan(values)
+    return divide(values.sum(axis, where=present), present.sum(axis))
+
+
+def long_frame(axes: Mapping[str, Sequence[Any] | pl.Series], values: Mapping[str, NDArray]) -> pl.DataFrame:
+    """A row for each cell of arrays whose axes carry these labels."""
+    shape = tuple(len(labels) for labels in axes.values())
+    indices = np.indices(shape, dtype=np.uint32).reshape(len(shape), -1)
+    columns = [
+        pl.Series(name, labels).gather(index)
+        for (name, labels), index in zip(axes.items(), indices, strict=True)
+    ]
+    columns += [pl.Series(name, np.broadcast_to(cells, shape).ravel()) for name, cells in values.items()]
+    return pl.DataFrame(columns)

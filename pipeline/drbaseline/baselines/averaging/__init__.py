@@ -1,0 +1,1 @@
+"""The markets' rules: a mean of like days, and an adjustment."""

@@ -1,0 +1,51 @@
+"""The one engine behind every averaging rule."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drbaseline.arrays import Floats, Ints
+from drbaseline.baselines.averaging.adjustment import adjust, adjustment_window, limits_kwh
+from drbaseline.baselines.averaging.like_days import LikeDays, select_like_days
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.event import Event
+from drbaseline.baselines.grid import Window, take_steps
+from drbaseline.baselines.reasons import Reason, reasons_where, stands
+
+
+@dataclass(frozen=True, eq=False)
+class AveragedBaseline:
+    """A baseline with all its working, for gaming it and for explaining it."""
+
+    kwh: Floats  # [event intervals, resources], NaN where there is none
+    reasons: Ints  # [resources]
+    like_days: LikeDays  # its slots are the event's, then the adjustment window's
+    unadjusted_kwh: Floats  # [event intervals, resources]
+    adjustment_window: Window
+    actual_kwh: Floats  # [adjustment intervals, resources] on the event day
+    usual_kwh: Floats  # [adjustment intervals, resources] on the like days
+
+
+def average_baseline(rule: Rule, batch: LoadBatch, event: Event) -> AveragedBaseline:
+    window = adjustment_window(rule, batch.grid, event)
+    like_days = select_like_days(rule, batch, event, (event.window + window).slots, event.start_step)
+    unadjusted_kwh, usual_kwh = np.split(like_days.mean(like_days.kwh), [len(event.window)])
+    actual_kwh = take_steps(batch.kwh, window.steps)
+
+    actual_total, usual_total = actual_kwh.sum(axis=0), usual_kwh.sum(axis=0)
+    floor_kwh, cap_kwh = limits_kwh(rule, usual_total)
+    no_ratio = ((usual_total <= 0) & (rule.adjustment == "ratio")) | (len(window) == 0)
+    adjusts = stands(like_days.reasons) & (rule.adjustment != "none")
+    beyond_limits = (actual_total < floor_kwh) | (actual_total > cap_kwh)
+    reasons = like_days.reasons | reasons_where(
+        {
+            Reason.ADJUSTMENT_GAP: np.isnan(actual_total),
+            Reason.ZERO_DENOMINATOR: adjusts & no_ratio,
+            Reason.ADJUSTMENT_CAPPED: adjusts & ~no_ratio & beyond_limits,
+        }
+    )
+    kwh = np.where(
+        stands(reasons), adjust(rule, unadjusted_kwh, actual_total, usual_total, len(window)), np.nan
+    )
+    return AveragedBaseline(kwh, reasons, like_days, unadjusted_kwh, window, actual_kwh, usual_kwh)

@@ -1,0 +1,180 @@
+"""Choosing the earlier days that a rule averages, and recording why each other day was passed over."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from drbaseline.arrays import Bools, Floats, Ints, divide
+from drbaseline.baselines.averaging.rule import DayCounts, Rule
+from drbaseline.baselines.batch import DayStatus, LoadBatch
+from drbaseline.baselines.event import Event
+from drbaseline.baselines.grid import NO_STEP, SATURDAY, SUNDAY, Grid
+from drbaseline.baselines.reasons import Reason, reasons_where
+
+
+class Verdict(IntEnum):
+    """What became of a day of the right type."""
+
+    FOUND = 0
+    TOPPED_UP = 1
+    EVENT_DAY = 2
+    OUTAGE = 3
+    GAP = 4
+    CLOCK_CHANGE = 5
+    DAY_BEFORE_EVENT = 6
+    NO_TEMPERATURE = 7
+    LOW_USE = 8
+    NOT_NEEDED = 9
+
+
+@dataclass(frozen=True, eq=False)
+class LikeDays:
+    days: Ints  # [candidates], newest first
+    kwh: Floats  # [candidates, slots, resources]
+    verdicts: Ints  # [candidates, resources]
+    weights: Floats  # [candidates, resources]; they sum to 1, and are 0 for a day not used
+    reasons: Ints  # [resources]
+
+    def mean(self, kwh: Floats) -> Floats:
+        """[slots, resources]: the weighted mean of a [candidates, slots, resources] array."""
+        in_use = np.flatnonzero(self.weights.any(axis=1))
+        kwh = kwh[in_use]
+        kwh[np.isnan(kwh)] = 0  # only a day with no weight has a gap
+        return np.einsum("dsr,dr->sr", kwh, self.weights[in_use])
+
+
+def day_types(grid: Grid, other_days_match: str = "together") -> Ints:
+    """[days]: equal for days that are alike. Where it matters, a holiday counts as a Sunday."""
+    # Sundays and holidays are always alike, and Saturdays join them only under "together".
+    saturday = (grid.weekday == SATURDAY) & ~grid.is_holiday & (other_days_match != "together")
+    return np.where(grid.is_business, 0, np.where(saturday, SATURDAY, SUNDAY))
+
+
+def candidate_days(rule: Rule, grid: Grid, event: Event, slots: Ints, before_step: int) -> Ints:
+    """Days of the event's type in the look-back whose `slots` are over by `before_step`, newest first."""
+    business = bool(grid.is_business[event.day])
+    days = np.arange(event.day - 1, -1, -1)
+    counts_weekdays = business and rule.lookback_counts == "weekdays"
+    age = np.cumsum(grid.weekday[days] < SATURDAY) if counts_weekdays else event.day - days
+    days = days[age <= rule.counts(business=business).lookback_days]
+    types = day_types(grid, rule.other_days_match)
+    days = days[types[days] == types[event.day]]
+    return days[grid.steps_on(days, slots).max(axis=1) < before_step]
+
+
+def select_like_days(rule: Rule, batch: LoadBatch, event: Event, slots: Ints, before_step: int) -> LikeDays:
+    """Apply the rule's day selection. `slots` are all that a day needs, the event's own first."""
+    counts = rule.counts(business=bool(batch.grid.is_business[event.day]))
+    days = candidate_days(rule, batch.grid, event, slots, before_step)
+    ranks = counts.keep < counts.like_days or (bool(counts.weights) and rule.weights_by == "rank")
+    kwh = batch.kwh_on(days, slots)
+    window_kwh = kwh[:, : len(event.window)].sum(axis=1)
+    score = _rank_score(rule, batch, event, days, window_kwh, before_step) if ranks else window_kwh
+
+    verdicts = _screen(rule, batch, event, days, slots, np.isnan(kwh.sum(axis=1)), np.isnan(score))
+    _take_newest(verdicts, window_kwh, counts.like_days, rule.low_use_share)
+    if rule.top_up:
+        _top_up(verdicts, window_kwh, counts.min_days)
+    found = verdicts <= Verdict.TOPPED_UP
+    n_found = found.sum(axis=0)
+
+    keep_from = "high" if rule.rank_by == "temperature" else counts.keep_from
+    rank = _rank(-score if keep_from == "low" else score, found) if ranks else np.zeros(found.shape, int)
+    skipped = np.maximum(n_found - counts.keep, 0) // 2 if keep_from == "middle" else 0
+    kept = found & (rank >= skipped) & (rank < skipped + counts.keep)
+
+    no_temperature = np.zeros(batch.n_resources, bool)
+    if ranks and rule.rank_by == "temperature":
+        no_temperature = np.isnan(batch.day_max_temperature_c[event.day])
+    seeks_all = counts.like_days > counts.lookback_days
+    reasons = {
+        Reason.NO_TEMPERATURE: no_temperature,
+        Reason.TOO_FEW_DAYS: (n_found < counts.min_days) & ~no_temperature,
+        Reason.FEWER_DAYS: (n_found >= counts.min_days) & (n_found < counts.like_days) & (not seeks_all),
+        Reason.TOPPED_UP: (verdicts == Verdict.TOPPED_UP).any(axis=0),
+        Reason.LOW_USE_REPLACED: (verdicts == Verdict.LOW_USE).any(axis=0),
+    }
+    weights = _weights(rule, counts, kept, rank - skipped)
+    return LikeDays(days, kwh, verdicts, weights, reasons_where(reasons))
+
+
+def _rank_score(
+    rule: Rule, batch: LoadBatch, event: Event, days: Ints, window_kwh: Floats, before_step: int
+) -> Floats:
+    """[candidates, resources]: what days are ranked by, highest first."""
+    if rule.rank_by == "day":
+        is_over = days < batch.grid.day_of_step[before_step]
+        return np.where(is_over[:, None], batch.day_kwh[days], np.nan)
+    if rule.rank_by == "temperature":
+        return -np.abs(batch.day_max_temperature_c[days] - batch.day_max_temperature_c[event.day])
+    return window_kwh
+
+
+def _screen(
+    rule: Rule, batch: LoadBatch, event: Event, days: Ints, slots: Ints, has_gap: Bools, unranked: Bools
+) -> Ints:
+    """Pass over days that cannot serve. Later lines overrule, so an EVENT_DAY has no other fault."""
+    grid = batch.grid
+    status = days_status(batch, days, event.window.slots)
+    verdicts = np.full(status.shape, Verdict.FOUND, np.int8)
+    if rule.skip_day_before_event and grid.is_business[event.day]:
+        next_is_event = (batch.day_status[days + 1] & DayStatus.EVENT) > 0
+        verdicts[next_is_event | (days + 1 == event.day)[:, None]] = Verdict.DAY_BEFORE_EVENT
+    verdicts[status > 0] = Verdict.EVENT_DAY
+    verdicts[unranked] = Verdict.NO_TEMPERATURE if rule.rank_by == "temperature" else Verdict.GAP
+    verdicts[has_gap] = Verdict.GAP
+    verdicts[(status & DayStatus.OUTAGE) > 0] = Verdict.OUTAGE
+    lacks_slot = (grid.steps_on(days, slots) == NO_STEP).any(axis=1)
+    needs_whole_day = rule.skip_clock_change_days or (unranked.all(axis=1) & (rule.rank_by == "day"))
+    verdicts[grid.changes_clock[days] & (lacks_slot | needs_whole_day)] = Verdict.CLOCK_CHANGE
+    return verdicts
+
+
+def days_status(batch: LoadBatch, days: Ints, slots: Ints) -> Ints:
+    """[days, resources]: the status of every day that a window starting on each of `days` touches."""
+    touched = days[:, None] + np.arange(slots.max() // batch.grid.slots_per_day + 1)
+    return np.bitwise_or.reduce(batch.day_status[np.minimum(touched, batch.grid.n_days - 1)], axis=1)
+
+
+def _take_newest(verdicts: Ints, window_kwh: Floats, wanted: int, low_use_share: float) -> None:
+    """Keep the newest usable days, replacing those of low use until none is left."""
+    while True:
+        usable = verdicts == Verdict.FOUND
+        taken = usable & (np.cumsum(usable, axis=0, dtype=np.int16) <= wanted)
+        if not low_use_share:
+            break
+        mean_kwh = divide(window_kwh.sum(axis=0, where=taken), taken.sum(axis=0))
+        low = taken & (mean_kwh > 0) & (window_kwh < low_use_share * mean_kwh)
+        if not low.any():
+            break
+        verdicts[low] = Verdict.LOW_USE
+    verdicts[usable & ~taken] = Verdict.NOT_NEEDED
+
+
+def _top_up(verdicts: Ints, window_kwh: Floats, minimum: int) -> None:
+    """Reach the minimum with the event days of highest load in the event's hours."""
+    shortfall = minimum - (verdicts == Verdict.FOUND).sum(axis=0)
+    short = np.flatnonzero(shortfall > 0)
+    if not len(short):
+        return
+    spare = verdicts[:, short] == Verdict.EVENT_DAY
+    chosen = spare & (_rank(window_kwh[:, short], spare) < shortfall[short])
+    verdicts[:, short] = np.where(chosen, Verdict.TOPPED_UP, verdicts[:, short])
+
+
+def _rank(score: Floats, among: Bools) -> Ints:
+    """0 for the highest score among the marked days. A tie goes to the newer day."""
+    # Rounded, so that days of equal load tie whatever order their readings were summed in.
+    order = np.argsort(np.where(among, -score.round(9), np.inf), axis=0, kind="stable")
+    rank = np.empty_like(order)
+    np.put_along_axis(rank, order, np.arange(len(order))[:, None], axis=0)
+    return rank
+
+
+def _weights(rule: Rule, counts: DayCounts, kept: Bools, rank: Ints) -> Floats:
+    weights = kept.astype(float)
+    if counts.weights:
+        place = rank if rule.weights_by == "rank" else np.cumsum(kept, axis=0) - 1
+        weights *= np.take(counts.weights, place, mode="clip")
+    return divide(weights, weights.sum(axis=0), otherwise=0.0)

@@ -1,0 +1,151 @@
+"""The markets' averaging rules. None was checked against a tariff's operative text."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from drbaseline.baselines.averaging.rule import Rule
+
+
+@dataclass(frozen=True)
+class MarketRule:
+    title: str
+    rule: Rule
+    unconfirmed: str  # the parameters for which no source could be opened
+
+
+_TEN_IN_TEN: dict[str, Any] = {"like_days": 10, "min_days": 5, "top_up": True}
+_CAISO_RESIDENTIAL_ADJUSTMENT: dict[str, Any] = {
+    "adjustment": "ratio",
+    "adjustment_hours_before": (4, 2),
+    "adjustment_hours_after": (2, 4),
+    "adjustment_floor": 0.71,
+    "adjustment_cap": 1.40,
+}
+_HIGHEST_2_OF_3: dict[str, Any] = {"other_like_days": 3, "other_min_days": 2, "other_keep": 2}
+
+MARKET_RULES = {
+    "caiso_10_10": MarketRule(
+        "CAISO ten-in-ten",
+        Rule(**_TEN_IN_TEN, adjustment="ratio", adjustment_floor=0.80, adjustment_cap=1.20),
+        "",
+    ),
+    "caiso_10_10_unadjusted": MarketRule("CAISO ten-in-ten, unadjusted", Rule(**_TEN_IN_TEN), ""),
+    "prior_day_m_m": MarketRule(
+        "The paper's m/m, adjusted by the day before",
+        Rule(**_TEN_IN_TEN, adjustment="ratio", adjustment_window="prior_day"),
+        "",
+    ),
+    "caiso_5_10": MarketRule(
+        "CAISO five-in-ten",
+        Rule(
+            **_TEN_IN_TEN,
+            **_CAISO_RESIDENTIAL_ADJUSTMENT,
+            keep=5,
+            other_like_days=5,
+            other_min_days=3,
+            other_keep=3,
+            other_weights=(0.5, 0.3, 0.2),
+        ),
+        "ranking by window load, the weights and their order, minimums, look-back, adjustment",
+    ),
+    "caiso_weather": MarketRule(
+        "CAISO weather matching",
+        Rule(
+            **_CAISO_RESIDENTIAL_ADJUSTMENT,
+            like_days="all",
+            min_days=4,
+            keep=4,
+            lookback_days=90,
+            other_like_days="all",
+            other_keep=4,
+            other_lookback_days=90,
+            rank_by="temperature",
+            top_up=True,
+        ),
+        "all",
+    ),
+    "elrp_10_10": MarketRule(
+        "California ELRP ten-in-ten",
+        Rule(**_TEN_IN_TEN, adjustment="ratio", adjustment_floor=0.60, adjustment_cap=1.40),
+        "all",
+    ),
+    "pjm_4_5": MarketRule(
+        "PJM four-in-five",
+        Rule(
+            **_HIGHEST_2_OF_3,
+            like_days=5,
+            min_days=4,
+            keep=4,
+            low_use_share=0.25,
+            other_days_match="saturdays_apart",
+            adjustment="additive",
+        ),
+        "the 25% rule, weekend day types, minimums, look-back, adjustment",
+    ),
+    "nyiso_5_10": MarketRule(
+        "NYISO five-in-ten",
+        Rule(
+            **_HIGHEST_2_OF_3,
+            keep=5,
+            lookback_days=30,
+            other_lookback_days=30,
+            other_days_match="same_weekday",
+            low_use_share=0.25,
+            skip_day_before_event=True,
+            # The optional adjustment, which `adjustment = "ratio"` turns on.
+            adjustment_hours_before=(4, 2),
+            adjustment_floor=0.80,
+            adjustment_cap=1.20,
+        ),
+        "skipping the day before an event, the 25% rule, minimums, look-back, the optional adjustment",
+    ),
+    "isone_10_10": MarketRule(
+        "ISO New England ten-day mean",
+        Rule(
+            min_days=10,
+            lookback_days=30,
+            lookback_counts="weekdays",
+            other_like_days=5,
+            other_min_days=5,
+            other_lookback_days=42,
+            other_days_match="saturdays_apart",
+            adjustment="additive",
+            adjustment_window="last_interval",
+        ),
+        "five days on weekends, minimums, look-back, adjustment, the 30-minute dispatch",
+    ),
+    "ercot_8_10": MarketRule(
+        "ERCOT middle eight-in-ten",
+        Rule(
+            min_days=10,
+            keep=8,
+            keep_from="middle",
+            lookback_days=365,
+            other_like_days=10,
+            other_min_days=10,
+            other_keep=8,
+            other_keep_from="middle",
+            other_lookback_days=365,
+            rank_by="day",
+            adjustment="ratio",
+            adjustment_hours_before=(3, 1),
+        ),
+        "ranking by the day's load, weekends, adjustment",
+    ),
+    "elexon_p376": MarketRule(
+        "Elexon P376",
+        Rule(
+            lookback_days=60,
+            other_keep=2,
+            other_keep_from="middle",
+            other_lookback_days=60,
+            rank_by="day",
+            skip_clock_change_days=True,
+            adjustment="additive",
+        ),
+        "",
+    ),
+}
+
+# The rules whose number of days is the study's `evaluation.m`.
+M_IN_M_RULES = ("caiso_10_10", "caiso_10_10_unadjusted", "prior_day_m_m")

@@ -1,0 +1,103 @@
+"""The load of a batch of resources: all that a method is given."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from enum import IntFlag
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drbaseline.arrays import Bools, Floats, Ints
+from drbaseline.baselines.grid import Grid, take_steps
+from drbaseline.baselines.peers import Peers
+
+Result = TypeVar("Result")
+
+# A day's maximum temperature stands if this share of the day has a temperature.
+MIN_TEMPERATURE_COVERAGE = 0.8
+# Enough for the forecasts of windows that fill a day.
+MOST_RECENT_MEMOS = 16
+
+
+class DayStatus(IntFlag):
+    """Why a resource's day is not ordinary."""
+
+    EVENT = 1
+    SPECIAL_PRICE = 2
+    OUTAGE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    temperature_c: Floats  # [steps, series], NaN where unknown
+    series_of_resource: Ints  # [resources]
+
+
+@dataclass(frozen=True, eq=False)
+class LoadBatch:
+    grid: Grid
+    kwh: Floats  # [steps, resources], NaN where missing
+    day_status: NDArray[np.uint8]  # [days, resources] of DayStatus
+    pool_size: int = 1
+    weather: Weather | None = None
+    peers: Peers | None = None
+    _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _recent: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def n_resources(self) -> int:
+        return int(self.kwh.shape[1])
+
+    @cached_property
+    def is_ordinary(self) -> Bools:
+        """[days, resources]: no event, special price or outage."""
+        return self.day_status == 0
+
+    @property
+    def day_kwh(self) -> Floats:
+        """[days, resources]; NaN for a day with a gap or a clock change."""
+        return self.memo("day_kwh", self._day_totals)
+
+    def _day_totals(self) -> Floats:
+        first_steps = np.searchsorted(self.grid.day_of_step, np.arange(self.grid.n_days))
+        totals = np.add.reduceat(self.kwh, first_steps, axis=0)
+        totals[self.grid.changes_clock] = np.nan
+        return totals
+
+    @cached_property
+    def day_max_temperature_c(self) -> Floats:
+        """[days, resources]; NaN where too little of the day is known."""
+        if self.weather is None:
+            return np.full(self.day_status.shape, np.nan)
+        return day_maxima(self.grid, self.weather.temperature_c)[:, self.weather.series_of_resource]
+
+    def kwh_on(self, days: Ints, slots: Ints) -> Floats:
+        """[days, slots, resources]; NaN at gaps and where the clock skips or repeats a slot."""
+        return take_steps(self.kwh, self.grid.steps_on(days, slots))
+
+    def memo(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Work that many events or methods share, done once for the batch.
+
+        Slow work belongs here and not in a `cached_property`, whose lock in Python 3.11 stops other threads.
+        """
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]
+
+    def recent_memo(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """The same for large results, of which only the latest few are kept."""
+        result = self._recent.pop(key) if key in self._recent else compute()
+        self._recent[key] = result
+        if len(self._recent) > MOST_RECENT_MEMOS:
+            del self._recent[next(iter(self._recent))]
+        return result
+
+
+def day_maxima(grid: Grid, temperature_c: Floats) -> Floats:
+    """[days, series] from [steps, series]."""
+    first_steps = np.searchsorted(grid.day_of_step, np.arange(grid.n_days))
+    known_steps = np.add.reduceat(~np.isnan(temperature_c), first_steps, axis=0, dtype=np.int64)
+    covered = known_steps >= MIN_TEMPERATURE_COVERAGE * grid.slots_per_day
+    return np.where(covered, np.fmax.reduceat(temperature_c, first_steps, axis=0), np.nan)

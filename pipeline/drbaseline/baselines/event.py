@@ -1,0 +1,34 @@
+"""An event, real or proxy, placed on the grid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from drbaseline.baselines.grid import Grid, Window
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    event_id: str
+    day: int  # the local day on which it starts
+    window: Window
+    notice_step: int  # the first step that is not over when consumers hear of the event
+    # With two events in a day, adjustments are taken before the first and after the last.
+    first_start_slot: int
+    last_end_slot: int
+
+    @property
+    def start_step(self) -> int:
+        return int(self.window.steps[0])
+
+
+def place_event(grid: Grid, event_id: str, start_step: int, end_step: int, notice_hours: float) -> Event:
+    """The event over the steps from `start_step` up to `end_step`, alone in its day."""
+    day = int(grid.slot_of_step[start_step]) // grid.slots_per_day
+    steps = np.arange(start_step, end_step)
+    slots = grid.slot_of_step[steps] - day * grid.slots_per_day
+    # On the wall clock, so that a day's notice is the same time yesterday across a clock change.
+    notice_slot = grid.slot_of_step[start_step] - math.ceil(notice_hours / grid.interval_hours)
+    notice_step = int(np.argmax(grid.slot_of_step >= notice_slot))
+    return Event(event_id, day, Window(steps, slots), notice_step, int(slots[0]), int(slots.max()) + 1)

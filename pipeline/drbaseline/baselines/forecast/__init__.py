@@ -1,0 +1,1 @@
+"""drbaseline's own forecast."""

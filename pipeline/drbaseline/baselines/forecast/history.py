@@ -1,0 +1,102 @@
+"""How some hours of every day ran, against their usual level on earlier like days.
+
+A *departure* is the hours' mean load less the usual, as a share of the resource's size. Arrays are
+[days, ..., resources].
+"""
+
+import math
+
+import numpy as np
+
+from drbaseline.arrays import Floats, Ints, divide
+from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.forecast.drivers import drivers
+from drbaseline.baselines.forecast.learning import Memory, weighted_sum
+from drbaseline.baselines.grid import SUNDAY
+
+# How many counted days a mean remembers.
+SHORT_DAYS, USUAL_DAYS, SIZE_DAYS, LONG_DAYS = 7, 12, 30, 75
+# A resource's noise is half trusted after this many days.
+NOISE_DOUBT_DAYS = 16
+# A departure counts in full up to this many times the noise, and never beyond the second.
+OUTLIER_NOISES, MOST_DEPARTURE = 3.0, 3.0
+# A day beyond twice the mean load plus this many mean deviations is taken for a fault, and cut back to that.
+FAULT_DEVIATIONS = 12
+MIN_DAYS_TO_SEE_FAULTS = 5
+
+_LEAST_NOISE = 0.003
+_DEVIATION_PER_MEAN_ERROR = math.sqrt(math.pi / 2)
+
+
+class History:
+    """The usual level of a day comes from like days at least `lag` before it."""
+
+    def __init__(self, batch: LoadBatch, slots: Ints, lag: int) -> None:
+        grid = batch.grid
+        days = np.arange(grid.n_days) + int(np.median(slots) // grid.slots_per_day)
+        self.is_business = grid.is_business.take(days, mode="clip")
+        weekdays = np.where(grid.is_holiday, SUNDAY, grid.weekday).take(days, mode="clip")
+
+        self.load_kwh = ordinary_kwh(batch, slots)
+        mean_kwh = self.load_kwh.mean(axis=1)
+        self.like_days = Memory(~np.isnan(mean_kwh), self.is_business)
+        mean_kwh[~self.like_days.counted] = 0
+        self.share_believed = _share_believed(self.like_days, np.abs(mean_kwh))
+        mean_kwh *= self.share_believed
+
+        self._load_and_drivers = np.concatenate([mean_kwh[:, None], drivers(batch, slots)], axis=1)
+        self._usual = self.like_days.mean(self._load_and_drivers, USUAL_DAYS, lag)
+        self.size_kwh = self.like_days.mean(np.abs(mean_kwh), SIZE_DAYS, lag)
+        self.judged = self.like_days.counted & (self.size_kwh > 0)
+        self.any_day, self.same_weekday = Memory(self.judged), Memory(self.judged, weekdays)
+        departure, self.driver_departures = self._against_usual(self._load_and_drivers)
+        self.departure = departure * self.judged
+
+    def unexplained(self, slopes: Floats) -> Floats:
+        """The departure less what the drivers account for."""
+        return (self.departure - weighted_sum(self.driver_departures, slopes)) * self.judged
+
+    def long_run(self, slopes: Floats, lag: int) -> Floats:
+        """The same for the mean of many like days."""
+        means = self.like_days.mean(self._load_and_drivers, LONG_DAYS, lag)
+        departure, driver_departures = self._against_usual(means)
+        return departure - weighted_sum(driver_departures, slopes)
+
+    def noise(self, departures: Floats) -> Floats:
+        """A robust standard deviation, up to and with each day."""
+        mean_error = self.any_day.mean(np.minimum(np.abs(departures), MOST_DEPARTURE), SIZE_DAYS, lag=0)
+        return _DEVIATION_PER_MEAN_ERROR * mean_error
+
+    def precision(self, departures: Floats, noise: Floats) -> Floats:
+        """Huber's weights, so that an outlier cannot bend a regression."""
+        n_days, noise = self.any_day.n_days(lag=0), np.maximum(noise, _LEAST_NOISE)
+        variance = noise * np.maximum(noise, np.abs(departures) / OUTLIER_NOISES)
+        return self.judged * n_days / (n_days + NOISE_DOUBT_DAYS) / variance
+
+    def tamed(self, departures: Floats, limit: Floats) -> Floats:
+        """Clipped. Load's outliers are mostly high, so what clipping takes on average is put back."""
+        bounded = departures.clip(-MOST_DEPARTURE, MOST_DEPARTURE)
+        clipped = np.minimum(np.maximum(bounded, -limit), limit)
+        taken = self.any_day.mean(bounded - clipped, LONG_DAYS, lag=0, doubt_days=SHORT_DAYS)
+        return (clipped + taken) * self.judged
+
+    def _against_usual(self, load_and_drivers: Floats) -> tuple[Floats, Floats]:
+        excess = load_and_drivers - self._usual
+        return divide(excess[:, 0], self.size_kwh, otherwise=0.0), excess[:, 1:]
+
+
+def ordinary_kwh(batch: LoadBatch, slots: Ints) -> Floats:
+    """[days, slots, resources]; NaN at gaps and on days that are not ordinary."""
+    days = np.arange(batch.grid.n_days)
+    kwh = batch.kwh_on(days, slots)
+    kwh[~batch.is_ordinary.take(days[:, None] + slots // batch.grid.slots_per_day, 0, mode="clip")] = np.nan
+    return kwh
+
+
+def _share_believed(like_days: Memory, size_kwh: Floats) -> Floats:
+    """1, or less on a faulty day. The limit follows the readings, so a lasting rise is soon believed."""
+    mean_kwh = like_days.mean(size_kwh, SIZE_DAYS, lag=1)
+    deviation_kwh = like_days.mean(np.abs(size_kwh - mean_kwh) * (mean_kwh > 0), SIZE_DAYS, lag=1)
+    limit_kwh = 2 * mean_kwh + FAULT_DEVIATIONS * deviation_kwh
+    faulty = (size_kwh > limit_kwh) & (limit_kwh > 0) & (like_days.n_days(lag=1) >= MIN_DAYS_TO_SEE_FAULTS)
+    return np.where(faulty, divide(limit_kwh, size_kwh), 1.0)

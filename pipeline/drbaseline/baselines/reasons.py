@@ -1,0 +1,66 @@
+"""Reason codes for whatever is left out, filled in or fallen back on."""
+
+from collections.abc import Mapping
+from enum import IntFlag, auto
+
+import numpy as np
+
+from drbaseline.arrays import Bools, Ints
+
+
+class Reason(IntFlag):
+    """Stored by lower-case name. One resource-event may have several."""
+
+    NOT_ORDINARY_DAY = auto()
+    EVENT_GAP = auto()
+    TOO_FEW_DAYS = auto()
+    ADJUSTMENT_GAP = auto()
+    NO_TEMPERATURE = auto()
+    NO_CONTROLS = auto()
+    FEWER_DAYS = auto()
+    TOPPED_UP = auto()
+    LOW_USE_REPLACED = auto()
+    ZERO_DENOMINATOR = auto()
+    ADJUSTMENT_CAPPED = auto()
+    WASTE_PAYS = auto()
+    MEMBERS_FILLED = auto()
+
+    @property
+    def code(self) -> str:
+        return str(self.name).lower()
+
+
+MEANINGS = {
+    Reason.NOT_ORDINARY_DAY: "The resource had a real event, a special price or an outage that day.",
+    Reason.EVENT_GAP: "A reading is missing during the event.",
+    Reason.TOO_FEW_DAYS: "There are too few earlier like days for a baseline.",
+    Reason.ADJUSTMENT_GAP: "A reading is missing in the event's adjustment window.",
+    Reason.NO_TEMPERATURE: "The temperature that the method needs is missing.",
+    Reason.NO_CONTROLS: "No uncalled meter outside the resource has readings for the event.",
+    Reason.FEWER_DAYS: "Fewer like days were found than the rule seeks, but enough for its minimum.",
+    Reason.TOPPED_UP: "Event days were used to reach the rule's minimum number of days.",
+    Reason.LOW_USE_REPLACED: "A like day of very low use was replaced by an earlier one.",
+    Reason.ZERO_DENOMINATOR: "The like days had no load to divide by, so the ratio is 1.",
+    Reason.ADJUSTMENT_CAPPED: "The honest adjustment reached its cap or floor.",
+    Reason.WASTE_PAYS: "A kWh wasted before the event earns more than it costs.",
+    Reason.MEMBERS_FILLED: "Up to 10% of the pool lacked readings, filled from their earlier like days.",
+}
+
+# These mean that there is no baseline, or no truth to judge it by. The rest only qualify a baseline.
+LEAVES_OUT = (
+    Reason.NOT_ORDINARY_DAY
+    | Reason.EVENT_GAP
+    | Reason.TOO_FEW_DAYS
+    | Reason.ADJUSTMENT_GAP
+    | Reason.NO_TEMPERATURE
+    | Reason.NO_CONTROLS
+)
+
+
+def reasons_where(conditions: Mapping[Reason, Bools | np.bool_]) -> Ints:
+    """[resources]: the bits of the reasons whose condition holds."""
+    return np.bitwise_or.reduce([holds * int(reason) for reason, holds in conditions.items()])
+
+
+def stands(reasons: Ints) -> Bools:
+    return (reasons & int(LEAVES_OUT)) == 0

@@ -1,0 +1,1 @@
+"""Measuring how consumers respond to price."""

@@ -1,0 +1,111 @@
+"""An averaging rule's working: its days, then its adjustment."""
+
+import numpy as np
+
+from drbaseline.baselines.averaging.adjustment import adjustment_terms
+from drbaseline.baselines.averaging.baseline import AveragedBaseline
+from drbaseline.baselines.averaging.like_days import Verdict, day_types, days_status
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.batch import DayStatus
+from drbaseline.explain.layout import clock, clock_ranges, day_name, figure, table
+from drbaseline.methods.case import Case
+
+# With more intervals than this, each day shows only its total.
+MOST_INTERVAL_COLUMNS = 6
+
+_PASSED_OVER = {
+    Verdict.FOUND: "a like day, but not among those kept",
+    Verdict.TOPPED_UP: "an event day taken to reach the minimum, but not among those kept",
+    Verdict.OUTAGE: "outage",
+    Verdict.GAP: "a needed reading is missing",
+    Verdict.CLOCK_CHANGE: "the clocks changed",
+    Verdict.DAY_BEFORE_EVENT: "the day before an event",
+    Verdict.NO_TEMPERATURE: "no temperature",
+    Verdict.LOW_USE: "very low use",
+}
+
+
+def day_lines(rule: Rule, case: Case, averaged: AveragedBaseline) -> list[str]:
+    """Every day from the event back to the last that mattered."""
+    grid, event, like_days = case.batch.grid, case.event, averaged.like_days
+    mattered = like_days.days[like_days.verdicts[:, 0] != Verdict.NOT_NEEDED]
+    found = like_days.days[like_days.verdicts[:, 0] <= Verdict.TOPPED_UP]
+    is_full = len(found) == rule.counts(business=bool(grid.is_business[event.day])).like_days
+    oldest = (found if is_full else mattered).min(initial=event.day)
+    figures = _day_figures(rule, case, averaged)
+    index_of = {int(day): index for index, day in enumerate(like_days.days)}
+    rows = [["day", *figures, "weight", ""]]
+    for day in range(event.day - 1, oldest - 1, -1):
+        index = index_of.get(day)
+        if index is None:
+            rows.append(
+                [day_name(grid, day), *[""] * (len(figures) + 1), f"passed over: {_unlike(rule, case, day)}"]
+            )
+            continue
+        weight = like_days.weights[index, 0]
+        cells = [figure(values[index]) for values in figures.values()]
+        rows.append(
+            [day_name(grid, day), *cells, figure(weight) if weight else "", _verdict(case, averaged, index)]
+        )
+    return ["Days, newest first (kWh)", *table(rows, ends_in_words=True)]
+
+
+def _day_figures(rule: Rule, case: Case, averaged: AveragedBaseline) -> dict[str, np.ndarray]:
+    batch, slots, like_days = case.batch, case.event.window.slots, averaged.like_days
+    event_kwh, window_kwh = np.split(like_days.kwh[..., 0], [len(slots)], axis=1)
+    figures = {}
+    if len(slots) <= MOST_INTERVAL_COLUMNS:
+        figures = {clock(batch.grid, slot): kwh for slot, kwh in zip(slots, event_kwh.T, strict=True)}
+    figures["event hours"] = event_kwh.sum(axis=1)
+    if rule.adjustment != "none":
+        figures["adjustment window"] = window_kwh.sum(axis=1)
+    if rule.rank_by == "day":
+        figures["whole day"] = batch.day_kwh[like_days.days, 0]
+    if rule.rank_by == "temperature":
+        on_the_day = figure(batch.day_max_temperature_c[case.event.day, 0], 1)
+        figures[f"highest C (event: {on_the_day})"] = batch.day_max_temperature_c[like_days.days, 0]
+    return figures
+
+
+def _unlike(rule: Rule, case: Case, day: int) -> str:
+    grid = case.batch.grid
+    types = day_types(grid, rule.other_days_match)
+    if types[day] == types[case.event.day]:
+        return "its hours run into the event"
+    if grid.is_holiday[day]:
+        return "holiday"
+    return "business day" if grid.is_business[day] else f"{grid.date_of(day):%A}"
+
+
+def _verdict(case: Case, averaged: AveragedBaseline, index: int) -> str:
+    like_days = averaged.like_days
+    verdict = Verdict(like_days.verdicts[index, 0])
+    if like_days.weights[index, 0]:
+        return "used" if verdict == Verdict.FOUND else "used: an event day, to reach the minimum"
+    if verdict == Verdict.EVENT_DAY:
+        status = days_status(case.batch, like_days.days[[index]], case.event.window.slots).item()
+        return f"passed over: {'event day' if status & DayStatus.EVENT else 'special price'}"
+    return f"passed over: {_PASSED_OVER[verdict]}"
+
+
+def adjustment_lines(rule: Rule, case: Case, averaged: AveragedBaseline) -> list[str]:
+    window = averaged.adjustment_window
+    if rule.adjustment == "none" or not len(window):
+        return ["No adjustment."]
+    actual, usual = averaged.actual_kwh.sum(axis=0), averaged.usual_kwh.sum(axis=0)
+    unlimited = rule.model_copy(update={"adjustment_floor": "none", "adjustment_cap": "none"})
+    term, unit = (0, "") if rule.adjustment == "ratio" else (1, ", kWh an interval")
+    before, after = (
+        adjustment_terms(each, actual, usual, len(window))[term].item() for each in (unlimited, rule)
+    )
+    limits = f"floor {rule.adjustment_floor}, cap {rule.adjustment_cap}"
+    rows = [
+        ["on the event's day, kWh", figure(actual.item())],
+        ["on the days used, kWh", figure(usual.item())],
+        [f"before its limits{unit}", figure(before)],
+        [f"after its limits ({limits})", figure(after)],
+    ]
+    return [
+        f"Adjustment: {rule.adjustment}, over {clock_ranges(case.batch.grid, window.slots)}",
+        *table(rows),
+    ]

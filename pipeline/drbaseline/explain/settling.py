@@ -1,0 +1,167 @@
+"""A meter's settlement at a real event, interval by interval, down to its line in the ledger."""
+
+import math
+from dataclasses import dataclass
+from datetime import timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from drbaseline.arrays import Floats
+from drbaseline.baselines.grid import Grid
+from drbaseline.consumers.self_report import shrink
+from drbaseline.explain.layout import SAME_KWH, figure, interval_table, payment_row, table
+from drbaseline.loads.real_events import Call
+from drbaseline.loads.stage import Stage
+from drbaseline.methods.case import Case
+from drbaseline.methods.catalogue import Method
+from drbaseline.settlement.ledger import (
+    FLAG_MEANINGS,
+    SETTLED,
+    STATUSES,
+    Baseline,
+    Metered,
+    penalty,
+    settle_lines,
+)
+from drbaseline.settlement.self_reports import deadline_minute, placed_reports, reports_during
+from drbaseline.settlement.settle import all_meters
+from drbaseline.settlement.settle_batch import SettleJob, event_inputs, gather_calls
+from drbaseline.store.loads import ProgramInputs
+
+_MODELLED = "There is no data.reports, so the consumer's forecast stands in for a report. This is not a bill."
+
+
+@dataclass(frozen=True, eq=False)
+class Settling:
+    case: Case
+    metered: Metered
+    baseline: Baseline
+    reports: pl.DataFrame | None  # the meter's own
+    ledger: pl.DataFrame  # its stored line, if it has one
+
+    @property
+    def penalty_lambda(self) -> float:
+        return self.case.program.penalty_lambda * self.case.meter_hours
+
+    def counted(self, kwh: Floats) -> Floats:
+        return np.where(self.metered.is_counted, kwh, 0.0)
+
+
+def settle_again(
+    stage: Stage,
+    inputs: ProgramInputs,
+    calls: list[Call],
+    method: Method,
+    case: Case,
+    position: int,
+    ledger: pl.DataFrame,
+) -> Settling:
+    """With settlement's own code, for the meter at `position`."""
+    meters, reports = all_meters(stage, inputs.meters), None
+    if len(inputs.reporters):
+        reports = placed_reports(stage.grid, inputs.reports, meters).filter(position=position)
+    events, is_reporter = gather_calls(calls), np.array([meters["meter_id"][position] in inputs.reporters])
+    job = SettleJob(
+        stage,
+        range(position, position + 1),
+        events,
+        [method],
+        case.program,
+        case.consumers,
+        reports,
+        is_reporter,
+        np.zeros(1, bool),
+    )
+    index = [real.event.event_id for real in events].index(case.event.event_id)
+    metered, (baseline,) = event_inputs(job, case.batch, index)
+    return Settling(case, metered, baseline, reports, ledger)
+
+
+def report_lines(settling: Settling) -> list[str]:
+    """The self-reports that the baseline comes from."""
+    if settling.reports is None:
+        return [_MODELLED]
+    grid, event = settling.case.batch.grid, settling.case.event
+    deadline = deadline_minute(grid, event, settling.case.program.notice_hours)
+    title = f"Self-reports, due by {_local(grid, deadline)}"
+    during = reports_during(grid, event, settling.reports)
+    rows = [
+        [_local(grid, first), f"{end - first:g}", figure(kwh), *_arrival(grid, sent, deadline)]
+        for first, end, kwh, sent in during.select("first", "end", "kwh", "sent").rows()
+    ]
+    if not rows:
+        return [f"{title}: there are none."]
+    return [title, *table([["from", "minutes", "kWh", "sent", ""], *rows], ends_in_words=True)]
+
+
+def _arrival(grid: Grid, sent: float | None, deadline: float) -> list[str]:
+    if sent is None:
+        return ["not given", "in time"]
+    return [_local(grid, sent), "late" if sent > deadline else "in time"]
+
+
+def _local(grid: Grid, minute: float) -> str:
+    instant = grid.origin + timedelta(minutes=minute)
+    return f"{instant.astimezone(ZoneInfo(grid.timezone)):%a %Y-%m-%d %H:%M:%S}".removesuffix(":00")
+
+
+def report_intervals(settling: Settling) -> list[str]:
+    report_kwh, metered_kwh = settling.baseline.kwh, settling.metered.kwh
+    difference = "reduction" if settling.metered.is_called.item() else "deviation"
+    columns = {"report": report_kwh, "metered": metered_kwh, difference: report_kwh - metered_kwh}
+    return ["Intervals (kWh)", *interval_table(settling.case, columns, total=True)]
+
+
+def money_lines(settling: Settling, currency: str) -> list[str]:
+    """The payment or the penalty, or why there is neither."""
+    metered, reward = settling.metered, settling.case.program.reward_per_kwh
+    line = settle_lines(metered, settling.baseline, reward, settling.penalty_lambda)
+    status = STATUSES[line.status.item()]
+    if not line.has_line.item():
+        return ["The meter was not called to this event, and nothing is paid or charged for it."]
+    if status != SETTLED:
+        return [f"Nothing is paid or charged ({status}). {FLAG_MEANINGS[status]}"]
+    if metered.is_called.item():
+        row = payment_row("reward x reduction", reward, line.baseline_kwh.item(), line.metered_kwh.item())
+        lines = [f"Payment ({currency})", *table([row])]
+    else:
+        lines = _penalty_lines(settling, currency)
+    if n_left_out := int((~metered.is_counted).sum()):
+        lines.append(f"  Intervals left out, as an overlapping event settles them: {n_left_out}")
+    return lines
+
+
+def _penalty_lines(settling: Settling, currency: str) -> list[str]:
+    baseline, penalty_lambda = settling.baseline, settling.penalty_lambda
+    deviation_kwh = settling.counted(baseline.kwh - settling.metered.kwh)
+    columns = {
+        "beyond the deadband, kWh": np.abs(shrink(deviation_kwh, baseline.deadband_kwh)),
+        "penalty": penalty(deviation_kwh, baseline.deadband_kwh, penalty_lambda),
+    }
+    deadband = figure(np.asarray(baseline.deadband_kwh).item())
+    return [
+        f"Penalty ({currency}), as the meter was not called: "
+        f"(deviation beyond {deadband} kWh)^2 / (2 x {penalty_lambda:g})",
+        *interval_table(settling.case, columns, total=True),
+    ]
+
+
+def ledger_lines(settling: Settling, currency: str) -> list[str]:
+    if settling.ledger.is_empty():
+        return ["The ledger has no line for this meter, event and method."]
+    line = settling.ledger.row(0, named=True)
+    cells = [
+        [name, figure(value) if isinstance(value, float) else str(value)]
+        for name, value in line.items()
+        if value is not None
+    ]
+    lines = [f"In the ledger ({currency})", *table(cells)]
+    now_kwh = [settling.counted(each.kwh).sum() for each in (settling.baseline, settling.metered)]
+    if line["status"] == SETTLED and not all(
+        math.isclose(line[name], kwh, rel_tol=SAME_KWH, abs_tol=SAME_KWH)
+        for name, kwh in zip(("baseline_kwh", "metered_kwh"), now_kwh, strict=True)
+    ):
+        lines += ["", "Note: the ledger differs from this working. The data or the method has changed since."]
+    return lines

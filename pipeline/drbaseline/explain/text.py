@@ -1,0 +1,146 @@
+"""The explanation of one baseline, from the days used down to the payment."""
+
+import math
+import textwrap
+
+import numpy as np
+
+from drbaseline.baselines.reasons import MEANINGS, Reason
+from drbaseline.baselines.working import Working
+from drbaseline.consumers.model import reduction_kwh
+from drbaseline.explain.averaging import adjustment_lines, day_lines
+from drbaseline.explain.layout import (
+    SAME_KWH,
+    clock,
+    clock_ranges,
+    day_name,
+    figure,
+    interval_table,
+    payment_row,
+    table,
+)
+from drbaseline.explain.rebuild import Explained
+from drbaseline.explain.settling import ledger_lines, money_lines, report_intervals, report_lines
+
+_POOL_NOT_SETTLED = "Real events are settled meter by meter, so a pool has no payment."
+
+
+def explanation(explained: Explained) -> str:
+    settling, currency = explained.settling, explained.study.currency
+    sections = [_heading(explained)]
+    if not (explained.is_real and explained.method.family == "self_report"):
+        sections += [*_baseline_sections(explained), _interval_lines(explained), _notes(explained)]
+    elif settling:
+        sections += [report_lines(settling), report_intervals(settling)]
+    if settling:
+        sections += [money_lines(settling, currency), ledger_lines(settling, currency)]
+    else:
+        sections.append([_POOL_NOT_SETTLED] if explained.is_real else _modelled_payment_lines(explained))
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _baseline_sections(explained: Explained) -> list[list[str]]:
+    case, outcome, rule = explained.case, explained.outcome, explained.method.rule
+    if rule and outcome.averaged:
+        has_days = outcome.averaged.like_days.weights.any()
+        return [
+            day_lines(rule, case, outcome.averaged),
+            adjustment_lines(rule, case, outcome.averaged) if has_days else [],
+        ]
+    return [_working_lines(explained, outcome.working) if outcome.working else _consumer_lines(explained)]
+
+
+def _heading(explained: Explained) -> list[str]:
+    grid, event = explained.case.batch.grid, explained.case.event
+    kind = "Real event" if explained.is_real else "Proxy event (nothing was called)"
+    simulated = " (simulated data)" if explained.study.simulated else ""
+    return [
+        f"{explained.method.name} ({explained.method.title}) for {explained.resource_id}{simulated}",
+        f"{kind} {event.event_id}: {day_name(grid, event.day)}, {clock_ranges(grid, event.window.slots)}, "
+        f"{grid.timezone}",
+    ]
+
+
+def _working_lines(explained: Explained, working: Working) -> list[str]:
+    labelled = {
+        f"{line.label}, {line.unit}" if line.unit else line.label: line.values for line in working.lines
+    }
+    grid, slots = explained.case.batch.grid, explained.case.event.window.slots
+    lines = ["Working"]
+    if singles := [[label, figure(values.item())] for label, values in labelled.items() if values.ndim == 1]:
+        lines += table(singles)
+    series = [[label, *map(figure, values[:, 0])] for label, values in labelled.items() if values.ndim == 2]
+    if series:
+        lines += table([["", *(clock(grid, slot) for slot in slots)], *series])
+    days = np.sort(working.days[working.used[:, 0]])[::-1]
+    used = f"{len(days)} days used: {', '.join(str(grid.date_of(day)) for day in days)}"
+    return [*lines, "", *textwrap.wrap(used, 110, subsequent_indent="  ", break_on_hyphens=False)]
+
+
+def _consumer_lines(explained: Explained) -> list[str]:
+    belief, terms = explained.case.belief, explained.outcome.terms
+    assert terms is not None
+    ((low_kwh, high_kwh),) = belief.ranges_kwh(0.8)
+    settings = [
+        ["demand slope d, kWh per unit of price", figure(terms.slope.item())],
+        ["penalty lambda", figure(terms.penalty_lambda)],
+        ["deadband, kWh", figure(np.asarray(terms.deadband_kwh).item())],
+        ["call probability p", figure(terms.call_probability)],
+        [
+            "inflation with no deadband, (d + lambda) p reward / (1 - p), kWh",
+            figure(terms.inflation_kwh.item()),
+        ],
+    ]
+    forecast = {"forecast": belief.mean_kwh, "80% range from": low_kwh, "to": high_kwh}
+    return [
+        "The modelled consumer, for each interval",
+        *table(settings),
+        "",
+        *interval_table(explained.case, forecast),
+    ]
+
+
+def _interval_lines(explained: Explained) -> list[str]:
+    outcome, metered_kwh = explained.outcome, explained.case.metered_kwh
+    has_mean = outcome.averaged and outcome.averaged.like_days.weights.any()
+    columns = {"mean of days": outcome.averaged.unadjusted_kwh} if outcome.averaged and has_mean else {}
+    columns |= {"baseline": outcome.honest_kwh, "metered": metered_kwh}
+    columns["reduction" if explained.is_real else "error"] = outcome.honest_kwh - metered_kwh
+    if not explained.is_real:
+        columns["strategic baseline (modelled)"] = outcome.strategic_kwh
+    return ["Intervals (kWh)", *interval_table(explained.case, columns, total=True)]
+
+
+def _modelled_payment_lines(explained: Explained) -> list[str]:
+    case, reward = explained.case, explained.study.program.reward_per_kwh
+    baseline_kwh, metered_kwh = explained.outcome.honest_kwh.sum(), case.metered_kwh.sum()
+    if math.isnan(baseline_kwh + metered_kwh):
+        return [f"There is no payment: the {'baseline' if math.isnan(baseline_kwh) else 'load'} is missing."]
+    called_kwh = metered_kwh - reduction_kwh(case.metered_kwh, case.incentive.slope, reward).sum()
+    rows = [
+        payment_row("payment", reward, baseline_kwh, called_kwh),
+        payment_row("fair payment", reward, metered_kwh, called_kwh),
+        payment_row("excess, honest", reward, baseline_kwh, metered_kwh),
+        payment_row(
+            "excess, strategic (modelled)", reward, explained.outcome.strategic_kwh.sum(), metered_kwh
+        ),
+    ]
+    title = f"Payment ({explained.study.currency})"
+    return [f"{title}, had it been called and used a modelled {figure(called_kwh)} kWh", *table(rows)]
+
+
+def _notes(explained: Explained) -> list[str]:
+    reasons = Reason(int(explained.outcome.reasons.item()))
+    if explained.is_real:
+        reasons &= ~Reason.WASTE_PAYS
+    notes = [f"Note ({reason.code}): {MEANINGS[reason]}" for reason in reasons]
+    stored_kwh, baseline_kwh = explained.stored_kwh, explained.outcome.honest_kwh.sum()
+    if stored_kwh is not None and not math.isclose(
+        stored_kwh, baseline_kwh, rel_tol=SAME_KWH, abs_tol=SAME_KWH
+    ):
+        notes.append(
+            f"Note: the run stored {figure(stored_kwh)} kWh. The data or the method has changed since."
+        )
+    if stored_kwh is None and not explained.is_real:
+        notes.append("Note: this baseline is not in the run's scores. Views left_out and methods say why.")
+    return notes

@@ -1,0 +1,213 @@
+"""Dates and times as they are written. Times are whole minutes; dates count them from 1970."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+from datetime import date, datetime
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from drbaseline.ingest.journal import Journal, quoted, setting
+from drbaseline.ingest.limits import FIRST_YEAR, LAST_YEAR
+
+DAY = 1440
+NO_OFFSET = 9999
+_EPOCH = date(1970, 1, 1).toordinal()
+_EXCEL_EPOCH = date(1899, 12, 30).toordinal()
+EARLIEST = (date(FIRST_YEAR, 1, 1).toordinal() - _EPOCH) * DAY
+LATEST = (date(LAST_YEAR, 12, 31).toordinal() - _EPOCH) * DAY
+
+
+class Stamp(NamedTuple):
+    wall: int  # the clock as written; negative if it cannot be read
+    offset: int = NO_OFFSET  # minutes east of UTC
+    until: int = -1  # the wall clock at the end, if the cell gives a range
+
+
+UNREADABLE = Stamp(-1)
+
+_MONTHS = (
+    "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE",
+    "JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER",
+)  # fmt: skip
+_HOURS_EAST = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "AEST": 10, "AEDT": 11},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+_WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? ")
+_DATE = re.compile(
+    r"(?P<y>\d{4})[-/. ](?P<m>\d\d?|[A-Z]{3,9})[-/. ](?P<d>\d\d?)(?!\d)"
+    r"|(?P<y2>(?:19|20)\d\d)(?P<m2>\d\d)(?P<d2>\d\d)(?=$|\D|\d{4}(?:\d\d)?(?!\d))"
+    r"|(?P<d3>\d\d?)(?:ST|ND|RD|TH|\.)?[-/ ]?(?P<m3>[A-Z]{3,9})\.?[-/, ]*(?P<y3>\d{4}|\d\d)(?!\d)"
+    r"|(?P<m4>[A-Z]{3,9})\.?[-/ ](?P<d4>\d\d?)(?:ST|ND|RD|TH)?[-/, ]+(?P<y4>\d{4}|\d\d)(?!\d)"
+)
+_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_CLOCK = re.compile(
+    r"(?P<hour>\d\d?)(?:[:.H]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?P<half>[AP])?(?(half)\.?M\.?) ?(?P<name>[A-Z]{1,5})?"
+    r" ?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>00|30|45)?)?(?: ?\[.*\]| [A-Z]{3,4})?"
+)
+_CLOCK_FIRST = re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?),? (.{6,})$")
+_YEAR_LAST = re.compile(r"^([A-Z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})$")  # Jan 31 17:30:00 2024
+_RANGE = re.compile(r" TO | ?\u2013 ?| - ")
+_SHEET_TIME = re.compile(r"(1899-12-3[01]|1900-01-01)[ T]")
+
+
+def _normal(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text[:100]).upper().split()).strip("'")
+
+
+@lru_cache(maxsize=1 << 18)
+def parse_stamp(text: str, order: str = "mdy", zone: str | None = None) -> Stamp:
+    """A date, with or without a time. `order` decides 01/02/2024, and `zone` an abbreviation like CST."""
+    first, *rest = _RANGE.split(_normal(text), maxsplit=1)
+    stamp = _one_stamp(first, order, zone)
+    if not rest or stamp.wall < 0:
+        return stamp
+    if (end := _one_stamp(rest[0], order, zone)).wall >= 0:
+        return stamp._replace(until=end.wall + stamp.offset - end.offset)
+    if (clock := _clock(rest[0], zone)).wall < 0:
+        return UNREADABLE
+    if stamp.wall % DAY == 0 and ":" not in first:  # "31 Jan 2024 - 17:00" is no range
+        return clock._replace(wall=stamp.wall + clock.wall)
+    return stamp._replace(until=stamp.wall + (clock.wall - stamp.wall) % DAY)
+
+
+@lru_cache(maxsize=1 << 14)
+def parse_clock(text: str, zone: str | None = None) -> Stamp:
+    """A time of day, or a range of them like 00:15-00:30. 24:00 is 1440."""
+    text = _normal(text).strip("[]() ")
+    if in_sheet := _SHEET_TIME.match(text):
+        clock = _clock(text[in_sheet.end() :], zone)
+        return Stamp(DAY) if text.startswith("1900") and clock.wall == 0 else clock
+    if re.fullmatch(r"0?\.(\d|\d{3,})", text):  # a spreadsheet's fraction of a day
+        return Stamp(round(float(text) * DAY))
+    first, *rest = re.split(r" TO | ?[-\u2013] ?| (?=\d)", text, maxsplit=1)
+    start, end = _clock(first, zone), _clock(rest[0], zone) if rest else None
+    if end is None or start.wall < 0:
+        return start
+    return start._replace(until=start.wall + (end.wall - start.wall) % DAY) if end.wall >= 0 else UNREADABLE
+
+
+def has_written_date(text: str) -> bool:
+    """Whether `text` is a date that could not be a plain number or an id."""
+    return bool(re.search(r"\d[-/. ]\w+[-/., ]+\d|[A-Za-z]{3} \d", text)) and any(
+        parse_stamp(text, order).wall >= 0 for order in ("mdy", "dmy")
+    )
+
+
+def _date_first(text: str) -> str:
+    if text[:4].isdigit():
+        return text
+    return _YEAR_LAST.sub(r"\1 \3 \2", _CLOCK_FIRST.sub(r"\2 \1", _WEEKDAY.sub("", text)))
+
+
+def _one_stamp(text: str, order: str, zone: str | None) -> Stamp:
+    text = _date_first(text)
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's serial number
+        stamp = Stamp(round((float(text.replace(",", ".")) + _EXCEL_EPOCH - _EPOCH) * DAY))
+    elif epoch := re.fullmatch(r"(1\d{9})(\d{3}|\d{6}|\d{9}|\.\d+)?", text):
+        stamp = Stamp((int(epoch[1]) + 30) // 60, 0)
+    else:
+        midnight, rest = _date(text, order)
+        rest = re.sub(r"^(,? AT |[T ,_:]+|-(?=\d\d:\d\d:))", "", rest)
+        clock = _clock(rest, zone) if rest else Stamp(0)
+        stamp = clock._replace(wall=midnight + clock.wall) if min(midnight, clock.wall) >= 0 else UNREADABLE
+    return stamp if EARLIEST <= stamp.wall <= LATEST else UNREADABLE
+
+
+def _date(text: str, order: str) -> tuple[int, str]:
+    """The midnight of the date that opens `text`, or -1, and what follows it."""
+    if found := _DATE.match(text):
+        parts = {name[0]: value for name, value in found.groupdict().items() if value}
+    elif found := _NUMERIC_DATE.match(text):
+        parts = dict(zip(order, found.group(1, 3, 4), strict=True))
+    else:
+        return -1, ""
+    named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(parts["m"])]
+    year = int(parts["y"])
+    century = 0 if len(parts["y"]) == 4 else 2000 if year < 70 else 1900
+    try:
+        day = date(century + year, named[0] if named else int(parts["m"]), int(parts["d"]))
+    except ValueError:
+        return -1, ""
+    return (day.toordinal() - _EPOCH) * DAY, text[found.end() :]
+
+
+def _clock(text: str, zone: str | None) -> Stamp:
+    found = _CLOCK.fullmatch(text)
+    if not found:
+        return UNREADABLE
+    hour, minute = int(found["hour"]), int(found["minute"] or 0)
+    second = float((found["second"] or "0").replace(",", "."))
+    if minute > 59 or second >= 61 or (found["half"] and hour > 12):
+        return UNREADABLE
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "P")
+    wall = 60 * hour + minute + (second >= 30)
+    offset: int | None = NO_OFFSET
+    if found["sign"]:
+        offset = int(found["sign"] + "1") * (60 * int(found["hours"]) + int(found["minutes"] or 0))
+        offset = offset if abs(offset) <= 14 * 60 else None
+    elif found["name"]:
+        offset = abbreviations(zone).get(found["name"])
+    return UNREADABLE if offset is None or wall > DAY else Stamp(wall, offset)
+
+
+@lru_cache
+def abbreviations(zone: str | None) -> dict[str, int]:
+    """Minutes east of UTC for names like PST. The zone's own names win, as CST and IST have several uses."""
+    offsets = {name: 60 * hours for name, hours in _HOURS_EAST.items()}
+    for month in (1, 7) if zone else ():
+        moment = datetime(2024, month, 1, tzinfo=ZoneInfo(zone or "UTC"))
+        if (offset := moment.utcoffset()) is not None:
+            offsets[moment.tzname() or ""] = int(offset.total_seconds() // 60)
+    return offsets
+
+
+def numeric_dates(texts: Collection[str]) -> set[str]:
+    """The dates in `texts` whose meaning rests on the order of day and month."""
+    found = (_NUMERIC_DATE.match(_date_first(_normal(text))) for text in texts)
+    return {match[0] for match in found if match}
+
+
+def proven_order(dates: Collection[str], journal: Journal) -> str | None:
+    """The order that a day above 12, or points between the numbers, leave as the only one."""
+    readable = {order: {text for text in dates if _date(text, order)[0] >= 0} for order in ("dmy", "mdy")}
+    only_dmy, only_mdy = readable["dmy"] - readable["mdy"], readable["mdy"] - readable["dmy"]
+    if only_dmy and only_mdy:
+        raise journal.error(
+            f"{quoted(min(only_dmy))} has its day first and {quoted(min(only_mdy))} its month. "
+            f"Correct the file, or set {setting('date_order', 'dmy', 'mdy')}."
+        )
+    order = "mdy" if only_mdy else "dmy" if only_dmy or all("." in text for text in dates) else None
+    # 24/01/31 is a valid day-first date too, but a run of them would be a year apart.
+    return "ymd" if order and _daily(dates, "ymd") and not _daily(dates, order) else order
+
+
+def likely_order(dates: Collection[str], journal: Journal, usual: str | None, *, is_series: bool) -> str:
+    """When every date is valid both ways: the order of a series' run of days, or the layout's `usual`."""
+    differing = sorted(text for text in dates if _date(text, "dmy")[0] != _date(text, "mdy")[0])
+    if not differing:
+        return "mdy"
+    daily = [order for order in ("dmy", "mdy", "ymd") if is_series and _daily(dates, order)]
+    if usual and (usual in daily or not daily):
+        return usual
+    advice = setting("date_order", "dmy", "mdy")
+    if len(daily) != 1:
+        raise journal.error(f"{quoted(differing[0])} may have its day or its month first. Set {advice}.")
+    first = {"d": "day", "m": "month", "y": "year"}[daily[0][0]]
+    journal.note(
+        "date_order_inferred",
+        f"dates such as {quoted(differing[0])} were read {first} first, which alone makes the days "
+        f"consecutive. If that is wrong, set {advice}.",
+    )
+    return daily[0]
+
+
+def _daily(dates: Collection[str], order: str) -> bool:
+    days = sorted({_date(text, order)[0] for text in dates})
+    steps = [later - earlier for earlier, later in pairwise(days)]
+    return bool(steps) and days[0] >= 0 and 2 * steps.count(DAY) > len(steps)

@@ -1,0 +1,93 @@
+"""The sheets of an Excel workbook."""
+
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import fastexcel
+import polars as pl
+
+from drbaseline.errors import InputError
+from drbaseline.ingest import limits
+from drbaseline.ingest.cells.grid import HEAD_ROWS, Chunk
+from drbaseline.ingest.files.archives import damage_refused
+
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+
+
+class Sheet:
+    format = "Excel"
+    separator: str | None = None
+
+    def __init__(self, cells: pl.DataFrame) -> None:
+        self._cells = cells
+        self.head = [list(row) for row in cells.head(HEAD_ROWS).rows()]
+
+    def rows(self) -> Iterator[list[str]]:
+        return map(list, self._cells.iter_rows())
+
+    def chunks(
+        self, skip: int, width: int, wanted: Collection[int], numeric: Collection[int]
+    ) -> Iterator[Chunk]:
+        body = self._cells.slice(skip).rechunk()
+        columns = [*body.get_columns(), *[pl.repeat("", body.height, eager=True)] * (width - body.width)]
+        if body.height:
+            plain = pl.CompatLevel.oldest()
+            yield Chunk(
+                skip + 1, body.height, {i: columns[i].to_arrow(compat_level=plain) for i in range(width)}
+            )
+
+
+def sheets(path: Path, name: str) -> Iterator[tuple[Sheet, str]]:
+    """Each visible sheet that is not empty, with its name."""
+    if zipfile.is_zipfile(path):
+        with damage_refused(name):
+            _refuse_huge_sheets(path, name)
+    try:
+        workbook = fastexcel.read_excel(path.read_bytes())
+        for title in workbook.sheet_names:
+            sheet = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
+            if sheet.visible == "visible" and sheet.width and sheet.height:
+                several = len(workbook.sheet_names) > 1
+                yield Sheet(_cells(sheet)), f"{name}, sheet {title!r}" if several else name
+    except fastexcel.FastExcelError as error:
+        raise InputError(f"{name}: the workbook is damaged or locked by a password.") from error
+
+
+def _cells(sheet: fastexcel.ExcelSheet) -> pl.DataFrame:
+    batch, faults = sheet.to_arrow_with_errors()
+    columns = pl.DataFrame(batch).fill_null("").get_columns()
+    rows_by_column: dict[int, list[int]] = {}
+    for fault in faults.errors if faults else ():
+        row, column = fault.offset_position
+        rows_by_column.setdefault(column, []).append(row)
+    for column, rows in rows_by_column.items():
+        columns[column].scatter(rows, "#ERROR")  # or #DIV/0! would pass for an empty cell
+    return pl.DataFrame(columns)
+
+
+def _refuse_huge_sheets(path: Path, name: str) -> None:
+    """One cell in a far corner makes the reader allocate every cell before it.
+
+    Reading each member through also proves that none is larger than it declares.
+    """
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            rows = columns = 0
+            with archive.open(member) as content:
+                while piece := content.read(16 * limits.MIB):
+                    if "sheets/" in member.filename:
+                        letters = set(re.findall(rb' r="([A-Z]{1,4})\d', piece))
+                        numbers = set(re.findall(rb' r="[A-Z]*(\d{1,10})"', piece))
+                        columns = max([columns, *map(_column_number, letters)])
+                        rows = max([rows, *map(int, numbers)])
+            if rows * columns > limits.SHEET_CELLS:
+                raise InputError(
+                    f"{name}: a sheet spans more than the limit of {limits.SHEET_CELLS:,} cells. "
+                    "Save it as CSV."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))

@@ -1,0 +1,118 @@
+"""Unpacking zip and gzip files, within limits."""
+
+import gzip
+import lzma
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from drbaseline.errors import InputError
+from drbaseline.ingest import limits
+from drbaseline.ingest.files.decoding import read_opening
+
+ZIP, GZIP = b"PK\x03\x04", b"\x1f\x8b"
+
+# zipfile raises RuntimeError for a password or an unknown method, and ValueError for a bad offset.
+_DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
+_NOT_DATA = re.compile(
+    r"(^|/)(\.|~\$|__MACOSX/)|\.(md|pdf|html?|xslt?|xsd|css|png|jpe?g|docx?|json|toml|log|duckdb|wal"
+    r"|tmp|part|crdownload|bak|ini|db)$",
+    re.IGNORECASE,
+)
+
+
+def may_hold_data(relative_name: str) -> bool:
+    """False for what else lies about in folders and downloads: hidden files, notes, style sheets."""
+    return not _NOT_DATA.search(relative_name.removeprefix("./"))
+
+
+def natural_order(name: str) -> list[str]:
+    """A sort key that puts "day2" before "day10", and "a.csv" before "a-fixed.csv"."""
+    return [re.sub(r"\d+", lambda digits: digits[0].zfill(20), part) for part in name.rsplit(".", 1)]
+
+
+class _Allowance:
+    """How many more bytes one file may expand to, across all the archives nested in it."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        in_proportion = max(limits.EXPANSION_ALLOWANCE_BYTES, limits.EXPANSION_RATIO * path.stat().st_size)
+        self.name = name
+        self.limit = self.left = min(in_proportion, limits.EXPANDED_BYTES)
+
+    def spend(self, size: int) -> None:
+        self.left -= size
+        if self.left < 0:
+            raise InputError(
+                f"{self.name}: expands to more than {self.limit // limits.MIB:,} MiB, the limit for an "
+                "archive of its size. If it is sound, unpack it first."
+            )
+
+
+def unpacked(path: Path, name: str, scratch: Path) -> Iterator[tuple[Path, str]]:
+    """Each plain file in `path` with its name, or `path` itself. Each lasts until the next is asked for."""
+    return _unpack(path, name, scratch, _Allowance(path, name), depth=0)
+
+
+def _unpack(
+    path: Path, name: str, scratch: Path, allowance: _Allowance, depth: int
+) -> Iterator[tuple[Path, str]]:
+    opening = read_opening(path, 4)
+    if not opening.startswith((ZIP, GZIP)):
+        yield path, name
+        return
+    if depth == limits.ARCHIVE_DEPTH:
+        raise InputError(f"{name}: archives are nested deeper than the limit of {limits.ARCHIVE_DEPTH}.")
+    with tempfile.TemporaryDirectory(dir=scratch) as folder:
+        copy = Path(folder) / "member"  # never the member's own name, which may point anywhere
+        if opening.startswith(GZIP):
+            with damage_refused(name), gzip.open(path) as source:
+                _copy(source, copy, allowance)
+            yield from _unpack(copy, name, scratch, allowance, depth + 1)
+            return
+        with damage_refused(name):
+            archive = zipfile.ZipFile(path)
+        with archive:
+            members = _members(archive, name, allowance)
+            if any(member.filename.startswith("xl/workbook.") for member in members):
+                yield path, name
+                return
+            for member in members:
+                with damage_refused(name), archive.open(member) as packed:
+                    _copy(packed, copy, None)  # zipfile stops at the size declared, which is paid for
+                inner_name = f"{name}/{PurePosixPath(member.filename)}"
+                yield from _unpack(copy, inner_name, scratch, allowance, depth + 1)
+
+
+def _members(archive: zipfile.ZipFile, name: str, allowance: _Allowance) -> list[zipfile.ZipInfo]:
+    members = archive.infolist()
+    if len(members) > limits.ARCHIVE_MEMBERS:
+        raise InputError(f"{name}: holds more than the limit of {limits.ARCHIVE_MEMBERS:,} files.")
+    allowance.spend(sum(member.file_size for member in members))
+    if any(member.header_offset < 0 or not member.filename for member in members):
+        raise InputError(f"{name}: the archive is damaged.")
+    wanted = [member for member in members if not member.is_dir() and may_hold_data(member.filename)]
+    return sorted(wanted, key=lambda member: natural_order(member.filename))
+
+
+def _copy(source: IO[bytes] | BufferedIOBase, target: Path, allowance: _Allowance | None) -> None:
+    with target.open("wb") as file:
+        while piece := source.read(4 * limits.MIB):
+            if allowance:
+                allowance.spend(len(piece))
+            file.write(piece)
+
+
+@contextmanager
+def damage_refused(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_DAMAGE, ValueError) as error:
+        raise InputError(f"{name}: the archive is damaged, incomplete or locked by a password.") from error

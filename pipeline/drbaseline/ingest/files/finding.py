@@ -1,0 +1,146 @@
+"""The files that names, folders and globs stand for, and whether each has changed."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from drbaseline.errors import InputError
+from drbaseline.ingest.files.archives import may_hold_data, natural_order
+from drbaseline.study.data import KINDS, Data, FileSettings, Kind, ReadSettings
+
+DATA_SUFFIXES = (".csv", ".tsv", ".xml", ".xlsx", ".xls", ".parquet", ".zip", ".gz")
+
+
+@dataclass(frozen=True)
+class InputFile:
+    name: str  # as the user gave it
+    path: Path
+    kind: Kind
+    settings: FileSettings
+    is_stray: bool = False  # found in a folder, with a name that does not promise data
+
+    @cached_property
+    def state(self) -> str:
+        """Changes whenever the file is written, even if its modification time is put back."""
+        stat = self.path.stat()
+        return f"{stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns}"
+
+    @cached_property
+    def sha256(self) -> str:
+        try:
+            with self.path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        except PermissionError as error:
+            raise InputError(f"{self.name}: cannot be read: {error.strerror}.") from error
+
+    @property
+    def identity(self) -> str:
+        return printable(str(self.path))
+
+    @property
+    def how_read(self) -> str:
+        return self.settings.model_dump_json(exclude_defaults=True, exclude={"max_bad_rows_pct"})
+
+
+class Missing(NamedTuple):
+    """A pattern that finds no file."""
+
+    kind: Kind
+    pattern: str
+    reason: str
+
+
+def printable(name: str) -> str:
+    """A file's name may hold bytes that are not text."""
+    return os.fsencode(name).decode(errors="backslashreplace")
+
+
+def expand(pattern: str, folder: Path) -> list[tuple[str, Path, bool]]:
+    """Each file's name, its path and whether it is stray, in order of name."""
+    given = Path(os.path.expanduser(pattern))  # noqa: PTH111 (Path's own raises for an unknown user)
+    if not pattern.strip() or "\0" in pattern:
+        raise InputError(f"{pattern!r} is not a file's name.")
+    if (folder / given).is_file():
+        return [(printable(pattern), (folder / given).resolve(), False)]
+    matches = [str(given)]
+    if not (folder / given).is_dir():
+        matches = glob.glob(str(given), root_dir=folder, recursive=True)  # noqa: PTH207 (takes absolute ones)
+    names: set[Path] = set()
+    for match in map(Path, matches):
+        inside = (path.relative_to(folder / match) for path in (folder / match).rglob("*"))
+        names.update(match / path for path in inside if may_hold_data(path.as_posix()))
+        names.update([match] if may_hold_data(match.name) else [])
+    files = sorted((name.as_posix() for name in names if _is_input(folder / name)), key=natural_order)
+    if not files:
+        is_plain = not matches and not any(mark in pattern for mark in "*?[")
+        is_special = is_plain and (folder / given).exists()
+        problem = (
+            "not a regular file"
+            if is_special
+            else "no such file or folder"
+            if is_plain
+            else "holds no data files"
+        )
+        raise InputError(f"{printable(pattern)}: {problem} (looked in {printable(str(folder))}).")
+    return [
+        (printable(name), (folder / name).resolve(), not name.lower().endswith(DATA_SUFFIXES))
+        for name in files
+    ]
+
+
+def _is_input(path: Path) -> bool:
+    """A folder of inputs may also hold a run's own workbook."""
+    return path.is_file() and not (path.name == "report.xlsx" and path.with_name("study.duckdb").exists())
+
+
+def study_files(data: Data, folder: Path, timezone: str) -> tuple[list[InputFile], list[Missing]]:
+    """The study's files in the order they load, and the patterns that find none."""
+    files: dict[tuple[Kind, Path], InputFile] = {}
+    missing = []
+    for kind in KINDS:
+        for pattern in getattr(data, kind):
+            try:
+                for name, path, is_stray in expand(pattern, folder):
+                    files[kind, path] = InputFile(name, path, kind, _settings(data, name, timezone), is_stray)
+            except InputError as error:
+                missing.append(Missing(kind, pattern, str(error)))
+    for pattern in data.files:
+        if not missing and not any(_matches(file.name, pattern) for file in files.values()):
+            raise InputError(f"data.files: {pattern!r} matches none of the study's files.")
+    return _without_tables_among_readings(files.values(), data), missing
+
+
+def _without_tables_among_readings(files: Iterable[InputFile], data: Data) -> list[InputFile]:
+    """A folder of readings may also hold the study's events or meters."""
+    files = list(files)
+    others = {file.path for file in files if file.kind != "readings"}
+    return [
+        file
+        for file in files
+        if file.kind != "readings" or file.path not in others or file.name in data.readings
+    ]
+
+
+def _matches(name: str, pattern: str) -> bool:
+    return (
+        name == pattern
+        or name.startswith(f"{pattern.rstrip('/')}/")
+        or fnmatch(name, pattern)
+        or fnmatch(Path(name).name, pattern)
+    )
+
+
+def _settings(data: Data, name: str, timezone: str) -> FileSettings:
+    values = {field: getattr(data, field) for field in ReadSettings.model_fields}
+    values["timezone"] = timezone
+    for pattern, own in data.files.items():
+        if _matches(name, pattern):
+            values |= {"readings_timezone": own.timezone} if own.timezone else {}
+            values |= own.model_dump(exclude_unset=True)
+    return FileSettings.model_construct(**values)

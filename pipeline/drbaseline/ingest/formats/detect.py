@@ -1,0 +1,83 @@
+"""Telling a file's format from its content."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from pathlib import Path
+
+from drbaseline.ingest.cells.delimited import Delimited
+from drbaseline.ingest.cells.grid import Grid
+from drbaseline.ingest.cells.parquet import PARQUET, Parquet
+from drbaseline.ingest.cells.workbook import OLD_EXCEL, Sheet, sheets
+from drbaseline.ingest.feed import Feed, MeterCodes
+from drbaseline.ingest.files.archives import ZIP, unpacked
+from drbaseline.ingest.files.decoding import opening_text, read_opening
+from drbaseline.ingest.formats.day_rows import DayRows, find_slots
+from drbaseline.ingest.formats.green_button import read_green_button
+from drbaseline.ingest.formats.long_table import LongTable
+from drbaseline.ingest.formats.nem12 import Nem12, is_nem
+from drbaseline.ingest.journal import Journal, NotMeterData, quoted
+from drbaseline.ingest.tables.table import Table
+from drbaseline.ingest.times.columns import find_time_columns, has_times, holds_billing_periods
+from drbaseline.study.data import FileSettings
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file, a member of an archive, or a sheet."""
+
+    path: Path
+    journal: Journal
+    sheet: Sheet | None = None
+
+    @property
+    def is_xml(self) -> bool:
+        return self.sheet is None and opening_text(self.path).startswith("<")
+
+    def grid(self) -> Grid:
+        if self.sheet:
+            return self.sheet
+        if read_opening(self.path, 4) == PARQUET:
+            return Parquet(self.path, self.journal)
+        opening = opening_text(self.path)
+        if self.is_xml or opening.startswith("%PDF") or "\x00" in opening.rstrip("\x00")[:512]:
+            raise NotMeterData(f"{self.journal.name}: not a table in CSV, Excel or Parquet.")
+        return Delimited(self.path, self.journal)
+
+
+def parts(path: Path, name: str, settings: FileSettings, scratch: Path) -> Generator[Part]:
+    for member, member_name in unpacked(path, name, scratch):
+        if read_opening(member, 4) in (ZIP, OLD_EXCEL):  # the only zip left packed is a workbook
+            for sheet, sheet_name in sheets(member, member_name):
+                yield Part(member, Journal(sheet_name, settings), sheet)
+        else:
+            yield Part(member, Journal(member_name, settings))
+
+
+def _note_unmapped(table: Table) -> None:
+    """Only a warning, as a study's map of columns also serves its other files."""
+    for name, header in table.journal.settings.columns.items():
+        is_of_readings = name in ("meter_id", "start", "kwh", "import_kwh", "export_kwh")
+        if is_of_readings and not any(heading.is_mapped for heading in table.all(name)):
+            table.journal.note("column_not_found", f"has no column {quoted(header)} to read as {name}.")
+
+
+def open_feed(part: Part, codes: MeterCodes) -> Feed:
+    """The readings in `part`. A new format needs a reader that returns a `Feed`, and a line here."""
+    if part.is_xml:
+        return read_green_button(part.path, part.journal, codes)
+    grid = part.grid()
+    if is_nem(grid):
+        return Nem12(grid, part.journal, codes).feed()
+    table = Table(grid, part.journal)
+    _note_unmapped(table)
+    times = find_time_columns(table)
+    if times is None:
+        raise table.lacks("the time of each reading", "start")
+    if not table.sample:
+        raise NotMeterData(f"{part.journal.name}: has a header but no rows.")
+    if holds_billing_periods(table, times):
+        raise NotMeterData(f"{part.journal.name}: holds billing periods, not readings by interval.")
+    is_by_day = not times.stamp.clock and not has_times(table, times.stamp.day)
+    if is_by_day and (slots := find_slots(table)):
+        return DayRows(table, times.stamp.day, slots, codes).feed()
+    return LongTable(table, times, codes).feed()

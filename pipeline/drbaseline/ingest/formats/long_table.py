@@ -1,0 +1,228 @@
+"""Tables with a time on each row: a reading to a row, or a meter to a column."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+
+from drbaseline.ingest.cells.grid import Chunk, per_text
+from drbaseline.ingest.cells.headings import Heading
+from drbaseline.ingest.cells.numbers import Numbers, parse_number
+from drbaseline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, rows_frame
+from drbaseline.ingest.journal import quoted, setting
+from drbaseline.ingest.tables.bad_rows import Faults, clean_id
+from drbaseline.ingest.tables.row_labels import (
+    Channels,
+    Meters,
+    Units,
+    directions_with_units,
+    read_estimated,
+    skip_other_channels,
+    unit_unknown,
+)
+from drbaseline.ingest.tables.table import Table
+from drbaseline.ingest.tables.value_columns import find_value_columns
+from drbaseline.ingest.times.as_written import minutes_in
+from drbaseline.ingest.times.columns import TimeColumns
+from drbaseline.ingest.times.row_spans import Timing
+
+
+def read_cells(numbers: Numbers, chunk: Chunk, headings: list[Heading]) -> np.ndarray:
+    """The numbers under `headings`, rows by columns."""
+    columns = [chunk.columns[heading.index] for heading in headings]
+    if len(columns) > 1 and len({column.type for column in columns}) == 1:
+        return numbers.read(pa.concat_arrays(columns)).reshape(len(columns), -1).T
+    return (
+        numbers.read(columns[0])[:, None]
+        if len(columns) == 1
+        else np.column_stack([*map(numbers.read, columns)])
+    )
+
+
+class LongTable:
+    def __init__(self, table: Table, times: TimeColumns, codes: MeterCodes) -> None:
+        self._table, self._codes = table, codes
+        self._values = values = find_value_columns(table, times.columns)
+        self._columns = [*values.use, *values.exports]
+        self._numbers = Numbers(table.journal, table.grid.separator)
+        self._units = self._find_units()
+        self._timing = Timing(table, times)
+        self._meters = None if values.is_per_meter else Meters(table, codes)
+        self._channels = Channels(table)
+        self._estimated = table.all("estimated")
+        self._has_two_resolutions = len(values.use) > 1 and not (values.is_per_meter or values.is_banded)
+        self._section = EXPORT if values.is_export_only else IMPORT
+        self._stamp = times.stamp.day
+        if any(
+            parse_number(cell) != 1 for heading in table.all("multiplier") for cell in table.cells(heading)
+        ):
+            message = "has a multiplier column, which was not applied: values were taken to include it."
+            table.journal.note("multiplier_not_applied", message)
+
+    def feed(self) -> Feed:
+        table, values = self._table, self._values
+        shape = "a meter per column" if values.is_per_meter else table.layout.name or "a reading per row"
+        return Feed(
+            f"{table.grid.format}, {shape}",
+            self._units[0].name or "",
+            self._chunks(),
+            timezone=self._timing.reader.stated_zone,
+            stamps_are_ends=self._timing.stamps_are_ends,
+            is_power=self._units[0].is_power,
+            is_net=values.is_net and not self._channels.columns,
+            register=values.register,
+            register_at_end=self._timing.states_periods,
+            revises_itself=self._has_two_resolutions,
+            shares_stamps=values.is_per_meter,
+        )
+
+    def _find_units(self) -> list[Units]:
+        table, first = self._table, self._columns[0]
+        named = [heading.unit for heading in self._columns if heading.unit]
+        # Mapping a column to kwh says its unit.
+        shared_unit = named[0] if named else "kWh" if first.is_mapped and not table.all("unit") else None
+        unit_columns = table.all("unit") or ([] if shared_unit else directions_with_units(table))
+        keys = [(heading.unit or shared_unit, _beside(unit_columns, heading)) for heading in self._columns]
+        found: dict[tuple[str | None, int], Units] = {}
+        for unit, column in keys:
+            if (key := (unit, column.index if column else -1)) not in found:
+                found[key] = Units(table, unit, column)
+        units = [found[unit, column.index if column else -1] for unit, column in keys]
+        if self._values.is_vague and not (units[0].name or units[0].column):
+            raise unit_unknown(table, first)
+        sample = [cell for heading in self._columns[:20] for cell in table.cells(heading)]
+        for each in found.values():
+            each.assume_kwh(sample, "the table" if self._values.is_per_meter else quoted(first.text))
+        if len({each.is_power for each in found.values()}) > 1:
+            raise table.journal.error(
+                f"mixes energy and power columns. Set {setting('unit')} or {setting('columns')}."
+            )
+        return units
+
+    def _chunks(self) -> Iterator[pl.DataFrame]:
+        meter = self._meters.column if self._meters else None
+        labels = [meter, *self._timing.headings, *self._channels.columns, *self._estimated]
+        labels += [units.column for units in self._units]
+        labels += self._table.all("minutes") if self._has_two_resolutions else []
+        for chunk in self._table.chunks(labels, [*self._columns, self._values.net]):
+            faults = Faults(
+                self._table, chunk, meter, width=1 if self._values.is_banded else len(self._values.use)
+            )
+            yield self._read(chunk, faults)
+
+    def _read(self, chunk: Chunk, faults: Faults) -> pl.DataFrame:
+        times = self._timing.read(chunk, faults, with_length=not self._has_two_resolutions)
+        if self._meters:
+            meters = self._meters.read(chunk, faults)[:, None]
+        else:
+            meters = self._codes.encode(clean_id(meter) for meter, _ in self._values.meters)[None, :]
+        channels = _column(self._read_channels(chunk, faults))
+        if any(ways := [way for _, way in self._values.meters]):
+            channels = np.array([ways])
+        values, keep = self._read_values(chunk, faults)
+        if self._values.is_banded:
+            values, keep = self._added_up(values, keep)
+        export = None
+        if self._values.exports:
+            values, export, keep = values[:, :-1], values[:, -1:], keep[:, :-1] & keep[:, -1:]
+        minutes = _column(times.minutes)
+        if self._has_two_resolutions:
+            minutes, keep = self._resolutions(chunk, faults, values, keep)
+        return rows_frame(
+            keep,
+            meter=meters,
+            row=chunk.rows[:, None],
+            start=times.start[:, None],
+            value=values,
+            export=export,
+            minutes=minutes,
+            channel=None if export is not None else channels,
+            fold=times.fold[:, None],
+            estimated=_column(read_estimated(chunk, self._estimated)),
+        )
+
+    def _read_channels(self, chunk: Chunk, faults: Faults) -> np.ndarray | None:
+        channels = self._channels.read(chunk, faults)
+        if channels is not None:
+            skip_other_channels(self._table, faults, channels < 0)
+        if self._table.layout.has_sections and not self._values.exports:
+            marks = per_text(chunk.columns[self._stamp.index], _section_opened, np.int8)
+            latest = np.maximum.accumulate(np.where(marks >= 0, np.arange(chunk.size), -1))
+            channels = np.where(latest >= 0, marks[latest], self._section)
+            self._section = int(channels[-1])
+        elif self._values.is_export_only:
+            channels = np.array([EXPORT])
+        return channels
+
+    def _read_values(self, chunk: Chunk, faults: Faults) -> tuple[np.ndarray, np.ndarray]:
+        """Values in kWh or kW, rows by columns, and which of them to keep."""
+        first = chunk.columns[self._columns[0].index]
+        if self._table.grid.separator and first.null_count:
+            faults.flag(
+                first.is_null().to_numpy(False),
+                None,
+                "short_row",
+                f"ends before column {quoted(self._columns[0].text)}",
+            )
+        values = read_cells(self._numbers, chunk, self._columns)
+        if self._values.net and np.isnan(values[:, 0]).any():
+            values = self._filled_from_net(values, chunk.columns[self._values.net.index])
+        has_value = ~np.isnan(values).all(axis=1)
+        read = {id(units): units for units in self._units}
+        scales = {key: units.read(chunk, faults, has_value) for key, units in read.items()}
+        by_column = np.column_stack(np.broadcast_arrays(*(scales[id(units)] for units in self._units)))
+        skip_other_channels(self._table, faults, np.isnan(by_column).all(axis=1))
+        keep = faults.checked(values, self._columns)
+        return values if (by_column == 1).all() else np.where(keep, values, np.nan) * by_column, keep
+
+    def _added_up(self, values: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A column for import, and one for any export, from their bands."""
+        sides = [side for side in (self._values.use, self._values.exports) if side]
+        totals = []
+        for bands, parts in zip(sides, np.split(values, [len(sides[0])], axis=1), strict=False):
+            # A blank is a band not in force, unless this table gives every band a value.
+            filled_a_row = sum(len(self._table.cells(band)) for band in bands) / len(self._table.sample)
+            fills_all = filled_a_row > (1 + len(bands)) / 2
+            is_missing = np.isnan(parts).any(axis=1) if fills_all else np.isnan(parts).all(axis=1)
+            totals.append(np.where(is_missing, np.nan, np.nansum(parts, axis=1).round(9)))
+        return np.column_stack(totals), keep.all(axis=1, keepdims=True).repeat(len(sides), axis=1)
+
+    def _filled_from_net(self, values: np.ndarray, net: pa.Array) -> np.ndarray:
+        """Import is net plus export. Where that is negative, it is split off as export later."""
+        exported = np.abs(values[:, 1:])
+        imported = (self._numbers.read(net) + np.where(np.isfinite(exported), exported, 0).sum(axis=1)).round(
+            9
+        )
+        return np.column_stack([np.where(np.isnan(values[:, 0]), imported, values[:, 0]), values[:, 1:]])
+
+    def _resolutions(
+        self, chunk: Chunk, faults: Faults, values: np.ndarray, keep: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        lengths = [_beside(self._table.all("minutes"), heading) or heading for heading in self._values.use]
+        minutes = np.column_stack([minutes_in(chunk, heading, None) for heading in lengths])
+        keep = keep & ~np.isnan(values)
+        for column, heading in enumerate(lengths):
+            is_odd = (minutes[:, column] <= 0) | (minutes[:, column] > 1440)
+            faults.flag(keep[:, column] & is_odd, heading, "bad_length", "is not an interval's length")
+        return minutes, keep & faults.usable[:, None]
+
+
+def _column(values: np.ndarray | None) -> np.ndarray | None:
+    return None if values is None else values[:, None]
+
+
+def _beside(headings: list[Heading], value: Heading) -> Heading | None:
+    """The one of `headings` that describes `value`: the next after it, or else the last before."""
+    ordered = sorted(headings, key=lambda heading: heading.index)
+    return next(
+        (heading for heading in ordered if heading.index > value.index), ordered[-1] if ordered else None
+    )
+
+
+def _section_opened(text: str) -> int:
+    """The channel whose header `text` is, or -1."""
+    words = text.lower()
+    if "time period" not in words:
+        return -1
+    return EXPORT if "received" in words or "generat" in words else IMPORT

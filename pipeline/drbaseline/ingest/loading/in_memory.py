@@ -1,0 +1,68 @@
+"""Reading a file into a frame, with the checks that a load makes and no database."""
+
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from drbaseline.errors import InputError
+from drbaseline.ingest.feed import MeterCodes
+from drbaseline.ingest.files.finding import InputFile
+from drbaseline.ingest.formats.detect import Part, open_feed, parts
+from drbaseline.ingest.formats.side_tables import read_table
+from drbaseline.ingest.journal import NotMeterData
+from drbaseline.ingest.loading.conflicts import refuse_conflicts
+from drbaseline.ingest.readings.resolve import Resolver
+from drbaseline.ingest.tables.table import Table
+from drbaseline.progress import log
+from drbaseline.schemas.inputs import validate_table
+
+
+def readings_of(file: InputFile, scratch: Path) -> tuple[pl.DataFrame, list[str]]:
+    """As `Resolver.resolve` gives them, and the id of each `meter`. A later part replaces an earlier one."""
+    codes = MeterCodes([])
+
+    def read(part: Part) -> pl.DataFrame:
+        feed = open_feed(part, codes)
+        resolver = Resolver(feed, part.journal, codes, lambda rows: np.zeros(rows.height, int))
+        chunks = [chunk for chunk in feed.chunks if chunk.height]
+        readings = resolver.resolve(pl.concat(chunks, rechunk=True)) if chunks else None
+        part.journal.refuse_if_too_bad()
+        if readings is None:
+            raise NotMeterData(f"{part.journal.name}: holds no electricity readings that have a value.")
+        return readings
+
+    first, *later = _each_part(file, scratch, read)
+    return pl.concat([first, *later]).unique(["meter", "start"], keep="last") if later else first, codes.ids
+
+
+def table_of(file: InputFile, scratch: Path) -> pl.DataFrame:
+    """Any table but the readings, with its view's columns."""
+
+    def read(part: Part) -> pl.DataFrame:
+        rows = read_table(Table(part.grid(), part.journal), file.kind)
+        return rows.with_columns(source=pl.lit(part.journal.name))
+
+    rows = pl.concat(_each_part(file, scratch, read))
+    refuse_conflicts(rows, file.kind)
+    return validate_table(rows, file.kind)
+
+
+def _each_part(file: InputFile, scratch: Path, read: Callable[[Part], pl.DataFrame]) -> list[pl.DataFrame]:
+    frames, passed_over = [], []
+    with closing(parts(file.path, file.name, file.settings, scratch)) as found:
+        for part in found:
+            try:
+                frames.append(read(part))
+            except NotMeterData as reason:
+                passed_over.append(str(reason))
+                continue
+            for notice in part.journal.all_notices():
+                log.warning("%s", notice.message)
+    if not frames:
+        raise InputError(passed_over[0] if passed_over else f"{file.name}: is empty.")
+    for reason_text in passed_over:
+        log.warning("%s", reason_text)
+    return frames

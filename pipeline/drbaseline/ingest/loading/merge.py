@@ -1,0 +1,157 @@
+"""Putting one file's readings into the store, beside and in place of those already there."""
+
+from collections.abc import Collection, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from drbaseline.ingest.cells import clocks
+from drbaseline.ingest.cells.stamps import LATEST
+from drbaseline.ingest.feed import MeterCodes
+from drbaseline.ingest.journal import Journal, quoted
+from drbaseline.ingest.loading.revisions import Revision, revise
+from drbaseline.ingest.quality import totals as quality
+from drbaseline.ingest.readings.batching import batch_edges
+from drbaseline.ingest.readings.ordering import opens_run
+from drbaseline.schemas.inputs import extremes, validate_readings
+from drbaseline.store import meter_readings as store
+from drbaseline.store.database import Connection
+from drbaseline.store.quality import forget_meters, read_totals, write_totals
+
+_SHORTEST_USUAL_MINUTES = 5
+
+
+class Merger:
+    """`versions` are earlier loads of the same file. `misread` are loads that are about to be withdrawn."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        source_id: int,
+        versions: list[int],
+        misread: Collection[int],
+        zone: str | None,
+    ) -> None:
+        self._connection, self._source_id, self._zone = connection, source_id, zone
+        self._versions, self._misread = versions, list(misread)
+        self._to_reassess = np.zeros(0, np.int32)
+        self._extremes: list[pl.DataFrame] = []
+        self.repeated_from_versions = 0
+
+    def merge(self, readings: pl.DataFrame, journal: Journal, codes: MeterCodes) -> None:
+        """`readings` are sorted, and their `meter` is a stored key."""
+        windows = _windows(readings)
+        totals = quality.TOTALS.to_frame()
+        if readings["meter"][0] < codes.stored:
+            totals = read_totals(self._connection, windows["meter"])
+        overlaps = windows.join(totals, "meter", maintain_order="left").filter(
+            pl.col("start") < pl.col("last_end")
+        )
+        if overlaps.height:
+            readings = self._revised(readings, overlaps, journal, codes)
+            if readings.is_empty():
+                return
+            earlier = _windows(readings).join(totals, "meter").filter(pl.col("start") < pl.col("last_end"))
+            self._to_reassess = np.union1d(self._to_reassess, earlier["meter"].to_numpy())
+        with ThreadPoolExecutor(1) as beside:
+            later = (
+                readings.filter(~pl.col("meter").is_in(self._to_reassess))
+                if len(self._to_reassess)
+                else readings
+            )
+            assessed = beside.submit(quality.extend, totals, later, self._zone) if later.height else None
+            stored = store.as_stored(readings)
+            self._extremes.append(extremes(stored))
+            store.insert_readings(self._connection, stored, self._source_id)
+            if assessed:
+                write_totals(self._connection, *assessed.result(), replace=not totals.is_empty())
+
+    def finish(self) -> None:
+        """Call once the file is in, before it is committed."""
+        if self._extremes:
+            validate_readings(self._extremes)
+        self.reassess()
+
+    def withdraw(self, source_id: int) -> None:
+        self._to_reassess = store.withdraw_readings(self._connection, source_id)
+        self.reassess()
+
+    def reassess(self) -> None:
+        """Work out afresh the quality of meters whose past has changed."""
+        meters, self._to_reassess = pl.Series("meter", self._to_reassess, pl.Int32), self._to_reassess[:0]
+        for first in range(0, len(meters), 10_000):
+            some = meters[first : first + 10_000].to_frame().with_columns(start=0, end=LATEST + 3000)
+            sizes = store.count_by_meter(self._connection, some["meter"])
+            forget_meters(self._connection, some["meter"])
+            for windows in _pieces(some, sizes):
+                if (readings := store.readings_within(self._connection, windows)).height:
+                    assessed = quality.extend(quality.TOTALS.to_frame(), readings, self._zone)
+                    write_totals(self._connection, *assessed, replace=False)
+
+    def _revised(
+        self, readings: pl.DataFrame, overlaps: pl.DataFrame, journal: Journal, codes: MeterCodes
+    ) -> pl.DataFrame:
+        """What is left to add, once the stored readings that it replaces are out of the way."""
+        at_most = pl.min_horizontal(
+            "readings", (pl.col("end") - pl.col("start")) // _SHORTEST_USUAL_MINUTES + 1
+        )
+        kept = [readings.filter(~pl.col("meter").is_in(overlaps["meter"].implode()))]
+        for windows in _pieces(
+            overlaps.select("meter", "start", "end"), overlaps.select(at_most).to_series().to_numpy()
+        ):
+            new = readings.filter(pl.col("meter").is_in(windows["meter"].implode()))
+            stored = store.readings_within(self._connection, windows)
+            is_misread = pl.col("source_id").is_in(self._misread)
+            self._remove(stored.filter(is_misread), None)
+            stored = stored.filter(~is_misread)
+            revision = revise(self._without_superseded(new, stored, windows), stored)
+            self._report(revision, journal, codes)
+            self._remove(revision.removed, self._source_id)
+            kept.append(revision.added)
+        return pl.concat(kept).sort("meter", maintain_order=True).rechunk()
+
+    def _remove(self, readings: pl.DataFrame, replaced_by: int | None) -> None:
+        store.remove_readings(self._connection, readings, replaced_by)
+        self._to_reassess = np.union1d(self._to_reassess, readings["meter"].unique().to_numpy())
+
+    def _without_superseded(
+        self, new: pl.DataFrame, stored: pl.DataFrame, windows: pl.DataFrame
+    ) -> pl.DataFrame:
+        """A file that has only grown must not undo another file's corrections to its earlier version."""
+        is_own = pl.col("source_id").is_in([*self._versions, self._source_id])
+        if not self._versions or stored.select(is_own.all()).item():
+            return new
+        superseded = store.superseded_within(self._connection, windows, self._versions)
+        superseded = superseded.join(stored.filter(is_own), ["meter", "start"], "anti")
+        same = ["meter", "start", "minutes", "import_kwh", "export_kwh", "estimated"]
+        return new.join(superseded, same, "anti", maintain_order="left")
+
+    def _report(self, revision: Revision, journal: Journal, codes: MeterCodes) -> None:
+        if revision.orphaned.height:
+            meter, start = revision.orphaned.select("meter", "start").row(0)
+            raise journal.error(
+                f"meter {quoted(codes.ids[meter])} at {clocks.shown(start)} has only import or only export "
+                "here, and the other is stored at another interval, which this would erase. "
+                "Put both in one file."
+            )
+        message = "replaced {count} earlier reading(s), which are kept in the view replaced_readings."
+        journal.note("readings_replaced", message, revision.changed)
+        from_versions = int(revision.repeated["source_id"].is_in(self._versions).sum())
+        self.repeated_from_versions += from_versions
+        message = "{count} reading(s) were already stored from another file, and were dropped."
+        journal.note("already_stored", message, revision.repeated.height - from_versions)
+
+
+def _windows(readings: pl.DataFrame) -> pl.DataFrame:
+    """Each meter's first start and last end."""
+    opens = opens_run(readings["meter"].to_numpy())
+    last = readings.select("start", "minutes")[np.flatnonzero(np.roll(opens, -1))]
+    return readings.select("meter", "start")[np.flatnonzero(opens)].with_columns(
+        end=last["start"] + last["minutes"]
+    )
+
+
+def _pieces(meters: pl.DataFrame, sizes: np.ndarray) -> Iterator[pl.DataFrame]:
+    return (meters[low:high] for low, high in pairwise(batch_edges(sizes)))

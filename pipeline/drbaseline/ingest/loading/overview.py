@@ -1,0 +1,98 @@
+"""Notices about the inputs as a whole, worked out afresh after each load."""
+
+import polars as pl
+
+from drbaseline.errors import Notice
+from drbaseline.ingest.journal import quoted, setting
+from drbaseline.ingest.loading.conflicts import unknown_reference
+from drbaseline.store.database import Connection
+from drbaseline.store.inputs import Source, table_rows
+from drbaseline.store.meter_readings import count_readings
+from drbaseline.store.quality import count_findings
+from drbaseline.study.data import Kind
+
+
+def quality_notices(connection: Connection) -> list[Notice]:
+    spiking, coarse, suspect, judged = count_findings(connection)
+    notices = [
+        Notice(
+            "spikes",
+            f"{spiking:,} meter(s) have readings far above all their others. They are kept; "
+            "see the view quality_findings.",
+            spiking,
+        ),
+        Notice(
+            "coarse_readings",
+            f"{coarse:,} meter(s) have readings longer than an hour, too coarse for a baseline.",
+            coarse,
+        ),
+        Notice(
+            "suspect_zone",
+            f"{suspect:,} of {judged:,} meter(s) are busy at night and quiet by day, which suggests a wrong "
+            f"time zone. Check timezone, and {setting('readings_timezone')}.",
+            suspect if 2 * suspect > judged else 0,  # a few such meters are storage heaters or street lights
+        ),
+    ]
+    return [notice for notice in notices if notice.count]
+
+
+def unknown_references(connection: Connection, meters: pl.DataFrame) -> list[Notice]:
+    kinds: tuple[Kind, ...] = ("events", "prices", "outages")
+    problems = (unknown_reference(table_rows(connection, kind), kind, meters) for kind in kinds)
+    return [Notice("unknown_reference", problem) for problem in problems if problem]
+
+
+def reference_notices(connection: Connection, meters: pl.DataFrame) -> list[Notice]:
+    """Ids that one table has and another lacks, as a lost leading zero would cause."""
+    listed, read = meters.filter("is_listed"), meters.filter("has_readings")
+    reported, stations = (
+        table_rows(connection, "reports"),
+        table_rows(connection, "temperature")["station"].drop_nulls(),
+    )
+    unmatched = {
+        "meters_without_readings": (
+            "listed meter(s) have no readings",
+            listed.filter(~pl.col("has_readings"))["meter_id"],
+        ),
+        "meters_not_listed": (
+            "meter(s) with readings are not in the file of meters, so are in no group",
+            read.filter(~pl.col("is_listed"), listed.height > 0)["meter_id"],
+        ),
+        "groups_alike": (
+            "group names differ only in case or punctuation, and count as different groups",
+            meters.select("group").unique().filter(_bare(pl.col("group")).is_duplicated())["group"],
+        ),
+        "reports_without_readings": (
+            "meter(s) with self-reports have no readings",
+            reported.join(read, "meter_id", "anti")["meter_id"],
+        ),
+        "stations_without_temperature": (
+            "station(s) in the file of meters have no temperatures",
+            meters.filter(~pl.col("station").is_in(stations.unique().implode()), stations.len() > 0)[
+                "station"
+            ],
+        ),
+    }
+    return [
+        Notice(code, f"{ids.n_unique():,} {problem}, such as {quoted(ids.min())}.", ids.n_unique())
+        for code, (problem, ids) in unmatched.items()
+        if ids.len()
+    ]
+
+
+def _bare(name: pl.Expr) -> pl.Expr:
+    return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s._-]", "")
+
+
+def unnamed_files_notice(connection: Connection, unnamed: list[Source]) -> list[Notice]:
+    unnamed = [source for source in unnamed if source.kind == "readings"]
+    counts = count_readings(connection, [source.source_id for source in unnamed])
+    if not counts:
+        return []
+    names = [source.source for source in unnamed if source.source_id in counts]
+    message = (
+        f"The database holds {sum(counts.values()):,} reading(s) from {len(names):,} file(s) that the study "
+        f"no longer names ({', '.join(names[:3])}{', ...' * (len(names) > 3)}). They are still used; "
+        "to drop them, start a new database."
+    )
+    return [Notice("files_no_longer_named", message, sum(counts.values()))]

@@ -1,0 +1,1 @@
+"""Each meter's data quality."""

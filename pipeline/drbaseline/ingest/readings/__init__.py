@@ -1,0 +1,1 @@
+"""From rows to readings: one for each meter and interval, in kWh."""

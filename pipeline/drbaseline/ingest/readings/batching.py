@@ -1,0 +1,137 @@
+"""Turning a file's chunks into batches of whole meters, in bounded memory."""
+
+import tempfile
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from io import FileIO
+from itertools import chain, pairwise
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from drbaseline.ingest.readings.ordering import sorted_by
+
+BATCH_ROWS = 980_000  # eight of DuckDB's row groups
+
+
+class NotInMeterOrder(Exception):
+    """A meter came back after its batch was handed on. Read the file again, with `regroup`."""
+
+
+def read_ahead(batches: Iterator[pl.DataFrame]) -> Generator[pl.DataFrame]:
+    """`batches`, each made on another thread while the one before is in use."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
+
+
+def whole_meters(chunks: Iterator[pl.DataFrame], scratch: Path, *, regroup: bool) -> Iterator[pl.DataFrame]:
+    """Batches in order of meter, each with all of its meters' rows. A meter's rows keep the file's order.
+
+    A file that is grouped by meter streams through. Any other is sorted by way of files in `scratch`.
+    """
+    held: list[pl.DataFrame] = []
+    last, has_begun = -1, False
+    for chunk in chunks:
+        if chunk.is_empty():
+            continue
+        meters = chunk["meter"]
+        if regroup or meters[0] < last or not meters.is_sorted():
+            if has_begun:
+                raise NotInMeterOrder
+            yield from _regrouped(chain(held, [chunk], chunks), scratch)
+            return
+        held.append(chunk)
+        last = meters[-1]
+        if sum(map(len, held)) >= BATCH_ROWS and held[0]["meter"][0] < last:
+            rows = _joined(held)
+            cut = int(np.searchsorted(rows["meter"].to_numpy(), last))
+            held, has_begun = [rows[cut:]], True
+            yield rows[:cut]
+    if held:
+        yield pl.concat(held, rechunk=True)
+
+
+def batch_edges(sizes: np.ndarray) -> list[int]:
+    """Where to cut a sequence of `sizes` so that each piece adds up to about a batch."""
+    batch_of = (np.cumsum(sizes, dtype=np.int64) - sizes) // BATCH_ROWS
+    return [0, *(np.flatnonzero(np.diff(batch_of)) + 1).tolist(), len(sizes)]
+
+
+def _regrouped(chunks: Iterator[pl.DataFrame], scratch: Path) -> Iterator[pl.DataFrame]:
+    runs = _runs(chunks)
+    run = next(runs, None)
+    if run is not None and run.height < 2 * BATCH_ROWS:
+        yield run
+        return
+    with tempfile.TemporaryFile(dir=scratch, buffering=0) as file:
+        spill = _Spill(file)
+        while run is not None:
+            spill.add(run)
+            run = next(runs, None)
+        yield from spill.batches()
+
+
+def _joined(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """`pl.concat`, in numpy's memory: polars frees large blocks to the system, then faults them in."""
+    return pl.DataFrame(
+        {name: np.concatenate([each[name].to_numpy() for each in frames]) for name in frames[0].columns}
+    )
+
+
+def _runs(chunks: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    held: list[pl.DataFrame] = []
+    for chunk in chunks:
+        held.append(chunk)
+        if sum(map(len, held)) >= 2 * BATCH_ROWS:
+            run, held = _joined(held), []
+            yield run
+    if sum(map(len, held)):
+        yield pl.concat(held, rechunk=True)
+
+
+class _Spill:
+    """Runs of rows on disk, each sorted by meter and written column by column."""
+
+    def __init__(self, file: FileIO) -> None:
+        self._file = file
+        self._dtypes: dict[str, np.dtype] = {}
+        self._runs: list[tuple[int, dict[str, int]]] = []  # rows, and where each column begins
+        self._counts = np.zeros(0, np.int64)  # rows by meter
+
+    def add(self, run: pl.DataFrame) -> None:
+        counts = np.bincount(run["meter"].to_numpy(), minlength=len(self._counts))
+        self._counts = counts + np.pad(self._counts, (0, len(counts) - len(self._counts)))
+        places = {}
+        for column in sorted_by(run, run["meter"].to_numpy()):
+            values = column.to_numpy()
+            self._dtypes[column.name], places[column.name] = values.dtype, self._file.tell()
+            unwritten = values.data.cast("B")
+            while unwritten:  # a full disk shows as a short write, and then as an error
+                unwritten = unwritten[self._file.write(unwritten) :]
+        self._runs.append((run.height, places))
+
+    def batches(self) -> Iterator[pl.DataFrame]:
+        edges = np.array(batch_edges(self._counts), np.int32)
+        cuts = np.array(
+            [np.searchsorted(self._read("meter", [(places, 0, rows)]), edges) for rows, places in self._runs]
+        )
+        for first, last in pairwise(cuts.T.tolist()):
+            pieces = list(zip((places for _, places in self._runs), first, last, strict=True))
+            if first != last:
+                yield pl.DataFrame({name: self._read(name, pieces) for name in self._dtypes})
+
+    def _read(self, name: str, pieces: list[tuple[dict[str, int], int, int]]) -> np.ndarray:
+        """One column of the rows `first` to `last` of each run in `pieces`."""
+        values = np.empty(sum(last - first for _, first, last in pieces), self._dtypes[name])
+        unread = values.data.cast("B")
+        for places, first, last in pieces:
+            if size := (last - first) * values.itemsize:
+                self._file.seek(places[name] + first * values.itemsize)
+                if self._file.readinto(unread[:size]) != size:
+                    raise OSError("a scratch file was cut short")
+                unread = unread[size:]
+        return values

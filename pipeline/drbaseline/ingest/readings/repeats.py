@@ -1,0 +1,98 @@
+"""Rows of one file that claim the same time: repeats, clashes, overlaps and skipped hours."""
+
+import numpy as np
+import polars as pl
+
+from drbaseline.ingest.cells.clocks import as_instants
+from drbaseline.ingest.feed import Feed, MeterCodes
+from drbaseline.ingest.journal import Journal, setting
+from drbaseline.ingest.readings.ordering import opens_run, positions
+
+_WHEN = as_instants(pl.col("start")).dt.strftime("%Y-%m-%d %H:%M UTC")
+
+
+class Repeats:
+    """Each method takes and returns rows sorted by `series`, `start` and longest first."""
+
+    def __init__(self, feed: Feed, journal: Journal, codes: MeterCodes) -> None:
+        self._feed, self._journal, self._codes = feed, journal, codes
+
+    def reject(self, rows: pl.DataFrame, reason: str, detail: pl.Expr, *, excused: bool = False) -> None:
+        named = rows.with_columns(meter_id=self._codes.decode(rows["meter"]))
+        said = pl.format("meter {} at {} ", "meter_id", _WHEN) + detail
+        self._journal.reject(named.select("row", "meter_id", detail=said), reason, excused=excused)
+
+    def without_skipped_hour(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """A time that the clocks skip stands for the hour after it, unless the file has that hour too."""
+        skipped = rows["fold"].to_numpy() < 0
+        if not skipped.any():
+            return rows
+        place, values = positions(rows["series"], rows["start"]), rows["value"].to_numpy()
+        near = np.flatnonzero(rows["start"].is_in(rows["start"].filter(skipped).unique().implode()))
+        real = near[~skipped[near] & ~np.isnan(values[near])]
+        is_taken = np.zeros(rows.height, bool)
+        is_taken[skipped] = np.isin(place[skipped], place[real])
+        detail = (
+            "is stamped with a time that the clocks skipped, and the hour after it is in the file too. "
+            "If its stamps ignore daylight saving, set "
+            f"{setting('readings_timezone', 'a fixed zone such as UTC or Etc/GMT+8')}"
+        )
+        self.reject(rows.filter(is_taken & (np.nan_to_num(values) != 0)), "skipped_time", pl.lit(detail))
+        is_dropped = is_taken | (skipped & np.isnan(values))
+        message = "{count} reading(s) in the hour that the clocks skipped were read as the hour after."
+        self._journal.note("skipped_time_moved", message, np.count_nonzero(skipped & ~is_dropped))
+        return rows.filter(~is_dropped)
+
+    def without_repeats(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Of rows for one interval, the last that is not blank."""
+        keys = [name for name in ("series", "start", "minutes") if name in rows.columns]
+        opens = opens_run(*(rows[name].to_numpy() for name in keys))
+        if opens.all():
+            return rows
+        shared = np.flatnonzero(~(opens & np.roll(opens, -1)))
+        values = [name for name in ("value", "export") if name in rows.columns]
+        is_blank = pl.all_horizontal(pl.col(values).is_nan())
+        group = rows[shared].with_columns(position=shared, group=np.cumsum(opens[shared]), is_blank=is_blank)
+        winners = group.sort(~pl.col("is_blank"), "position").unique("group", keep="last")
+        losers = group.join(winners, "group", suffix="_kept").filter(
+            pl.col("position") != pl.col("position_kept")
+        )
+        clashes = losers.filter(
+            ~pl.col("is_blank"), pl.any_horizontal(pl.col(v) != pl.col(f"{v}_kept") for v in values)
+        )
+        self._journal.note(
+            "repeats_dropped",
+            "{count} exact repeat(s) were dropped.",
+            losers.filter(~pl.col("is_blank")).height - clashes.height,
+        )
+        detail = pl.format(
+            "appears again in row {} with another value ({}, then {})",
+            "row_kept",
+            pl.col("value").round(6),
+            pl.col("value_kept").round(6),
+        )
+        self.reject(clashes, "clash", detail, excused=self._feed.revises_itself)
+        keep = np.ones(rows.height, bool)
+        keep[losers["position"].to_numpy()] = False
+        return rows.filter(keep)
+
+    def without_overlaps(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Without each row that runs into the next. Of two that start together, that is the longer."""
+        series, start, minutes = (rows[name].to_numpy() for name in ("series", "start", "minutes"))
+        runs_on = np.zeros(rows.height, bool)
+        runs_on[:-1] = (start[:-1] + minutes[:-1] > start[1:]) & (series[:-1] == series[1:])
+        if not runs_on.any():
+            return rows
+        at = np.flatnonzero(runs_on)
+        overlapping = rows[at].with_columns(
+            next_row=rows["row"].gather(at + 1), has_finer=minutes[at] > minutes[at + 1]
+        )
+        if self._feed.revises_itself:
+            coarse = overlapping.filter("has_finer")
+            message = f"{{count}} reading(s), from row {coarse['row'].min()!s}, gave way to finer ones."
+            self._journal.note("coarser_left_out", message, coarse.height)
+            overlapping = overlapping.filter(~pl.col("has_finer"))
+        self.reject(
+            overlapping, "overlap", pl.format("lasts {} minutes, and overlaps row {}", "minutes", "next_row")
+        )
+        return rows.filter(~runs_on)

@@ -1,0 +1,133 @@
+"""From a file's rows to readings: one for each meter and interval, in kWh, import and export apart."""
+
+import numpy as np
+import polars as pl
+
+from drbaseline.ingest.cells import clocks
+from drbaseline.ingest.feed import Feed, MeterCodes
+from drbaseline.ingest.journal import Journal
+from drbaseline.ingest.limits import LONGEST_READING_MINUTES
+from drbaseline.ingest.readings import registers
+from drbaseline.ingest.readings.channels import join_channels
+from drbaseline.ingest.readings.lengths import StoredMinutes, infer_minutes, without_padding
+from drbaseline.ingest.readings.ordering import positions, sorted_by
+from drbaseline.ingest.readings.repeats import Repeats
+
+
+class Resolver:
+    """Resolves one feed, a batch of whole meters at a time."""
+
+    def __init__(
+        self, feed: Feed, journal: Journal, codes: MeterCodes, stored_minutes: StoredMinutes
+    ) -> None:
+        self._feed, self._journal, self._stored_minutes = feed, journal, stored_minutes
+        self._repeats = Repeats(feed, journal, codes)
+        self.is_register: bool | None = None  # the first batch decides for all
+
+    def resolve(self, rows: pl.DataFrame) -> pl.DataFrame | None:
+        """meter, start, minutes, import_kwh, export_kwh and estimated, sorted. NaN is a channel not read."""
+        has_channels = "channel" in rows.columns and bool(rows["channel"].to_numpy().any())
+        series = pl.col("meter").cast(pl.Int64) * 128 + pl.col("channel") if has_channels else pl.col("meter")
+        rows = _in_order(rows.with_columns(series=series))
+        if "estimated" not in rows.columns:
+            rows = rows.with_columns(estimated=False)
+        if "fold" in rows.columns and rows["fold"].to_numpy().any():
+            rows = self._through_clock_changes(rows)
+        if rows.is_empty():
+            return None
+        rows = self._in_kwh(self._with_intervals(self._repeats.without_repeats(rows)))
+        if has_channels:
+            rows = join_channels(rows)
+            is_endless = pl.col("minutes") > LONGEST_READING_MINUTES
+            self._repeats.reject(
+                rows.filter(is_endless), "overlap", pl.lit("has channels that never line up")
+            )
+            rows = rows.filter(~is_endless)
+        readings = self._split(rows)
+        self._note_off_grid(readings)
+        return readings if readings.height else None
+
+    def _through_clock_changes(self, rows: pl.DataFrame) -> pl.DataFrame:
+        rows = self._repeats.without_skipped_hour(rows)
+        start = clocks.unfold(rows, [name for name in ("series", "minutes") if name in rows.columns])
+        twice = rows["fold"].to_numpy() > 0
+        if twice.any() and start.equals(rows["start"]):
+            self._journal.note(
+                "repeated_hour_once",
+                "the hour that the clocks repeated appears once. It was read as the first, leaving a gap.",
+            )
+        return _in_order(rows.with_columns(start))
+
+    def _with_intervals(self, rows: pl.DataFrame) -> pl.DataFrame:
+        feed = self._feed
+        if self.is_register is None:
+            self.is_register = registers.is_register(rows, feed, self._journal)
+        # A total with no stated period is a reading at an instant, whichever end its column is named for.
+        at_ends = feed.stamps_are_ends and (feed.register_at_end or not self.is_register)
+        if "minutes" not in rows.columns:
+            rows = without_padding(rows, self._journal) if feed.shares_stamps else rows
+            rows = rows.with_columns(
+                minutes=infer_minutes(rows, self._journal, self._stored_minutes, stamps_are_ends=at_ends)
+            )
+        if at_ends:
+            rows = _in_order(rows.with_columns(pl.col("start") - pl.col("minutes")))
+        blanks = np.isnan(rows["value"].to_numpy())
+        if "export" in rows.columns:
+            blanks &= np.isnan(rows["export"].to_numpy())
+        self._journal.note(
+            "blank_values", "{count} value(s) are blank, and count as missing.", np.count_nonzero(blanks)
+        )
+        return self._repeats.without_overlaps(rows)
+
+    def _in_kwh(self, rows: pl.DataFrame) -> pl.DataFrame:
+        if self.is_register:
+            return registers.differences(rows, self._feed, self._journal, self._repeats)
+        values = [name for name in ("value", "export") if name in rows.columns]
+        return rows.with_columns(pl.col(values) * pl.col("minutes") / 60) if self._feed.is_power else rows
+
+    def _note_off_grid(self, readings: pl.DataFrame) -> None:
+        start = readings["start"].to_numpy()
+        odd = np.flatnonzero(start // 5 * 5 != start)
+        minutes = readings["minutes"].to_numpy()[odd]
+        off_grid = (minutes >= 5) & (start[odd] % minutes != 0)
+        message = "{count} reading(s) start at an odd minute, such as 10:07, and fit no settlement interval."
+        self._journal.note("off_grid", message, np.count_nonzero(off_grid))
+
+    def _split(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Negative use is export."""
+        used = rows["value"].to_numpy()
+        if "export" in rows.columns:
+            exported = np.abs(rows["export"].to_numpy())
+        else:
+            exported = np.zeros(rows.height) if self._feed.is_net else np.full(rows.height, np.nan)
+        if (is_negative := used < 0).any():
+            exported = np.where(is_negative, np.fmax(exported, -used), exported)
+            if np.isin(used[is_negative], (-999, -999.9, -999.99, -9999, -9999.9, -99999)).any():
+                self._journal.note(
+                    "placeholder_values",
+                    "values such as -999 were read as export. If they mean missing, blank them.",
+                )
+            used = np.where(is_negative, 0.0, used)
+        readings = rows.select(
+            "meter",
+            "start",
+            pl.col("minutes").cast(pl.Int16),
+            import_kwh=used,
+            export_kwh=exported,
+            estimated="estimated",
+        )
+        if (is_blank := np.isnan(used)).any():
+            readings = readings.filter(~is_blank | (~np.isnan(exported) & ("export" in rows.columns)))
+        return readings
+
+
+def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+    """By series and start, the longest first, and otherwise as they were."""
+    series, start = rows["series"].to_numpy(), rows["start"].to_numpy()
+    steps_back = np.flatnonzero(start[1:] <= start[:-1])
+    if rows["series"].is_sorted() and (series[steps_back] < series[steps_back + 1]).all():
+        return rows
+    keys = positions(rows["series"] - series.min(), start)
+    if "minutes" in rows.columns and rows["minutes"].min() != rows["minutes"].max():
+        keys = (keys << 11) - rows["minutes"].to_numpy()
+    return sorted_by(rows, keys)

@@ -1,0 +1,1 @@
+"""Saying what some files hold, for `init` and `ingest`."""

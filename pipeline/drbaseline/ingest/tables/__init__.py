@@ -1,0 +1,1 @@
+"""A table within a grid: its header, and what each column holds."""

@@ -1,0 +1,126 @@
+"""Finding the bad rows of a chunk, and saying where and why."""
+
+import re
+import unicodedata
+
+import numpy as np
+import polars as pl
+
+from drbaseline.ingest.cells.grid import Chunk, as_text
+from drbaseline.ingest.cells.headings import Heading
+from drbaseline.ingest.cells.numbers import BAD, is_number
+from drbaseline.ingest.journal import quoted
+from drbaseline.ingest.tables.table import Table
+
+LARGEST_VALUE = 1e15
+ROUNDED_ID = "is an id that a spreadsheet has rounded; export the file again"
+_JOINT = "\x1f"
+
+
+def clean_id(text: str) -> str:
+    """An id without the apostrophe or formula that keeps a spreadsheet from making a number of it."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+    if text.endswith(".0") and re.fullmatch(r"[1-9]\d{2,}\.0", text):  # a whole number that became a float
+        return text[:-2]
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
+
+
+def is_rounded_id(text: str) -> bool:
+    """Whether a spreadsheet has turned an id into something like 1.00879E+16."""
+    return "+" in text and bool(re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text))
+
+
+class Faults:
+    """`usable` starts true for every row. With `strict`, the first bad row refuses the file."""
+
+    def __init__(
+        self,
+        table: Table,
+        chunk: Chunk,
+        meter: Heading | None = None,
+        *,
+        strict: bool = False,
+        width: int = 1,
+    ) -> None:
+        self._table, self._chunk, self._meter, self._strict, self._width = table, chunk, meter, strict, width
+        self.usable = np.ones(chunk.size, bool)
+        table.journal.readings += chunk.size * width
+
+    def skip(self, rows: np.ndarray) -> None:
+        """Leave out rows that were never readings."""
+        self._table.journal.readings -= int((rows & self.usable).sum()) * self._width
+        self.usable &= ~rows
+
+    def skip_furniture(self, suspects: np.ndarray) -> None:
+        if not len(positions := np.flatnonzero(suspects & self.usable)):
+            return
+        lines, numbers = self._lines(positions), self._chunk.rows[positions]
+        verdicts = {
+            lines[at]: self._table.is_furniture(lines[at].split(_JOINT), int(numbers[at]))
+            for at in lines.arg_unique()
+        }
+        furniture = np.zeros(self._chunk.size, bool)
+        furniture[positions] = lines.replace_strict(verdicts, return_dtype=pl.Boolean).to_numpy()
+        self.skip(furniture)
+
+    def flag(self, rows: np.ndarray, heading: Heading | None, reason: str, cause: str) -> None:
+        """Set `rows` aside. `cause` follows the cell's text in the message."""
+        if rows.any():
+            self._report(np.flatnonzero(rows & self.usable), heading, reason, cause, self._width)
+            self.usable &= ~rows
+
+    def flag_overflows(self) -> None:
+        if self._chunk.overflows is not None:
+            cause = "has more cells than the header; a separator inside a value needs quotes"
+            self.flag(self._chunk.overflows, None, "extra_cells", cause)
+
+    def checked(self, values: np.ndarray, headings: list[Heading]) -> np.ndarray:
+        """Which of `values` (rows by `headings`) are usable. Bad ones are reported."""
+        bad = (values > LARGEST_VALUE) | (values < -LARGEST_VALUE)
+        for column in np.flatnonzero(bad.any(axis=0)):
+            for cause, rows in (
+                ("is not a number", values[:, column] == BAD),
+                ("is too large", bad[:, column] & (values[:, column] != BAD)),
+            ):
+                self._report(np.flatnonzero(rows & self.usable), headings[column], "bad_number", cause, 1)
+        return self.usable[:, None] & ~bad
+
+    def _lines(self, positions: np.ndarray) -> pl.Series:
+        cells = [as_text(column.take(positions)).alias(str(i)) for i, column in self._chunk.columns.items()]
+        return pl.DataFrame(cells).fill_null("").select(pl.concat_str(pl.all(), separator=_JOINT)).to_series()
+
+    def _texts(self, heading: Heading, positions: np.ndarray) -> list[str]:
+        return as_text(self._chunk.columns[heading.index].take(positions)).fill_null("").to_list()
+
+    def _report(
+        self, positions: np.ndarray, heading: Heading | None, reason: str, cause: str, width: int
+    ) -> None:
+        if not len(positions):
+            return
+        positions = positions[:1] if self._strict else positions
+        rows = self._chunk.rows[positions]
+        cells = self._texts(heading, positions) if heading else [""] * len(rows)
+        meters = (
+            [clean_id(text.strip()) for text in self._texts(self._meter, positions)] if self._meter else None
+        )
+        if reason == "bad_time" and not self._strict:
+            # A row with neither a time nor a number may be a stray title, with a name or an address.
+            for at, line in enumerate(self._lines(positions)):
+                if not any(map(is_number, line.split(_JOINT))):
+                    cells[at] = "..." if cells[at].strip() else ""
+                    if meters:
+                        meters[at] = ""
+        problems = (
+            [f"{quoted(cell) if cell.strip() else 'an empty cell'} {cause}" for cell in cells]
+            if heading
+            else [f"the row {cause}"] * len(rows)
+        )
+        if self._strict:
+            raise self._table.journal.error(
+                f"{problems[0]}.", int(rows[0]), heading.text if heading else None
+            )
+        place = f"column {quoted(heading.text)}: " if heading else ""
+        frame = pl.DataFrame({"row": rows, "detail": [place + problem for problem in problems]})
+        ids = pl.Series(meters, dtype=pl.String).replace("", None) if meters else pl.lit(None)
+        self._table.journal.reject(frame.with_columns(meter_id=ids), reason, readings_each=width)

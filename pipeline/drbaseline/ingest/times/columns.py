@@ -1,0 +1,182 @@
+"""Which of a table's columns give each row's start and end."""
+
+import re
+from dataclasses import dataclass, replace
+
+from drbaseline.ingest.cells.headings import Heading
+from drbaseline.ingest.cells.stamps import DAY, NO_OFFSET, Stamp, has_written_date, parse_clock, parse_stamp
+from drbaseline.ingest.tables.table import TIME_ROLES, Table
+from drbaseline.ingest.times.as_written import parse_length
+
+
+@dataclass(frozen=True)
+class When:
+    """A column of dates or of full stamps, and a column of times of day if they stand apart."""
+
+    day: Heading
+    clock: Heading | None = None
+
+    @property
+    def columns(self) -> list[Heading]:
+        return [self.day, self.clock] if self.clock else [self.day]
+
+
+@dataclass(frozen=True)
+class WithinHour:
+    """A column that numbers each hour's intervals, from 1 to `count`."""
+
+    heading: Heading
+    count: int
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    stamp: When
+    side: str | None  # "start" or "end", if the name says which `stamp` is
+    end: When | None
+    length: Heading | None
+    within_hour: WithinHour | None = None
+
+    @property
+    def columns(self) -> list[Heading]:
+        others = filter(None, [self.length, self.within_hour.heading if self.within_hour else None])
+        return [*self.stamp.columns, *(self.end.columns if self.end else []), *others]
+
+    @property
+    def dates(self) -> list[Heading]:
+        return [self.stamp.day, *([self.end.day] if self.end else [])]
+
+
+def find_time_columns(table: Table) -> TimeColumns | None:
+    within_hour = _within_hour(table)
+    columns = _time_columns(table, within_hour.heading if within_hour else None)
+    if columns and within_hour and columns.stamp.clock and counts_hours(columns.stamp.clock):
+        return replace(columns, within_hour=within_hour)
+    return columns
+
+
+def counts_hours(heading: Heading) -> bool:
+    return bool(re.search(r"(?<!half)hour|hr$|^h[eb]$", heading.key))
+
+
+def _within_hour(table: Table) -> WithinHour | None:
+    if not any(counts_hours(heading) and holds_counts(table, heading) for heading in table.headings):
+        return None
+    for heading in table.headings:
+        is_named = re.search(r"interval[\W_]*(no|num|number)?$", heading.text, re.IGNORECASE)
+        if is_named and "1" in table.cells(heading):
+            texts = table.texts([heading])
+            numbers = {int(text) for text in texts if re.fullmatch(r"\d{1,3}", text, re.ASCII)}
+            if len(numbers) in (1, 2, 4, 6, 12) and numbers == set(range(1, len(numbers) + 1)):
+                return WithinHour(heading, len(numbers))
+    return None
+
+
+def _time_columns(table: Table, within_hour: Heading | None) -> TimeColumns | None:
+    neutral = sorted(table.all("time") + table.all("date"), key=lambda heading: not heading.is_mapped)
+    neutral += [h for h in table.all("minutes") if h.key == "interval" and not _holds_lengths(table, h)]
+    neutral = [heading for heading in neutral if heading != within_hour]
+    plain = _when(table, neutral, None) or _unnamed_dates(table)
+    start = _when(table, table.all("start"), plain)
+    if start and not start.clock and not has_times(table, start.day) and not start.day.is_mapped:
+        # A date alone: its time is in another column, or it is only the start of a billing period.
+        if clock := next((heading for heading in neutral if _holds_clocks(table, heading)), None):
+            start = When(start.day, clock)
+        elif plain and has_times(table, plain.day) and "date" in start.day.key:
+            return TimeColumns(plain, None, None, _length(table))
+    end = _when(table, [heading for heading in table.all("end") if table.cells(heading)], start or plain)
+    if start:
+        return TimeColumns(start, "start", end, _length(table))
+    if end and plain and (plain.clock or has_times(table, plain.day)):
+        return TimeColumns(plain, "start", end, _length(table))
+    stamp = end or plain
+    return TimeColumns(stamp, "end" if end else None, None, _length(table)) if stamp else None
+
+
+def has_times(table: Table, heading: Heading) -> bool:
+    return any(stamp.wall % DAY for stamp in sampled_stamps(table, heading))
+
+
+def sampled_stamps(table: Table, heading: Heading) -> list[Stamp]:
+    either_way = (max(parse_stamp(cell, "mdy"), parse_stamp(cell, "dmy")) for cell in table.cells(heading))
+    return [stamp for stamp in either_way if stamp.wall >= 0]
+
+
+def holds_counts(table: Table, heading: Heading) -> bool:
+    """Whether the column numbers the day's intervals, rather than giving times such as 0030."""
+    cells = table.cells(heading)
+    counts = [cell for cell in cells if re.fullmatch(r"\d\d?|[12]\d\d|300", cell, re.ASCII)]
+    is_hhmm = any(re.fullmatch(r"\d{4}|[4-9]\d\d", cell) for cell in cells)
+    return 2 * len(counts) > len(cells) and not is_hhmm
+
+
+def _when(table: Table, headings: list[Heading], other: When | None) -> When | None:
+    """The best of `headings`. Times of day alone take their date from `other`."""
+    clocks = [heading for heading in headings if _holds_clocks(table, heading)]
+    dates = [heading for heading in headings if heading not in clocks]
+
+    def merit(heading: Heading) -> tuple[bool, ...]:
+        found = sampled_stamps(table, heading)
+        is_exact = heading.is_utc or any(stamp.offset != NO_OFFSET for stamp in found)
+        return heading.is_mapped, bool(found), has_times(table, heading), is_exact
+
+    if not dates:
+        return When(other.day, clocks[0]) if other and clocks else None
+    day = max(dates, key=merit)
+    # A day's first rows may all be at midnight, and then an hour column adds nothing to a full stamp.
+    is_full = has_times(table, day) or (bool(re.search("time|stamp", day.key)) and "date" not in day.ranks)
+    return When(day, clocks[0] if clocks and not is_full else None)
+
+
+def _unnamed_dates(table: Table) -> When | None:
+    """A column of dates under a name that we do not know: the first, or the table's only time."""
+    is_named = any(TIME_ROLES & heading.ranks.keys() for heading in table.headings)
+    ends = table.headings[:1] if is_named else [*table.headings[:10], *table.headings[10:][-2:]]
+    dated = [heading for heading in ends if not heading.ranks and _holds_dates(table, heading)]
+    return When(dated[0]) if len(dated) == 1 or (dated and dated[0].index == 0) else None
+
+
+def _holds_dates(table: Table, heading: Heading) -> bool:
+    cells = table.cells(heading)
+    return 2 * sum(map(has_written_date, cells)) > len(cells)
+
+
+def holds_billing_periods(table: Table, columns: TimeColumns) -> bool:
+    """Whether each row runs from a date to another, days later, whichever way round they are written."""
+    if not columns.end or any(
+        when.clock or has_times(table, when.day) for when in (columns.stamp, columns.end)
+    ):
+        return False
+    periods = list(zip(table.cells(columns.stamp.day), table.cells(columns.end.day), strict=False))
+    return not any(
+        0 <= parse_stamp(end, order).wall - parse_stamp(start, order).wall <= DAY
+        for start, end in periods
+        for order in ("dmy", "mdy")
+    )
+
+
+def _holds_clocks(table: Table, heading: Heading) -> bool:
+    cells = table.cells(heading)
+    clocks = sum(parse_clock(cell).wall >= 0 and parse_stamp(cell).wall < 0 for cell in cells)
+    return 2 * clocks > len(cells) or holds_counts(table, heading)
+
+
+def _length(table: Table) -> Heading | None:
+    return next((heading for heading in table.all("minutes") if _holds_lengths(table, heading)), None)
+
+
+def _holds_lengths(table: Table, heading: Heading) -> bool:
+    """A column named "interval" may instead number the intervals, or hold their times."""
+    cells = table.cells(heading)
+    if heading.key != "interval" or heading.is_mapped:
+        return bool(cells)
+    lengths = {parse_length(cell, 1) for cell in cells} - {0}
+    return 0 < len(lengths) < 4 and min(lengths) >= 5 and not any(length % 5 for length in lengths)
+
+
+def length_unit_minutes(heading: Heading) -> float | None:
+    """The minutes in one unit of a length column, if its name says."""
+    for pattern, minutes in (("min", 1.0), (r"sec|[(_ ]s\)?$", 1 / 60), (r"hour|hrs?\b|[(_ ]h\)?$", 60.0)):
+        if re.search(pattern, heading.text, re.IGNORECASE):
+            return minutes
+    return None

@@ -1,0 +1,184 @@
+"""When each row of a table of readings starts, and how long it lasts if the table says."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from drbaseline.ingest.cells import clocks
+from drbaseline.ingest.cells.grid import Chunk
+from drbaseline.ingest.cells.headings import Heading
+from drbaseline.ingest.cells.stamps import DAY, NO_OFFSET, parse_clock
+from drbaseline.ingest.journal import quoted, setting
+from drbaseline.ingest.limits import LONGEST_READING_MINUTES
+from drbaseline.ingest.tables.bad_rows import Faults
+from drbaseline.ingest.tables.table import Table
+from drbaseline.ingest.times.as_written import StampReader, Written, instants, minutes_in
+from drbaseline.ingest.times.columns import TimeColumns, holds_counts, length_unit_minutes, sampled_stamps
+from drbaseline.ingest.times.numbered_intervals import NumberedIntervals
+
+NOT_A_TIME = "is not a date and time"
+
+
+class Times(NamedTuple):
+    start: np.ndarray  # or the end, if the table is stamped that way
+    fold: np.ndarray
+    minutes: np.ndarray | None
+
+
+def read_span(
+    reader: StampReader, columns: TimeColumns, chunk: Chunk, faults: Faults, start: Written | None = None
+) -> tuple[Written, Written | None]:
+    """Each row's stamp and end as written. Rows without them are skipped or flagged."""
+    stamp, end = columns.stamp, columns.end
+    if start is None:
+        start = days = reader.dates(chunk, stamp.day)
+        if stamp.clock:
+            faults.skip_furniture(days.wall < 0)
+            faults.flag(days.wall < 0, stamp.day, "bad_time", "is not a date")
+            start = reader.with_clock(days, chunk, stamp.clock)
+    faults.skip_furniture(start.wall < 0)
+    faults.flag(start.wall < 0, stamp.columns[-1], "bad_time", "is not a time" if stamp.clock else NOT_A_TIME)
+    faults.flag_overflows()
+    if end is None:
+        return start, None if start.until is None else Written(start.until, start.offset)
+    finish = reader.dates(chunk, end.day)
+    if end.clock:
+        finish = reader.with_clock(finish, chunk, end.clock)
+    faults.flag(finish.wall < 0, end.columns[-1], "bad_time", "is not a time" if end.clock else NOT_A_TIME)
+    if end.clock and end.day == stamp.day:  # a time of day earlier than the start is the next day's
+        finish = finish._replace(wall=finish.wall + DAY * (finish.wall < start.wall))
+    # "16:00 to 16:59" covers the whole hour.
+    return start, finish._replace(
+        wall=finish.wall + ((finish.wall - start.wall) % 5 == 4) * (finish.wall % 5 == 4)
+    )
+
+
+class Timing:
+    def __init__(self, table: Table, columns: TimeColumns) -> None:
+        self._table, self._columns, self._journal = table, columns, table.journal
+        settings, clock = table.journal.settings, columns.stamp.clock
+        self.reader = StampReader(table, columns.dates, is_series=True, zone=settings.readings_timezone)
+        self.headings = [*columns.columns, self.reader.zone_column]
+        self._side = settings.stamps or columns.side
+        self._midnight_ends_day = self._ends_a_minute_early = False
+        self._fixed_minutes = settings.interval_minutes
+        self._counts = (
+            NumberedIntervals(table, columns, self.reader) if clock and holds_counts(table, clock) else None
+        )
+        sample = sampled_stamps(table, columns.stamp.day)
+        ranges = [parse_clock(cell) for cell in table.cells(clock)] if clock else sample
+        self._has_end = bool(columns.end) or any(stamp.until >= 0 for stamp in ranges)
+        if self._counts:
+            self._side, self._fixed_minutes = "start", self._counts.minutes
+        elif self._has_end:
+            self._side = "start"
+        elif self._side != "start" or not any(stamp.wall % DAY for stamp in sample):
+            self._look_at_first_chunk()
+
+    @property
+    def stamps_are_ends(self) -> bool:
+        return self._side == "end"
+
+    @property
+    def states_periods(self) -> bool:
+        return self._has_end or bool(self._counts or self._columns.length)
+
+    def read(self, chunk: Chunk, faults: Faults, *, with_length: bool = True) -> Times:
+        counted = self._counts.read(chunk) if self._counts else None
+        start, end = read_span(self.reader, self._columns, chunk, faults, counted)
+        if self._midnight_ends_day:
+            start = start._replace(wall=start.wall + DAY * (start.wall % DAY == 0))
+        if self._ends_a_minute_early:
+            start = start._replace(wall=start.wall + (start.wall % 5 == 4))
+        zones = self.reader.zones(chunk, faults)
+        local = self.reader.local_rows(start, faults.usable, zones)
+        at, fold = instants(start, local)
+        heading = self._columns.length
+        if self._has_end and not self._counts:
+            end = end or Written(np.full_like(at, -1), start.offset)
+            heading = (self._columns.end or self._columns.stamp).columns[-1]
+            minutes = end.wall - start.wall
+            minutes += np.where(
+                (start.offset == NO_OFFSET) | (end.offset == NO_OFFSET), 0, start.offset - end.offset
+            )
+        elif heading and with_length:
+            minutes = minutes_in(chunk, heading, length_unit_minutes(heading))
+        elif self._fixed_minutes:
+            heading, minutes = self._columns.stamp.day, np.full_like(at, self._fixed_minutes)
+        else:
+            return Times(at, fold, None)
+        for zone, rows in local:
+            by_wall_clock = rows & ((minutes == DAY) | self._has_end)
+            minutes[by_wall_clock] = clocks.elapsed(start.wall[by_wall_clock], minutes[by_wall_clock], zone)
+        faults.flag(minutes <= 0, heading, "bad_length", "does not give an end after the start")
+        faults.flag(
+            minutes > LONGEST_READING_MINUTES, heading, "bad_length", "makes the reading over a day long"
+        )
+        return Times(at, fold, minutes)
+
+    def _look_at_first_chunk(self) -> None:
+        """Tell daily totals from intervals, and stamps at the end from stamps at the start."""
+        stamp = self._columns.stamp
+        chunks = self._table.chunks(stamp.columns)
+        if (chunk := next(chunks, None)) is None:
+            return
+        written = self.reader.dates(chunk, stamp.day)
+        written = self.reader.with_clock(written, chunk, stamp.clock) if stamp.clock else written
+        wall = written.wall[written.wall >= 0]
+        if not len(wall):
+            return
+        cells = self._table.cells(stamp.columns[-1])
+        if not (wall % DAY).any():
+            is_bare_date = not any(re.search(r":|^\d{5}$|^\d{10,}$", cell) for cell in cells)
+            if not stamp.clock and (is_bare_date or len(np.unique(wall)) > 2):
+                self._fixed_minutes = self._fixed_minutes or DAY
+            return
+        if self._side == "start":
+            return
+        if (wall % 5 == 4).all() and (wall % 60 == 59).any():  # 16:59 closes the hour
+            self._side, self._ends_a_minute_early = "end", True
+            return
+        self._midnight_ends_day = _midnights_close_their_days(wall)
+        if self._side is None:
+            says_end = self._midnight_ends_day or any(re.search(r"(^|[ T])24:00", cell) for cell in cells)
+            clock_faces = [wall]
+            if self.reader.zone and (written.offset != NO_OFFSET).any():
+                utc = (written.wall - written.offset)[(written.wall >= 0) & (written.offset != NO_OFFSET)]
+                clock_faces.append(utc + clocks.utc_offset(utc, self.reader.zone))
+            is_whole = next(chunks, None) is None
+            sides = ["end"] * says_end + [_side_shown(face, is_whole) for face in clock_faces if len(face)]
+            self._side = next(filter(None, sides), None)
+            self._note_side(stamp.columns[-1])
+
+    def _note_side(self, heading: Heading) -> None:
+        name = quoted(heading.text)
+        if self._side == "end":
+            reason = (
+                f"{name} was read as each interval's end, as its days run from after midnight to midnight."
+            )
+            self._journal.note("stamps_read_as_ends", f"{reason} If not, set {setting('stamps', 'start')}.")
+        elif self._side is None:
+            reason = f"{name} was read as each interval's start, though nothing in the file says so."
+            self._journal.note("stamps_read_as_starts", f"{reason} If not, set {setting('stamps', 'end')}.")
+
+
+def _side_shown(wall: np.ndarray, is_whole_file: bool) -> str | None:
+    """Exports hold whole days, so they start at midnight or end there."""
+    times = np.unique(wall)
+    step = np.diff(times).min() if len(times) > 1 else DAY
+    opens_late, closes_at_midnight = times[0] % DAY == step <= 60, times[-1] % DAY == 0
+    if times[0] % DAY == 0:
+        return "start"
+    if (opens_late and closes_at_midnight) or (not is_whole_file and wall[0] == times[0] and opens_late):
+        return "end"
+    return "start" if (times[-1] + step) % DAY == 0 else None
+
+
+def _midnights_close_their_days(wall: np.ndarray) -> bool:
+    """Whether each 00:00 follows the last hour of its own date, and so stands for 24:00."""
+    midnights = np.flatnonzero(wall % DAY == 0)
+    if not len(midnights) or midnights[0] == 0:
+        return False
+    row_before = wall[midnights - 1] - wall[midnights]
+    return bool(((row_before >= DAY - 60) & (row_before < DAY)).all())

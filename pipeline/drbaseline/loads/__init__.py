@@ -1,0 +1,1 @@
+"""From the store to batches of arrays: the grid, pools, special days and weather."""

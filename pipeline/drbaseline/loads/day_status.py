@@ -1,0 +1,39 @@
+"""Which of each meter's days had an event, a special price or an outage."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from drbaseline.baselines.batch import DayStatus
+from drbaseline.baselines.grid import Grid
+
+_SAME_PRICE = 1e-9
+
+
+def special_prices(prices: pl.DataFrame, *normal_prices: float | None) -> pl.DataFrame:
+    differs = [(pl.col("price_per_kwh") - each).abs() > _SAME_PRICE for each in normal_prices if each]
+    return prices.filter(differs)
+
+
+def day_status(grid: Grid, meters: pl.DataFrame, periods: dict[DayStatus, pl.DataFrame]) -> NDArray[np.uint8]:
+    """[meters, days]. A period marks every local day it touches, for its meter, its group or everyone."""
+    status = np.zeros((meters.height, grid.n_days), np.uint8)
+    positions = meters.select("meter_id", "group").with_row_index("position")
+    for flag, rows in periods.items():
+        days = _days_touched(grid, rows)
+        of_meters = days.drop("group").join(positions, on="meter_id")
+        status[of_meters["position"].to_numpy(), of_meters["day"].to_numpy()] |= int(flag)
+        for (group,), of_group in days.filter(pl.col("meter_id").is_null()).group_by("group"):
+            members = positions if group is None else positions.filter(pl.col("group") == group)
+            status[np.ix_(members["position"].to_numpy(), of_group["day"].to_numpy())] |= int(flag)
+    return status
+
+
+def _days_touched(grid: Grid, periods: pl.DataFrame) -> pl.DataFrame:
+    def day(instant: pl.Expr) -> pl.Expr:
+        return (instant.dt.convert_time_zone(grid.timezone).dt.date() - grid.first_day).dt.total_days()
+
+    first, last = day(pl.col("start")), day(pl.col("end") - pl.duration(microseconds=1))
+    meter_id = pl.col("meter_id") if "meter_id" in periods.columns else pl.lit(None, pl.String)
+    days = pl.int_ranges(first.clip(lower_bound=0), (last + 1).clip(upper_bound=grid.n_days))
+    return periods.select("group", meter_id=meter_id, day=days).explode("day").drop_nulls("day").unique()

@@ -1,0 +1,76 @@
+"""Summing the stage's meters into folds, once, for the methods that read other meters.
+
+A fold is a run of consecutive positions. A resource's peers are the folds that hold none of its own meters.
+The file holds [2, folds + 1, PeerSum, steps]: the sums of the folds before each, and from it on.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drbaseline.arrays import Bools, Floats, Ints
+from drbaseline.baselines.peers import Peers, PeerSum, peers_from_sums, sum_groups
+from drbaseline.loads.batches import BATCH_READINGS, MapBatches, map_locally, spans
+from drbaseline.loads.stage import Stage
+from drbaseline.progress import track
+
+# A resource loses the other meters of the folds it touches: none up to this many meters, then a few percent.
+MOST_FOLDS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class FoldJob:
+    stage: Stage
+    positions: range
+    is_peer: Bools
+
+
+def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally, only: Bools | None = None) -> None:
+    """Let the stage's batches see other meters, or `only` some. A second call does nothing."""
+    path = stage.folder / stage.folds_file
+    if path.exists():
+        return
+    # Not the study's batch size, so that the order of summing never changes.
+    pieces = spans(stage.n_meters, max(BATCH_READINGS // stage.grid.n_steps, 1))
+    sums = np.zeros((len(_fold_starts(stage)), len(PeerSum), stage.grid.n_steps))
+    is_peer = np.ones(stage.n_meters, bool) if only is None else only
+    results = map_batches(sum_piece, [FoldJob(stage, piece, is_peer[piece]) for piece in pieces])
+    for first_fold, part in track(results, "Summing other meters", len(pieces)):
+        sums[first_fold : first_fold + len(part)] += part
+    running = np.zeros((2, len(sums) + 1, *sums.shape[1:]))
+    np.cumsum(sums, axis=0, out=running[0, 1:])
+    np.cumsum(sums[::-1], axis=0, out=running[1, -2::-1])
+    np.save(path, running)
+
+
+def sum_piece(job: FoldJob) -> tuple[int, Floats]:
+    """The first fold that the piece touches, and its part of the sums of that fold and the next ones."""
+    stage, positions = job.stage, job.positions
+    folds, starts = np.unique(_fold_of(stage, np.array(positions)), return_index=True)
+    is_ordinary = (stage.day_status(positions) == 0) & job.is_peer
+    return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, starts)
+
+
+def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
+    """For the pools that fill `positions`. None before `prepare_peers`."""
+    path = stage.folder / stage.folds_file
+    if not path.exists():
+        return None
+    firsts = np.array(positions[::pool_size])
+    own_folds = [_fold_of(stage, firsts), _fold_of(stage, firsts + pool_size - 1)]
+    (first, last), set_of_resource = np.unique(own_folds, axis=1, return_inverse=True)
+    before, from_on = np.load(path, mmap_mode="r")
+    sums = np.ascontiguousarray(np.moveaxis(before[first] + from_on[last + 1], 0, 2))
+    return peers_from_sums(
+        sums, set_of_resource, stage.temperature_c()[:, :1] if stage.has_temperature else None
+    )
+
+
+def _fold_starts(stage: Stage) -> Ints:
+    """Even folds, with an edge after the evaluated meters so that a pool of them all keeps the rest."""
+    even = np.arange(MOST_FOLDS) * stage.n_meters // MOST_FOLDS
+    return np.union1d(even, [stage.n_evaluated % stage.n_meters])
+
+
+def _fold_of(stage: Stage, positions: Ints) -> Ints:
+    return np.searchsorted(_fold_starts(stage), positions, side="right") - 1

@@ -1,0 +1,78 @@
+"""Placing the program's real events on the grid."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from drbaseline.arrays import Ints
+from drbaseline.baselines.event import Event, place_event
+from drbaseline.baselines.grid import Grid
+from drbaseline.errors import Notice
+
+
+@dataclass(frozen=True, eq=False)
+class Call:
+    """Meters called to one event, with the same other events that day. An event may have several calls."""
+
+    event: Event
+    positions: Ints  # ascending
+
+
+def real_calls(
+    grid: Grid, events: pl.DataFrame, meters: pl.DataFrame, notice_hours: float
+) -> tuple[list[Call], list[Notice]]:
+    """The calls in order of time. An event is cut to the whole intervals within it."""
+    calls, outside, trimmed = [], [], []
+    for (event_id, start, end), rows in events.sort("start", "event_id").group_by(
+        "event_id", "start", "end", maintain_order=True
+    ):
+        first, last = grid.step_at(start), grid.step_at(end)
+        if first < 0 or last > grid.n_steps or math.ceil(first) >= math.floor(last):
+            outside.append(event_id)
+            continue
+        if not (first.is_integer() and last.is_integer()):
+            trimmed.append(event_id)
+        event = place_event(grid, event_id, math.ceil(first), math.floor(last), notice_hours)
+        calls.append(Call(event, _called_positions(rows, meters)))
+    faults = {
+        "event_not_metered": (outside, "hold no whole interval or outrun the readings, and are not settled"),
+        "event_trimmed": (trimmed, "start or end within an interval, and are settled on whole intervals"),
+    }
+    notices = [
+        Notice(code, f"Real events that {what}: {len(ids):,}, the first being {ids[0]!r}.", len(ids))
+        for code, (ids, what) in faults.items()
+        if ids
+    ]
+    return [split for call in calls for split in _anchored(grid, call, calls)], notices
+
+
+def _called_positions(rows: pl.DataFrame, meters: pl.DataFrame) -> Ints:
+    groups = rows.filter(pl.col("meter_id").is_null())["group"]
+    if not groups.has_nulls():
+        by_id = pl.col("meter_id").is_in(rows["meter_id"].drop_nulls().implode())
+        meters = meters.filter(by_id | pl.col("group").is_in(groups.implode()).fill_null(False))
+    return meters["position"].to_numpy().astype(np.int64)
+
+
+def _anchored(grid: Grid, call: Call, calls: list[Call]) -> list[Call]:
+    """Move each meter's adjustment windows clear of its other events that day."""
+    event = call.event
+    anchors = np.tile([event.first_start_slot, event.last_end_slot], (len(call.positions), 1))
+    last_day = (event.last_end_slot - 1) // grid.slots_per_day
+    for other in calls:
+        offset = (other.event.day - event.day) * grid.slots_per_day
+        start_slot, end_slot = other.event.first_start_slot + offset, other.event.last_end_slot + offset
+        if end_slot > 0 and start_slot // grid.slots_per_day <= last_day:
+            in_both = np.isin(call.positions, other.positions)
+            anchors[in_both, 0] = np.minimum(anchors[in_both, 0], start_slot)
+            anchors[in_both, 1] = np.maximum(anchors[in_both, 1], end_slot)
+    distinct, which = np.unique(anchors, axis=0, return_inverse=True)
+    return [
+        Call(
+            replace(event, first_start_slot=int(first), last_end_slot=int(end)),
+            call.positions[which == index],
+        )
+        for index, (first, end) in enumerate(distinct)
+    ]

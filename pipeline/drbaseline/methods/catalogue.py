@@ -1,0 +1,196 @@
+"""The methods a study can compare, and which of them it does."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import partial
+from typing import Any
+
+from pydantic import ValidationError
+
+from drbaseline.baselines import control_group, towt, towt_fit
+from drbaseline.baselines.averaging.market_rules import M_IN_M_RULES, MARKET_RULES
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.forecast.baseline import LONGEST_PART_HOURS, MIN_DAYS, forecast_baseline
+from drbaseline.baselines.forecast.history import USUAL_DAYS
+from drbaseline.errors import InputError
+from drbaseline.methods.case import Case, Outcome, averaging_outcome, modelled_outcome, self_report_outcome
+from drbaseline.study.section import describe_invalid, nearest
+
+_RULE_NAME = re.compile(r"[\w.\- ]{1,60}")
+
+
+class Reads(StrEnum):
+    """What a method may read. Tests poison everything else and expect the same baseline."""
+
+    EARLIER_DAYS = "earlier days"
+    BEFORE_NOTICE = "history before the notice"
+    ADJUSTMENT_WINDOW = "the adjustment window"
+    OTHER_METERS = "other meters"
+    WEATHER = "weather"
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    title: str
+    family: str  # averaging, self_report, control_group or regression
+    reads: tuple[Reads, ...]
+    outcome: Callable[[Case], Outcome]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    rule: Rule | None = None
+    changed: bool = False  # a market's rule, with parameters that the study altered
+    unconfirmed: str = ""
+    needs_temperature: bool = False
+
+
+def averaging_method(
+    name: str, title: str, rule: Rule, changed: bool = False, unconfirmed: str = ""
+) -> Method:
+    by_temperature = rule.rank_by == "temperature"
+    reads = [Reads.EARLIER_DAYS]
+    reads += [Reads.ADJUSTMENT_WINDOW] * (rule.adjustment != "none") + [Reads.WEATHER] * by_temperature
+    return Method(
+        name,
+        f"{title} (changed)" if changed else title,
+        "averaging",
+        tuple(reads),
+        partial(averaging_outcome, rule),
+        rule.model_dump(mode="json"),
+        rule,
+        changed,
+        unconfirmed,
+        by_temperature,
+    )
+
+
+_OTHER_METHODS = (
+    Method(
+        "control_group",
+        "Control group",
+        "control_group",
+        (Reads.EARLIER_DAYS, Reads.OTHER_METERS),
+        partial(modelled_outcome, control_group.control_baseline),
+        control_group.LIKE_DAYS.model_dump(mode="json", exclude_unset=True),
+        unconfirmed="the limits of CAISO's validation",
+    ),
+    Method(
+        "towt",
+        "Time-of-week and temperature regression",
+        "regression",
+        (Reads.EARLIER_DAYS, Reads.WEATHER),
+        partial(modelled_outcome, towt.towt_baseline),
+        {
+            "lookback_weeks": towt.LOOKBACK_WEEKS,
+            "knots_f": list(towt_fit.KNOTS_F),
+            "min_bin_hours": towt.MIN_BIN_HOURS,
+            "occupied_share": towt_fit.OCCUPIED_SHARE,
+        },
+        needs_temperature=True,
+    ),
+    Method(
+        "forecast",
+        "Forecast",
+        "regression",
+        (Reads.BEFORE_NOTICE, Reads.OTHER_METERS, Reads.WEATHER),
+        partial(modelled_outcome, forecast_baseline),
+        {
+            "usual_days": USUAL_DAYS,
+            "min_days": MIN_DAYS,
+            "longest_part_hours": LONGEST_PART_HOURS,
+        },
+    ),
+    Method(
+        "self_reported",
+        "Self-reported",
+        "self_report",
+        (Reads.BEFORE_NOTICE, Reads.WEATHER),
+        partial(self_report_outcome, fair_deadband=False),
+        {"deadband": "the study's"},
+    ),
+    Method(
+        "self_reported_deadband",
+        "Self-reported, with a fair deadband",
+        "self_report",
+        (Reads.BEFORE_NOTICE, Reads.WEATHER),
+        partial(self_report_outcome, fair_deadband=True),
+        {"deadband": "the smallest at which the resource expects no loss from joining"},
+    ),
+)
+
+
+def known_methods(own_rules: Mapping[str, dict[str, Any]] | None = None, m: int = 10) -> dict[str, Method]:
+    """The built-in methods as the study sets them, then its own rules."""
+    own_rules = own_rules or {}
+    methods: dict[str, Method] = {}
+    for name, market in MARKET_RULES.items():
+        rule = with_m(market.rule, m) if name in M_IN_M_RULES else market.rule
+        if name in own_rules:
+            rule = _own_rule(name, own_rules[name], rule, methods)
+        methods[name] = averaging_method(name, market.title, rule, rule != market.rule, market.unconfirmed)
+    for name, keys in own_rules.items():
+        if name not in MARKET_RULES:
+            methods[name] = averaging_method(name, name, _own_rule(name, keys, Rule(), methods))
+    return methods | {method.name: method for method in _OTHER_METHODS}
+
+
+def _own_rule(name: str, keys: dict[str, Any], base: Rule, earlier: dict[str, Method]) -> Rule:
+    if not _RULE_NAME.fullmatch(name) or name in {method.name for method in _OTHER_METHODS}:
+        raise InputError(
+            f"rules.{name}: a rule's name is up to 60 letters, digits, spaces, '_', '-' and '.', "
+            "and is not that of a method with no rule"
+        )
+    keys = dict(keys)
+    based_on = keys.pop("based_on", None)
+    bases = {each: market.rule for each, market in MARKET_RULES.items()}
+    bases |= {each: method.rule for each, method in earlier.items() if method.rule}
+    if based_on is not None and based_on != name:
+        base = _named_rule(f"rules.{name}.based_on", based_on, bases)
+    if "m" in keys:
+        raise InputError(f"rules.{name}: unknown key 'm'; a rule's number of days is like_days")
+    try:
+        return changed_rule(base, keys)
+    except ValidationError as error:
+        raise InputError(f"rules.{name}: {describe_invalid(error, keys)}") from error
+
+
+def averaging_rule(known: dict[str, Method], key: str, name: str) -> Rule:
+    """The rule that the study's `key` names."""
+    rules = {method.name: method.rule for method in known.values() if method.rule}
+    return _named_rule(key, name, rules)
+
+
+def _named_rule(key: str, name: Any, rules: dict[str, Rule]) -> Rule:
+    if isinstance(name, str) and name in rules:
+        return rules[name]
+    if any(name == method.name for method in _OTHER_METHODS):
+        raise InputError(f"{key} = {name!r}: should be an averaging rule, one of {', '.join(rules)}")
+    hint = nearest(str(name), list(rules))
+    raise InputError(f"{key} = {name!r}: no such averaging rule; did you mean {hint!r}?")
+
+
+def changed_rule(base: Rule, keys: dict[str, Any]) -> Rule:
+    """`base` with `keys` changed. A minimum that is not given falls with the number of like days."""
+    values = base.model_dump()
+    for prefix in ("", "other_"):
+        like_days = keys.get(f"{prefix}like_days")
+        if isinstance(like_days, int) and like_days > 0:
+            values[f"{prefix}min_days"] = min(values[f"{prefix}min_days"], like_days)
+    return Rule.model_validate(values | keys)
+
+
+def with_m(rule: Rule, m: int) -> Rule:
+    """The rule on `m` business days."""
+    fewer_kept = {"keep": m} if isinstance(rule.keep, int) and rule.keep > m else {}
+    return changed_rule(rule, {"like_days": m, **fewer_kept})
+
+
+def chosen_methods(known: dict[str, Method], names: Sequence[str] | None) -> list[Method]:
+    """Those that the study names, or all."""
+    for name in names or ():
+        if name not in known:
+            raise InputError(
+                f"evaluation.methods: no method {name!r}; did you mean {nearest(name, list(known))!r}?"
+            )
+    return [known[name] for name in dict.fromkeys(names or known)]

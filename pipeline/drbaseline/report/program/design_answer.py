@@ -1,0 +1,62 @@
+"""The `design` command's answer: in words and as settings, its chart and its table."""
+
+import textwrap
+from pathlib import Path
+
+import polars as pl
+
+from drbaseline.report.charts.standalone import standalone
+from drbaseline.report.palette import method_colours
+from drbaseline.report.program.design_chart import trade_off, trade_off_note
+from drbaseline.store.results import Tables, conform
+from drbaseline.study.settings import Study
+
+CHART, TABLE = "design.svg", "design.csv"
+_CONTEXT = {"line": "Pool size.", "supply": "When to call.", "price_response": "Response to price."}
+_LINE_WIDTH = 100
+
+
+def write_design(study: Study, tables: Tables, out: Path) -> str:
+    """Leave the chart and table in `out`, and give what to print."""
+    findings = {topic: " ".join(words) for topic, *words in _rows(tables, "program_findings").iter_rows()}
+    bench = [_paragraph(f"{lead} {findings[topic]}") for topic, lead in _CONTEXT.items() if topic in findings]
+    designs = _rows(tables, "designs")
+    answer = [_paragraph(findings["design"]), _settings(designs)]
+    parts = [*answer, *bench, _label(study), _write_files(study, designs, out)]
+    return "\n\n".join(part for part in parts if part)
+
+
+def _label(study: Study) -> str:
+    return f"Loads are {'simulated' if study.simulated else 'metered'}; behaviour and costs are modelled."
+
+
+def _rows(tables: Tables, view: str) -> pl.DataFrame:
+    return conform(view, tables.frame(view))
+
+
+def _paragraph(text: str) -> str:
+    return textwrap.fill(text, _LINE_WIDTH, break_on_hyphens=False)
+
+
+def _settings(designs: pl.DataFrame) -> str:
+    """The chosen design, as lines for a study file."""
+    lines = []
+    for best in designs.filter("chosen").iter_rows(named=True):
+        lines += ["[evaluation]", f"pool_sizes = [{best['pool_size']}]", "[program]"]
+        lines += [f"{key} = {best[key]!r}" for key in ("call_probability", "penalty_lambda", "deadband_kwh")]
+    return "As settings for the study file:\n\n" * bool(lines) + textwrap.indent("\n".join(lines), "    ")
+
+
+def _write_files(study: Study, designs: pl.DataFrame, out: Path) -> str:
+    if designs.is_empty():
+        # An earlier answer's files would pass for this one's.
+        for name in (CHART, TABLE):
+            (out / name).unlink(missing_ok=True)
+        return ""
+    rows = designs.to_dicts()
+    title, note = "What each self-report design costs", f"{trade_off_note(rows)} {_label(study)}"
+    rule = study.design.against
+    chart = trade_off(rows, study.currency, method_colours([rule])[rule])
+    (out / CHART).write_text(standalone(chart, title, note), encoding="utf-8")
+    designs.write_csv(out / TABLE)
+    return f"The trade-off: {out / CHART}\nEvery design tried: {out / TABLE}"

@@ -1,0 +1,161 @@
+"""Findings on the mechanism, in words. They are stored, so that every reader is told the same."""
+
+import math
+
+import polars as pl
+
+from drbaseline.design.supply import KWH_PER_MWH
+from drbaseline.settlement.placebo import PLACEBO_DAYS, Placebo
+from drbaseline.store.results import Row
+from drbaseline.study.settings import Study
+from drbaseline.wording import amount, counted, fixed, listed, percent, sentences, share, some_of
+
+Finding = tuple[str, str]  # the headline and the detail
+
+
+def price_finding(study: Study, rows: list[Row], nearest: Row) -> Finding:
+    changes = [
+        f"{percent(row['change_pct'], signed=True)}{_interval(row['low_pct'], row['high_pct'])} "
+        f"at {row['price_per_kwh']:.4g} {study.currency}/kWh"
+        for row in (rows if len(rows) <= 3 else [rows[0], rows[-1]])
+    ]
+    against = {
+        "control_group": f"against {counted(nearest['control_meters'], 'control meter')}",
+        "weather_regression": "by a weather and calendar regression, as there is no control group",
+        "calendar_regression": "by a calendar regression, as there is no control group and no temperature",
+    }[nearest["estimator"]]
+    step = nearest["price_per_kwh"] - nearest["normal_price_per_kwh"]
+    failed = [f"{row['price_per_kwh']:.4g}" for row in rows if row["placebo_passes"] is False]
+    placebo = f"finds a false effect at {listed(failed)}" if failed else "finds no false effect"
+    detail = sentences(
+        f"This is measured on {counted(nearest['meters'], 'meter')}, {against}.",
+        f"The change in price nearest in size to the reward is {step:+.4g} {study.currency}/kWh, and gives "
+        f"an elasticity (the % change in load for a 1% rise in price) of {fixed(nearest['elasticity'], 3)}",
+    )
+    detail += (
+        ", which this run uses." if nearest["used"] else ". This run uses the study's own setting instead."
+    )
+    checked = any(row["placebo_passes"] is not None for row in rows)
+    check = (
+        f"The placebo check {placebo}." if checked else "There are too few ordinary days for a placebo check."
+    )
+    return f"Load changed by {listed(changes)}.", sentences(detail, check)
+
+
+def _interval(low_pct: float, high_pct: float) -> str:
+    if math.isnan(low_pct):
+        return ""
+    return f" ({percent(low_pct, signed=True)} to {percent(high_pct, signed=True)})"
+
+
+def money(study: Study, value: float) -> str:
+    return f"{amount(value)} {study.currency}"
+
+
+def calling_finding(study: Study, calls: pl.DataFrame, members: pl.DataFrame) -> Finding:
+    drawn, n_groups = calls.filter("drawn"), calls["calling_group"].n_unique()
+    n_reserve = members["calling_group"].null_count()
+    alone_pct, met_pct = (100 * calls[name].to_numpy().mean() for name in ("met_by_group", "met"))
+    target_kw = calls["target_kw"][0]
+    worst_pct = 100 * (calls["group_kw"] + calls["reserve_kw"]).to_numpy().min() / target_kw
+    return (
+        f"With {n_groups:,} groups and a target of {amount(target_kw)} kW, the group called "
+        f"meets it {share(alone_pct)} of the time alone, and {share(met_pct)} of the time with the "
+        "reserve.",
+        f"The groups hold {counted(members.height - n_reserve, 'meter')} and the reserve {n_reserve:,}, "
+        "chosen on their load before the first proxy event. Those shares are over every group at every "
+        f"proxy event, and the worst case delivers {percent(worst_pct)} of the target. The groups drawn with "
+        f"seed {study.evaluation.seed} met it at {some_of(int(drawn['met'].sum()), drawn.height, 'event')}. "
+        "Reductions are modelled.",
+    )
+
+
+def supply_finding(study: Study, row: Row) -> Finding:
+    price, reward = row["threshold_price_per_mwh"], KWH_PER_MWH * study.program.reward_per_kwh
+    headline = f"The {'published ' if row['published'] else ''}threshold price is {money(study, price)}/MWh"
+    rewarded = (
+        "Calling pays only above the threshold. The paper's mechanism rewards a reduction at that price; "
+        f"this study pays {money(study, reward)}/MWh."
+    )
+    if row["reduction_mwh"] is None:
+        return f"{headline}.", sentences("There is no supply curve to give a reduction.", rewarded)
+    peak = f"peak of {amount(row['peak_load_mwh'])} MWh at {money(study, row['peak_price_per_mwh'])}/MWh"
+    if not row["reduction_mwh"]:
+        return (
+            f"No reduction pays at the {peak}.",
+            "The threshold lies at or above the top of the supply curve's range.",
+        )
+    edge = "That is the edge of the curve's range, beyond which it is not trusted." if row["on_edge"] else ""
+    effect = f"{'saves' if row['saving'] >= 0 else 'costs'} {money(study, abs(row['saving']))}"
+    return (
+        f"{headline}; reaching it takes {amount(row['reduction_mwh'])} MWh off the market's {peak}.",
+        sentences(edge, f"With true baselines, that {effect} an hour.", rewarded),
+    )
+
+
+def operator_cost_finding(study: Study, costs: pl.DataFrame) -> Finding:
+    least = costs.filter("is_least").row(0, named=True)
+    groups = least["groups"]
+    best_probability = 1 / (
+        1 + math.sqrt(least["inflation_cost"] * (groups - 1) * groups / (least["recruitment_cost"] or 1))
+    )
+    recruitment = study.program.recruitment_cost_per_meter
+    optimum = (
+        f"At {money(study, recruitment)} a recruit, the formula's best call probability is "
+        f"{best_probability:.3g}, but the number of groups must be whole, and two or more."
+        if recruitment
+        else "With nothing to pay for recruits, cost falls without end as calls get rarer."
+    )
+    # With a supply curve, the target is the market's and may be far beyond the study's own meters.
+    whose = "the market's" if least["market_cost"] is not None else "a reduction of"
+    return (
+        f"By the paper's formula, delivering {whose} {amount(least['target_kw'])} kW by self-reports costs "
+        f"least with {least['groups']:,} groups: {money(study, least['cost_with_recruitment'])} a season, "
+        f"against {money(study, least['conventional_with_recruitment'])} for a gamed conventional program.",
+        sentences(
+            f"It takes {counted(least['meters_recruited'], 'meter')} like the study's, and pays "
+            f"{money(study, least['fair_payment'])} for the reduction, "
+            f"{money(study, least['inflation_cost'])} for inflated reports and "
+            f"{money(study, least['recruitment_cost'])} to recruit.",
+            optimum,
+            "Unlike the design, this leaves out forecast error and the deadband that keeps participants in.",
+        ),
+    )
+
+
+def control_finding(
+    study: Study, totals: list[Row], titles: dict[str, str], placebo: Placebo | None
+) -> Finding:
+    """On the conventional rule if it was settled, otherwise on the first method."""
+    row = next((each for each in totals if each["method"] == study.design.against), totals[0])
+    low, high = row["control_low_kwh"], row["control_high_kwh"]
+    bounds = "" if math.isnan(low) else f" (95% interval {amount(low)} to {amount(high)})"
+    n_high = sum(each["bias_low_pct"] > 0 for each in totals)
+    n_low = sum(each["bias_high_pct"] < 0 for each in totals)
+    bias = (
+        f"That method's baseline is off by {percent(row['bias_pct'], signed=True)}"
+        f"{_interval(row['bias_low_pct'], row['bias_high_pct'])} of the load that the control group implies."
+    )
+    fails = placebo is not None and placebo.fails
+    warning = "The controls do not move like the called meters, so this check cannot be trusted. " * fails
+    return (
+        f"{warning}On real events the control group puts the reduction at {amount(row['control_kwh'])} kWh"
+        f"{bounds}; {titles[row['method']]} measures {amount(row['measured_kwh'])} kWh.",
+        sentences(
+            bias if math.isfinite(row["bias_pct"]) else "",
+            f"The reduction is clearly overstated by {some_of(n_high, len(totals), 'method')}, and clearly "
+            f"understated by {n_low or 'none'}." * (not fails),
+            _placebo_sentence(placebo),
+            "Unlike proxy events, this can show the effect of load shifted into an adjustment window.",
+        ),
+    )
+
+
+def _placebo_sentence(placebo: Placebo | None) -> str:
+    if placebo is None:
+        return "There are too few ordinary days or meters to test whether the two groups move alike."
+    return (
+        f"As a placebo, on {PLACEBO_DAYS} days of high load with no event the called meters ran "
+        f"{percent(placebo.gap_pct, signed=True)}{_interval(placebo.low_pct, placebo.high_pct)} "
+        "from what the controls imply, where zero is expected."
+    )

@@ -1,0 +1,51 @@
+"""The rows of `program_findings`. They are stored with the run, so that every reader is told the same."""
+
+from collections.abc import Iterator
+
+from drbaseline.calibration.calibrate import nearest_step
+from drbaseline.methods.lineup import Lineup
+from drbaseline.report.program import design_findings, findings
+from drbaseline.report.program.findings import Finding
+from drbaseline.settlement.placebo import Placebo
+from drbaseline.store.results import Row, Tables
+from drbaseline.study.settings import Study
+
+
+def program_findings(
+    study: Study, lineup: Lineup, tables: Tables, placebo: Placebo | None = None
+) -> list[Row]:
+    return [
+        {"topic": topic, "headline": headline, "detail": detail}
+        for topic, (headline, detail) in _findings(study, lineup, tables, placebo)
+    ]
+
+
+def _findings(
+    study: Study, lineup: Lineup, tables: Tables, placebo: Placebo | None
+) -> Iterator[tuple[str, Finding]]:
+    def rows(view: str) -> list[Row]:
+        return tables.frame(view).to_dicts()
+
+    rule = lineup.conventional.title
+    if steps := rows("price_response"):
+        yield (
+            "price_response",
+            findings.price_finding(study, steps, nearest_step(steps, study.program.reward_per_kwh)),
+        )
+    for row in rows("supply_threshold"):
+        yield "supply", findings.supply_finding(study, row)
+    if scores := rows("line_scores"):
+        yield "line", design_findings.line_finding(study, rule, scores, rows("lines"))
+    if designs := rows("designs"):
+        yield "design", design_findings.design_finding(study, rule, designs)
+        yield "operator_cost", findings.operator_cost_finding(study, tables.frame("operator_costs"))
+    elif scores:
+        yield "design", design_findings.no_design("these consumers give no reduction when called")
+    for notice in tables.notices:
+        if notice.code == "nothing_to_plan":
+            yield "design", design_findings.no_design(notice.message.partition(": ")[2].removesuffix("."))
+    if (calls := tables.frame("calls")).height:
+        yield "calling", findings.calling_finding(study, calls, tables.frame("calling_groups"))
+    if totals := [row for row in rows("control_checks") if row["event_id"] is None]:
+        titles = {name: method.title for name, method in lineup.known.items()}
+        yield "control_check", findings.control_finding(study, totals, titles, placebo)

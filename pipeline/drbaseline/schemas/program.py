@@ -1,0 +1,161 @@
+"""The views of designing a self-report program. Loads are metered; behaviour and costs are modelled."""
+
+import polars as pl
+
+from drbaseline.schemas.define import column, count, number, one_of, text, view
+from drbaseline.schemas.results import EVENT_ID, MONEY, POOL_SIZE
+
+TOPICS = ("price_response", "line", "calling", "supply", "operator_cost", "design", "control_check")
+
+_VERDICT = one_of(["better", "worse", "unclear"])
+_SETTING = {
+    "elasticity": number("The consumers' elasticity. NULL: the study's own slope.", None, nullable=True),
+    "reward_per_kwh": number("The reward for a reduction.", "currency/kWh"),
+    "is_study": column(pl.Boolean, "Whether these are the study's own elasticity and reward."),
+}
+_RESOURCES = count("Resources in the random sample behind the row.")
+_CALL_PROBABILITY = number("The chance that a participant is called to an event.", None)
+_GROUP = count("The group, from 1.")
+
+PROGRAM_FINDINGS = view(
+    "program_findings",
+    "The run's findings on the mechanism, in the words that the report and the design command use.",
+    {
+        "topic": text(f"One of {', '.join(TOPICS)}.", one_of(TOPICS)),
+        "headline": text("The finding, in one sentence."),
+        "detail": text("What it rests on, and how sure it is."),
+    },
+    key=["topic"],
+)
+LINE_SCORES = view(
+    "line_scores",
+    "Self-reports with a fair deadband against the conventional rule, both gamed, on the main proxy events.",
+    _SETTING
+    | {
+        "pool_size": POOL_SIZE,
+        "resources": _RESOURCES,
+        "self_report_error_pct": number("Sizes of the resource-events' errors, over true load.", "%"),
+        "conventional_error_pct": number("The same for the conventional rule.", "%"),
+        "difference_pct": number("The first less the second. Negative favours self-reports.", "%"),
+        "difference_low_pct": number("The low end of its 95% interval.", "%", nullable=True),
+        "difference_high_pct": number("The high end of its 95% interval.", "%", nullable=True),
+        "verdict": text("better or worse if the interval leaves out zero, else unclear.", _VERDICT),
+        "self_report_bias_pct": number("Net error of the self-reports, over true load.", "%"),
+        "conventional_bias_pct": number("Net error of the conventional rule, over true load.", "%"),
+        "deadband_kwh": number("The mean deadband that keeps all in, per meter and hour.", "kWh"),
+    },
+)
+LINES = view(
+    "lines",
+    "For each elasticity and reward in line_scores, the pool size from which self-reporting costs less.",
+    _SETTING
+    | {
+        "conventional_method": text("The rule that self-reporting is set against."),
+        "clear_from_pool_size": count(
+            "It is clearly better at this size and every larger one tried. NULL: no such size.", nullable=True
+        ),
+        "ahead_from_pool_size": count("The same, on the estimate alone.", nullable=True),
+    },
+)
+DESIGNS = view(
+    "designs",
+    "The cost of programs that deliver the same reduction at every event of a season. All are gamed.",
+    {
+        "program": text("self_report or conventional.", one_of(["self_report", "conventional"])),
+        "pool_size": POOL_SIZE,
+        "call_probability": _CALL_PROBABILITY,
+        "penalty_lambda": number("The penalty's lambda, per meter and hour.", None, nullable=True),
+        "deadband_kwh": number(
+            "The least deadband that keeps participants in, per meter and hour.", "kWh", nullable=True
+        ),
+        "resources": _RESOURCES,
+        "target_kw": number("The reduction delivered.", "kW"),
+        "meters_recruited": count("Meters needed, in all groups."),
+        "fair_payment": number("Reward times the reduction.", MONEY),
+        "payment_error": number("Overpayment plus underpayment.", MONEY),
+        "recruitment_cost": number("Meters recruited times program.recruitment_cost_per_meter.", MONEY),
+        "total_cost": number("The sum of those three, so that underpaying is never a saving.", MONEY),
+        "outlay": number("What is paid out: the same with errors netted.", MONEY),
+        "penalty_income": number("Penalties from the uncalled. It is in neither total.", MONEY),
+        "extra_cost": number("total_cost less the conventional program's at this pool size.", MONEY),
+        "extra_cost_low": number("The low end of its 95% interval.", MONEY, nullable=True),
+        "extra_cost_high": number("The high end of its 95% interval.", MONEY, nullable=True),
+        "leaving_pct": number("Share of resources that expect a loss.", "%", nullable=True),
+        "losing_pct": number("Share that made a loss on their metered load.", "%", nullable=True),
+        "ruled_out_because": text("The limit that it breaks. NULL if none.", nullable=True),
+        "chosen": column(pl.Boolean, "Whether it is the allowed self-report program of least total cost."),
+    },
+)
+CALLING_GROUPS = view(
+    "calling_groups",
+    "The meters recruited into each group and into the flexible reserve.",
+    {
+        "meter_id": text("The meter."),
+        "calling_group": count("Its group, from 1. NULL: the reserve.", nullable=True),
+        "expected_kw": number("Its modelled reduction, on its load before the first proxy event.", "kW"),
+    },
+    key=["meter_id"],
+)
+CALLS = view(
+    "calls",
+    "What each group would deliver at each main proxy event, and which was drawn from the run's seed.",
+    {
+        "event_id": EVENT_ID,
+        "calling_group": _GROUP,
+        "drawn": column(pl.Boolean, "Whether this is the event's one called group."),
+        "target_kw": number("The reduction sought.", "kW"),
+        "group_kw": number("The group's modelled reduction.", "kW"),
+        "reserve_meters": count("Meters of the reserve called to make up a shortfall."),
+        "reserve_kw": number("Their modelled reduction.", "kW"),
+        "met_by_group": column(pl.Boolean, "Whether the group alone met the target."),
+        "met": column(pl.Boolean, "Whether it was met with the reserve."),
+        "unread_meters": count("The group's meters with no ordinary reading, counted as expected."),
+    },
+    key=["event_id", "calling_group"],
+)
+SUPPLY_CURVE = view(
+    "supply_curve",
+    "The wholesale supply curve, given or fitted, at even steps over its range.",
+    {"load_mwh": number("Market load in an hour.", "MWh"), "price_per_mwh": number("Price.", "currency/MWh")},
+)
+SUPPLY_THRESHOLD = view(
+    "supply_threshold",
+    "One row: the price above which calling pays, and the reduction that brings the peak down to it.",
+    {
+        "threshold_price_per_mwh": number("The threshold price.", "currency/MWh"),
+        "published": column(pl.Boolean, "Whether the study gave it. Otherwise it is computed."),
+        "peak_load_mwh": number(
+            "Load at the peak. NULL, like the rest, with no curve.", "MWh", nullable=True
+        ),
+        "peak_price_per_mwh": number("The price there.", "currency/MWh", nullable=True),
+        "reduction_mwh": number("The reduction that reaches the threshold.", "MWh", nullable=True),
+        "on_edge": column(pl.Boolean, "Whether the curve's range cut the answer short.", nullable=True),
+        "saving": number("The operator's saving in a peak hour, with true baselines.", MONEY, nullable=True),
+        "fit_rmse_per_mwh": number("Error of the fit. NULL if none was made.", "currency/MWh", nullable=True),
+    },
+)
+OPERATOR_COSTS = view(
+    "operator_costs",
+    "The paper's cost of a season against the call probability, with no deadband and no forecast error.",
+    {
+        "call_probability": _CALL_PROBABILITY,
+        "groups": count("Groups recruited, of which one is called."),
+        "target_kw": number("The supply curve's reduction, or else that of the designs.", "kW"),
+        "meters_recruited": count("Meters needed, in all groups."),
+        "market_cost": number(
+            "Wholesale purchases less retail income, outside the totals. NULL with no curve.",
+            MONEY,
+            nullable=True,
+        ),
+        "fair_payment": number("Reward times the reduction: the ideal cost.", MONEY),
+        "inflation_cost": number("Reward times the reports' inflation.", MONEY),
+        "recruitment_cost": number("Meters recruited times program.recruitment_cost_per_meter.", MONEY),
+        "cost_without_recruitment": number("Fair payment plus inflation.", MONEY),
+        "cost_with_recruitment": number("That plus recruitment.", MONEY),
+        "penalty_income": number("Penalties from the uncalled, outside the totals.", MONEY),
+        "conventional_without_recruitment": number("Fair payment plus what gaming adds to the rule.", MONEY),
+        "conventional_with_recruitment": number("That plus recruiting its one group.", MONEY),
+        "is_least": column(pl.Boolean, "Whether cost_with_recruitment is least here."),
+    },
+    key=["groups"],
+)

@@ -1,0 +1,98 @@
+"""The views of real events. Each called meter is settled alone, under every method."""
+
+import pandera.polars as pa
+import polars as pl
+
+from drbaseline.schemas.define import INSTANT, column, count, number, one_of, text, view
+from drbaseline.schemas.results import METHOD, MONEY
+
+CENTS = pl.Decimal(18, 2)
+BASES = ("meter", "report", "modelled_report")
+PERCENTILES = (10, 30, 50, 70, 90)
+
+_EVENT = {
+    "method": METHOD,
+    "basis": text(
+        "Where the baseline comes from: meter, report (a real one) or modelled_report.", one_of(BASES)
+    ),
+    "event_id": text("The real event."),
+}
+_EVENT_START = column(INSTANT, "Start of the event's first whole interval.")
+
+
+def _money(meaning: str) -> pa.Column:
+    return column(CENTS, meaning, unit=MONEY, nullable=True)
+
+
+LEDGER = view(
+    "ledger",
+    "A line for each called meter and each uncalled reporter. A flagged one has no money.",
+    _EVENT
+    | {
+        "start": _EVENT_START,
+        "resource_id": text("The meter."),
+        "called": column(pl.Boolean, "Whether it was called."),
+        "status": text("settled, or the reason that the line is flagged."),
+        "baseline_kwh": number("The baseline or report, over the event.", "kWh", nullable=True),
+        "metered_kwh": number("Metered load, over the event.", "kWh", nullable=True),
+        "reduction_kwh": number(
+            "Baseline less metered load, on a settled called line.", "kWh", nullable=True
+        ),
+        "payment": _money("Reward times the reduction. It is negative if load was above the baseline."),
+        "penalty": _money("The charge on an uncalled meter for straying from its report."),
+        "amount": _money("Payment less penalty: what the meter is owed."),
+        "floored_amount": _money("The same if a negative payment counts as zero."),
+    },
+)
+LEDGER_TOTALS = view(
+    "ledger_totals",
+    "The ledger's sums for each method and event, exact to the cent.",
+    _EVENT
+    | {
+        "start": _EVENT_START,
+        "paid_lines": count("Called meters settled."),
+        "penalty_lines": count("Uncalled meters settled."),
+        "flagged_lines": count("Lines that could not be settled."),
+        "reduction_kwh": number("Measured reduction.", "kWh", nullable=True),
+    }
+    | {name: _money(f"The sum of {name}.") for name in ("payment", "penalty", "amount", "floored_amount")},
+)
+LOAD_IMPACTS = view(
+    "load_impacts",
+    "Each real event by clock hour, summed over the called meters that the method settled.",
+    _EVENT
+    | {
+        "start": column(INSTANT, "Start of the hour, or of the event if that is later."),
+        "minutes": column(pl.Int64, "How much of the hour is in the event.", unit="minutes"),
+        "meters": count("Meters summed."),
+        "reference_kwh": number("The baseline.", "kWh"),
+        "observed_kwh": number("Metered load.", "kWh"),
+        "impact_kwh": number("Reference less observed.", "kWh"),
+    }
+    | {
+        f"impact_p{percentile}_kwh": number(
+            f"Its {percentile}th percentile, from errors on proxy events. NULL for real reports.",
+            "kWh",
+            nullable=True,
+        )
+        for percentile in PERCENTILES
+    }
+    | {"temperature_c": number("Mean temperature at the called meters.", "C", nullable=True)},
+)
+CONTROL_CHECKS = view(
+    "control_checks",
+    "Each method's measured reduction beside what meters that are never called imply for the same meters.",
+    _EVENT
+    | {
+        "event_id": text("The real event. NULL: all of them together.", nullable=True),
+        "meter_events": count("Pairs of a called meter and an event."),
+        "reference_kwh": number("What the control group implies that they would have used.", "kWh"),
+        "measured_kwh": number("The reduction that the method measures.", "kWh"),
+        "control_kwh": number("The reduction that the control group measures.", "kWh"),
+        "control_low_kwh": number("The low end of its 95% interval.", "kWh", nullable=True),
+        "control_high_kwh": number("The high end of its 95% interval.", "kWh", nullable=True),
+        "bias_pct": number("Measured less control reduction, over the reference.", "%", nullable=True),
+        "bias_low_pct": number("The low end of its 95% interval.", "%", nullable=True),
+        "bias_high_pct": number("The high end of its 95% interval.", "%", nullable=True),
+    },
+)

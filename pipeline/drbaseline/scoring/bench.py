@@ -1,0 +1,39 @@
+"""What methods and designs are tried on."""
+
+from dataclasses import dataclass
+
+from drbaseline.baselines.event import Event
+from drbaseline.errors import Notice
+from drbaseline.loads.batches import MapBatches
+from drbaseline.loads.pools import usable_pool_sizes
+from drbaseline.loads.stage import Stage, Totals
+from drbaseline.scoring.proxy_events import choose_days, proxy_events
+from drbaseline.study.evaluation import Evaluation
+from drbaseline.study.program import Consumers, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    stage: Stage
+    events: list[Event]  # the proxy events
+    random_events: list[Event]  # the same windows on days drawn at random
+    pool_sizes: list[int]  # those that the meters can fill
+    program: Program
+    consumers: Consumers  # with any estimated elasticity filled in
+    seed: int
+    map_batches: MapBatches
+
+
+def set_bench(
+    stage: Stage,
+    totals: Totals,
+    evaluation: Evaluation,
+    program: Program,
+    consumers: Consumers,
+    map_batches: MapBatches,
+) -> tuple[Bench, list[Notice]]:
+    *days, day_notices = choose_days(evaluation, stage, totals)
+    pool_sizes, pool_notices = usable_pool_sizes(evaluation.pool_sizes, stage.n_evaluated)
+    events, at_random = (proxy_events(evaluation, stage.grid, each, program.notice_hours) for each in days)
+    bench = Bench(stage, events, at_random, pool_sizes, program, consumers, evaluation.seed, map_batches)
+    return bench, day_notices + pool_notices

@@ -1,0 +1,87 @@
+"""Running the panels over every batch of one pool size, and deciding which methods stay in."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from drbaseline.baselines.reasons import LEAVES_OUT, MEANINGS
+from drbaseline.loads.pools import resource_batches
+from drbaseline.progress import track
+from drbaseline.scoring.bench import Bench
+from drbaseline.scoring.details import DetailSums
+from drbaseline.scoring.judge import MAIN, JudgeJob, judge_batch
+from drbaseline.scoring.panel import Panel
+from drbaseline.scoring.scores import Scorer
+from drbaseline.scoring.tally import MOST_BUNDLES, Tally
+
+RANDOM, SWEEP = "random", "sweep"
+
+# Methods are compared only where all have a baseline. One that the study did not ask for is skipped if it
+# covers less than this share of what the best covered method does, so that it cannot gut the comparison.
+MIN_COVERAGE = 0.8
+
+
+@dataclass
+class Comparison:
+    """All the batches of one pool size, added up."""
+
+    pool_size: int
+    panels: dict[str, Panel]
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    sums: DetailSums = field(default_factory=DetailSums)
+    parts: dict[str, list[Path]] = field(default_factory=lambda: defaultdict(list))
+    skipped: dict[str, str] = field(default_factory=dict)  # why, by method
+
+    def scorer(self, panel: str, bench: Bench) -> Scorer:
+        program = bench.program
+        calls = program.events_per_season * bench.stage.n_evaluated / self.pool_size
+        return Scorer(
+            self.panels[panel],
+            self.tallies[panel],
+            program.reward_per_kwh,
+            calls,
+            bench.seed,
+        )
+
+    def commonest_reason(self, method: str | None) -> str:
+        """Why the method, or with None any of them, most often had nothing to be judged on."""
+        ranked = (key for key, _ in self.sums.reasons.most_common() if method in (None, key[0]))
+        return next((MEANINGS[reason] for _, reason in ranked if reason in LEAVES_OUT), "")
+
+
+def compare_methods(bench: Bench, pool_size: int, panels: dict[str, Panel], are_named: bool) -> Comparison:
+    comparison = _run_batches(bench, pool_size, panels)
+    n_available = comparison.sums.n_available
+    most = max(n_available.values())
+    least = 1 if are_named else MIN_COVERAGE * most
+    skipped = {
+        name: f"It has a baseline for {n:,} of {most:,} resource-events. {comparison.commonest_reason(name)}"
+        for name, n in n_available.items()
+        if most and n < least
+    }
+    if not skipped:
+        return comparison
+    kept = [method for method in panels[MAIN].methods if method.name not in skipped]
+    fewer = {name: panel if name == SWEEP else replace(panel, methods=kept) for name, panel in panels.items()}
+    return replace(_run_batches(bench, pool_size, fewer), skipped=skipped)
+
+
+def _run_batches(bench: Bench, pool_size: int, panels: dict[str, Panel]) -> Comparison:
+    stage = bench.stage
+    jobs = [
+        JudgeJob(stage, resources, panels, bench.program, bench.consumers)
+        for resources in resource_batches(stage, pool_size, stage.n_evaluated)
+    ]
+    comparison = Comparison(pool_size, panels)
+    for judged in track(
+        bench.map_batches(judge_batch, jobs), f"Baselines at pool size {pool_size}", len(jobs)
+    ):
+        for name, tally in judged.tallies.items():
+            if name not in comparison.tallies:
+                n_resources = panels[name].n_resources(stage.n_evaluated, pool_size)
+                comparison.tallies[name] = tally.widened(min(n_resources, MOST_BUNDLES))
+            comparison.tallies[name].add(tally)
+        comparison.sums.add(judged.sums)
+        for view, part in judged.parts.items():
+            comparison.parts[view].append(part)
+    return comparison

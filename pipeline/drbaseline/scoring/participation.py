@@ -1,0 +1,44 @@
+"""What self-reporting does to the consumer, and whether its forecast's ranges hold."""
+
+import numpy as np
+
+from drbaseline.arrays import Floats
+from drbaseline.consumers.self_report import gain_from_joining, uncalled_penalty, uncalled_shift_kwh
+from drbaseline.methods.case import Outcome
+from drbaseline.scoring.panel import Trial
+
+RANGE_PROBABILITIES = (0.80, 0.95)
+# So that a load exactly on a range's edge, such as a run of zeros, is inside it despite rounding.
+_EDGE_KWH = 1e-9
+
+
+def participation_sums(outcome: Outcome, trial: Trial) -> dict[str, Floats]:
+    """[behaviours, resources] each, over one event; zero where not compared."""
+    case, terms = trial.case, outcome.terms
+    assert terms is not None
+    true_kwh, reports = case.metered_kwh, np.array(outcome.by_behaviour)
+    per_interval = {
+        "meter_hours": np.array(case.meter_hours),
+        "true_kwh": true_kwh,
+        "forecast_error_kwh": outcome.honest_kwh - true_kwh,
+        "inflation_kwh": reports - outcome.honest_kwh,
+        "deadband_kwh": np.asarray(terms.deadband_kwh),
+        "uncalled_penalty": uncalled_penalty(reports, true_kwh, terms),
+        "uncalled_shift_kwh": uncalled_shift_kwh(reports, true_kwh, terms),
+        "expected_gain": np.array(
+            [gain_from_joining(each, case.belief.scenarios_kwh, terms) for each in reports]
+        ),
+        "realised_gain": np.array([gain_from_joining(each, true_kwh[None], terms) for each in reports]),
+    }
+    return {
+        name: np.where(trial.compared, np.broadcast_to(values, reports.shape).sum(axis=1), 0.0)
+        for name, values in per_interval.items()
+    }
+
+
+def intervals_held(trial: Trial) -> Floats:
+    """For each of RANGE_PROBABILITIES, how many compared intervals had their load within the range."""
+    true_kwh = trial.case.metered_kwh
+    ranges = trial.case.forecast.ranges_kwh(*RANGE_PROBABILITIES)
+    inside = [(true_kwh >= low - _EDGE_KWH) & (true_kwh <= high + _EDGE_KWH) for low, high in ranges]
+    return np.sum(inside, axis=(1, 2), where=trial.compared).astype(float)

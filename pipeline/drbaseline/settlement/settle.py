@@ -1,0 +1,244 @@
+"""Settling the program's real events under every method."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from drbaseline.arrays import Bools, divide
+from drbaseline.errors import Notice
+from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.controls import (
+    called_positions,
+    enough_controls,
+    ever_called,
+    named_controls,
+    with_peers_for_real_events,
+)
+from drbaseline.loads.real_events import Call, real_calls
+from drbaseline.loads.stage import Stage
+from drbaseline.methods.catalogue import Method, Reads, known_methods
+from drbaseline.progress import log, track
+from drbaseline.settlement.control_check import (
+    Part,
+    can_be_scaled,
+    compare_with_controls,
+    ordinary_like_days,
+    ordinary_share,
+    reference_days,
+)
+from drbaseline.settlement.ledger import FLAG_MEANINGS, STATUSES, Flag
+from drbaseline.settlement.load_impacts import ProxyErrors, impact_rows, proxy_errors
+from drbaseline.settlement.placebo import Placebo, placebo
+from drbaseline.settlement.self_reports import placed_reports
+from drbaseline.settlement.settle_batch import (
+    EventSums,
+    RealEvent,
+    SettleJob,
+    basis_of,
+    gather_calls,
+    labelled_lines,
+    settle_batch,
+)
+from drbaseline.store.loads import ProgramInputs
+from drbaseline.store.results import Tables, write_part
+from drbaseline.study.program import Consumers, Program
+from drbaseline.wording import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Books:
+    """What real events are settled on."""
+
+    stage: Stage
+    program: Program
+    consumers: Consumers
+    map_batches: MapBatches
+
+
+def settle_events(
+    books: Books, inputs: ProgramInputs, methods: list[Method], proxy_baselines: list[Path]
+) -> tuple[Tables, Placebo | None]:
+    """The ledger, the load impacts and the control check, with that check's placebo."""
+    tables, stage, program, has_reports = Tables(), books.stage, books.program, len(inputs.reporters) > 0
+    if has_reports and inputs.events.is_empty():
+        tables.notices.append(
+            Notice("reports_unused", "data.reports is not settled, since there are no events.")
+        )
+    if inputs.events.is_empty():
+        return tables, None
+    meters = all_meters(stage, inputs.meters)
+    calls, notices = real_calls(stage.grid, inputs.events, meters, program.notice_hours)
+    tables.notices += notices
+    if not calls:
+        return tables, None
+    if has_reports and not any(method.family == "self_report" for method in methods):
+        methods = [*methods, known_methods()["self_reported"]]
+    is_reporter = meters["meter_id"].is_in(inputs.reporters.implode()).to_numpy()
+    is_control = _controls(books, calls, is_reporter)
+    events = _real_events(stage, calls, is_control)
+    log.info("Settling %s under %s", counted(len(events), "real event"), counted(len(methods), "method"))
+
+    if any(Reads.OTHER_METERS in method.reads for method in methods):
+        books = replace(
+            books, stage=with_peers_for_real_events(program.control_group, stage, calls, books.map_batches)
+        )
+    reports = placed_reports(stage.grid, inputs.reports, meters) if has_reports else None
+    sums, statuses = _settle(books, events, methods, reports, is_reporter, is_control, tables)
+    bases = {method.name: basis_of(method, has_reports) for method in methods}
+    if (unmetered := _unmetered_lines(stage, events, bases, is_reporter)).height:
+        rows = labelled_lines(unmetered, stage, events, bases, meters["meter_id"])
+        tables.parts["ledger"].append(write_part(stage.folder, "ledger", "unmetered", rows))
+        statuses[Flag.MISSING_READING] += rows.height
+    tables.notices += [
+        Notice(
+            f"ledger_{flag}", f"Ledger lines flagged {flag}: {statuses[flag]:,}. {meaning}", statuses[flag]
+        )
+        for flag, meaning in FLAG_MEANINGS.items()
+        if statuses[flag]
+    ]
+    _add_impacts(stage, events, sums, bases, proxy_errors(proxy_baselines), tables)
+    return tables, _check_with_controls(books, events, sums, bases, is_control, tables)
+
+
+def all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
+    """The stage's meters, then those with no readings at all, which an event may call too."""
+    staged = stage.meters().select("meter_id", "group")
+    unmetered = listed.join(staged, on="meter_id", how="anti", maintain_order="left")
+    return pl.concat([staged, unmetered]).with_row_index("position")
+
+
+def _controls(books: Books, calls: list[Call], is_reporter: Bools) -> Bools:
+    """[staged meters]: the study's own, or those never called, less reporters, whom a penalty moves."""
+    named = named_controls(books.program.control_group, books.stage.meters())
+    if named is not None:
+        return named
+    is_control = ~(is_reporter[: books.stage.n_meters] | ever_called(books.stage, calls))
+    return is_control & enough_controls(is_control.sum(), max(len(call.positions) for call in calls))
+
+
+def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[RealEvent]:
+    if not is_control.any():
+        return gather_calls(calls)
+    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
+    of_controls, events = ordinary_share(is_ordinary, is_control), []
+    for real in gather_calls(calls):
+        share = np.minimum(ordinary_share(is_ordinary, called_positions(stage, real.calls)), of_controls)
+        like_days = ordinary_like_days(stage.grid, real.event, share)
+        events.append(RealEvent(real.calls, reference_days(like_days, real.event.day)))
+    return events
+
+
+def _settle(
+    books: Books,
+    events: list[RealEvent],
+    methods: list[Method],
+    reports: pl.DataFrame | None,
+    is_reporter: Bools,
+    is_control: Bools,
+    tables: Tables,
+) -> tuple[list[EventSums], Counter[str]]:
+    stage = books.stage
+    jobs = [
+        SettleJob(
+            stage,
+            piece,
+            events,
+            methods,
+            books.program,
+            books.consumers,
+            None
+            if reports is None
+            else reports[
+                slice(*np.searchsorted(reports["position"].to_numpy(), [piece.start, piece.stop]).tolist())
+            ],
+            is_reporter[piece],
+            is_control[piece],
+        )
+        # Half batches, since events at different hours keep several fits in memory.
+        for piece in spans(stage.n_meters, max(stage.batch_meters // 2, 1))
+    ]
+    sums: list[EventSums] = []
+    statuses: Counter[str] = Counter()
+    for settled in track(books.map_batches(settle_batch, jobs), "Settling real events", len(jobs)):
+        tables.parts["ledger"].append(settled.ledger)
+        statuses += settled.statuses
+        sums = [mine + more for mine, more in zip(sums, settled.sums, strict=True)] if sums else settled.sums
+    return sums, statuses
+
+
+def _unmetered_lines(
+    stage: Stage, events: list[RealEvent], bases: dict[str, str], is_reporter: Bools
+) -> pl.DataFrame:
+    """Flagged lines for meters with no readings at all, which no batch holds."""
+    unmetered, frames = np.arange(stage.n_meters, len(is_reporter)), []
+    binds_uncalled = np.array([basis == "report" for basis in bases.values()])[:, None]
+    for index, real in enumerate(events):
+        called = np.isin(unmetered, np.concatenate([call.positions for call in real.calls]))
+        method, meter = np.nonzero(called | (binds_uncalled & is_reporter[unmetered]))
+        lines = pl.DataFrame({"method": method, "meter": unmetered[meter], "called": called[meter]})
+        frames.append(lines.with_columns(event=index))
+    unknown = dict.fromkeys(("baseline_kwh", "metered_kwh", "payment", "penalty"), np.nan)
+    return pl.concat(frames).with_columns(status=STATUSES.index(Flag.MISSING_READING), **unknown)
+
+
+def _add_impacts(
+    stage: Stage,
+    events: list[RealEvent],
+    sums: list[EventSums],
+    bases: dict[str, str],
+    errors: dict[str, ProxyErrors],
+    tables: Tables,
+) -> None:
+    series_c = stage.temperature_c() if stage.has_temperature else np.full((stage.grid.n_steps, 1), np.nan)
+    series_of_meter = stage.meters()["weather_series"].to_numpy()
+    for real, of_event in zip(events, sums, strict=True):
+        series, n_meters = np.unique(series_of_meter[called_positions(stage, real.calls)], return_counts=True)
+        temperature_c = divide(series_c[real.event.window.steps][:, series] @ n_meters, n_meters.sum())
+        tables.add("load_impacts", impact_rows(stage, real, of_event, bases, errors, temperature_c))
+
+
+def _check_with_controls(
+    books: Books,
+    events: list[RealEvent],
+    sums: list[EventSums],
+    bases: dict[str, str],
+    is_control: Bools,
+    tables: Tables,
+) -> Placebo | None:
+    called, controls = np.array([each.called for each in sums]), np.array([each.controls for each in sums])
+    ids = np.array([real.event.event_id for real in events], object)
+    usable = can_be_scaled(controls)[:, None] & can_be_scaled(called)
+    compared = controls[:, Part.METERS].any(axis=-1) & called[:, :, Part.METERS].any(axis=(1, 2))
+    if n_skipped := int((compared & ~usable.any(axis=1)).sum()):
+        message = f"Real events with too little load, net of exports, for a control check: {n_skipped:,}."
+        tables.notices.append(Notice("no_control_check", message, n_skipped))
+    rows = []
+    for event_id, (index, (method, basis)) in product([None, *ids], enumerate(bases.items())):
+        chosen = usable[:, index] & (event_id is None or ids == event_id)
+        if chosen.any():
+            who = {"method": method, "basis": basis, "event_id": event_id}
+            rows.append(who | compare_with_controls(called[chosen, index], controls[chosen]))
+    if not rows:
+        return None
+    tables.add("control_checks", rows)
+    checked = _placebo(books, events, is_control)
+    if checked and checked.fails:
+        message = (
+            "On ordinary days of high load the called meters do not move as the controls do, so "
+            "control_checks is unreliable, and so is the method control_group on real events."
+        )
+        tables.notices.append(Notice("controls_unlike", message))
+    return checked
+
+
+def _placebo(books: Books, events: list[RealEvent], is_control: Bools) -> Placebo | None:
+    """In the commonest hours of the events, on their commonest kind of day."""
+    grid = books.stage.grid
+    kinds = [(grid.is_business[real.event.day], *real.event.window.slots) for real in events]
+    like = events[kinds.index(Counter(kinds).most_common(1)[0][0])].event
+    is_called = ever_called(books.stage, [call for real in events for call in real.calls])
+    return placebo(books.stage, like, is_called, is_control, books.map_batches)

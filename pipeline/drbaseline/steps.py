@@ -1,0 +1,115 @@
+"""The steps of a study, with no orchestrator. The flows and `--no-prefect` both run these."""
+
+import textwrap
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+
+from drbaseline.baselines.holidays import holiday_dates
+from drbaseline.design.supply import given_curve
+from drbaseline.errors import InputError
+from drbaseline.evaluation import design_program, evaluate
+from drbaseline.ingest.loading.all_files import IngestSummary, anything_changed, ingest_study
+from drbaseline.loads.batches import MapBatches, map_locally
+from drbaseline.methods.lineup import line_up
+from drbaseline.progress import log
+from drbaseline.report.program.design_answer import write_design
+from drbaseline.report.terminal import summary
+from drbaseline.report.write import write_reports
+from drbaseline.store.files import DATABASE
+from drbaseline.store.history import latest_run, results_are_current
+from drbaseline.store.workspace import Workspace, locked, open_workspace, scratch_workspace
+from drbaseline.study.settings import Study, load_study
+
+REPORTS = ("report.html", "report.pdf", "report.xlsx")
+UNCHANGED = "Nothing has changed since the last run, so its results stand."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run has to say."""
+
+    summary: str
+    set_aside: list[tuple[str, str]] = field(default_factory=list)  # file, reason
+
+    def markdown(self) -> str:
+        """Readable in a terminal too. Indenting makes a code block, in which users' text stays text."""
+        if not self.set_aside:
+            return self.summary
+        reasons = textwrap.indent("\n".join(f"{file}: {reason}" for file, reason in self.set_aside), "    ")
+        return f"**Warning: these files were set aside, not loaded.**\n\n{reasons}\n\n{self.summary}"
+
+
+def read_study(study_file: Path) -> Study:
+    return checked(load_study(study_file))
+
+
+def checked(study: Study) -> Study:
+    """Refuses an unknown method or calendar, or a senseless rule or curve, before any data is read."""
+    holiday_dates(study.holidays, years=[])
+    line_up(study.rules, study.evaluation, study.design.against)
+    given_curve(study.supply)
+    return study
+
+
+def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> IngestSummary:
+    earlier = latest_run(workspace.database)
+    if earlier and earlier["simulated"] != study.simulated:
+        # Readings accumulate, so the demo's meters would otherwise end up in a real study's results.
+        raise InputError(
+            f"The output folder holds the study {earlier['title']!r}, and simulated and real readings must "
+            "not be mixed. Choose another folder with --out."
+        )
+    log.info("Reading the study's files")
+    return ingest_study(study.data, study.folder, study.timezone, workspace, set_aside_bad_files=unattended)
+
+
+def report(workspace: Workspace) -> str:
+    """Write the reports, and return their summary."""
+    if not latest_run(workspace.database):
+        raise InputError("The database holds no results to report. Evaluate the study first.")
+    log.info("Writing the reports")
+    write_reports(workspace.database, workspace.outputs)
+    return summary(workspace.database)
+
+
+def is_up_to_date(study: Study, out: Path) -> bool:
+    """Whether the database and reports in `out` come from these files, settings and version."""
+    with locked(out / DATABASE):
+        return _results_stand(study, out) and not anything_changed(
+            study.data, study.folder, study.timezone, out / DATABASE
+        )
+
+
+def brought_nothing_new(ingested: IngestSummary, study: Study, out: Path) -> bool:
+    """As when the only file left to load is the bad one that the last run also set aside."""
+    return not ingested.changed and _results_stand(study, out)
+
+
+def _results_stand(study: Study, out: Path) -> bool:
+    if not all((out / name).is_file() for name in (DATABASE, *REPORTS)):
+        return False
+    reported_at = datetime.fromtimestamp(min((out / name).stat().st_mtime for name in REPORTS), UTC)
+    return results_are_current(out / DATABASE, study.model_dump_json(), version("drbaseline"), reported_at)
+
+
+def run_study(
+    study: Study, out: Path, *, unattended: bool = False, map_batches: MapBatches = map_locally
+) -> Outcome:
+    """Ingest, evaluate and report. An unattended run sets bad files aside, and repeats no work."""
+    if unattended and is_up_to_date(study, out):
+        return Outcome(UNCHANGED)
+    with open_workspace(out / DATABASE) as workspace:
+        ingested = ingest(study, workspace, unattended=unattended)
+        if unattended and brought_nothing_new(ingested, study, out):
+            return Outcome(UNCHANGED, ingested.set_aside)
+        evaluate(study, workspace, map_batches)
+        return Outcome(report(workspace), ingested.set_aside)
+
+
+def design_study(study: Study, out: Path) -> str:
+    """Leave a design's chart and table in `out`, and give its words. A run's files there stay as they are."""
+    with scratch_workspace(out) as workspace:
+        ingest(study, workspace)
+        return write_design(study, design_program(study, workspace), out)

@@ -1,0 +1,114 @@
+"""A published database as files on disk, which analysts may have open.
+
+A connection that may write has a lock on the file, and logs its changes in `NAME.wal` until it closes.
+When a run replaces the file, that connection carries on with the old one, but still logs to `NAME.wal`.
+"""
+
+import os
+import shutil
+from pathlib import Path
+
+import duckdb
+
+from drbaseline.errors import InputError
+
+DATABASE = "study.duckdb"
+
+FileState = tuple[tuple[int, int, int] | None, ...]
+
+_COPY_ATTEMPTS = 5
+
+
+def wal_of(database: Path) -> Path:
+    return database.with_name(f"{database.name}.wal")
+
+
+def beside(database: Path, purpose: str) -> Path:
+    """A hidden path that belongs to `database`."""
+    return database.with_name(f".{database.name}.{purpose}")
+
+
+def superseded(database: Path) -> list[Path]:
+    """Earlier versions of `database` that an analyst may have written to, oldest first."""
+    return sorted(beside(database, "superseded").glob("*.duckdb"))
+
+
+def literal(text: object) -> str:
+    """SQL for `text`, in the statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(*parts: str) -> str:
+    return ".".join('"' + part.replace('"', '""') + '"' for part in parts)
+
+
+def check_is_database(path: Path) -> None:
+    """DuckDB would open a CSV or SQLite file as if it were a database, so this reads its signature."""
+    try:
+        with path.open("rb") as file:
+            signature = file.read(12)[8:]
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the database: {error.strerror}") from error
+    if signature != b"DUCK":
+        raise InputError(f"{path}: not a DuckDB database. It has been left as it is.")
+
+
+def has_writer(database: Path) -> bool:
+    """Whether a connection that may write has `database` open, in this process or another."""
+    try:
+        with duckdb.connect() as probe:
+            probe.execute(f"ATTACH {literal(database)} AS probed (READ_ONLY)")
+    except duckdb.Error as error:
+        return is_in_use(error)
+    return False
+
+
+def is_in_use(error: duckdb.Error) -> bool:
+    signs = ("Could not set lock", "file handle conflict", "different configuration", "already open in")
+    return any(sign in str(error) for sign in signs)
+
+
+def has_stray_wal(database: Path) -> bool:
+    """Whether the log beside `database` comes from a connection to a superseded version of it."""
+    return wal_of(database).exists() and bool(superseded(database)) and not has_writer(database)
+
+
+def file_state(database: Path) -> FileState:
+    """Changes whenever `database` or its log is written to."""
+
+    def state(path: Path) -> tuple[int, int, int] | None:
+        try:
+            status = path.stat()
+        except FileNotFoundError:
+            return None
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    return state(database), state(wal_of(database))
+
+
+def copy_database(database: Path, copy: Path) -> FileState:
+    """Copy `database` and its own log as they were at one moment, and return that moment's state."""
+    for _ in range(_COPY_ATTEMPTS):
+        before = file_state(database)
+        shutil.copyfile(database, copy)
+        wal_of(copy).unlink(missing_ok=True)
+        if before[1] and not has_stray_wal(database):
+            try:
+                shutil.copyfile(wal_of(database), wal_of(copy))
+            except FileNotFoundError:
+                continue
+        # A log that merely grew is fine: DuckDB ignores a transaction that is cut short.
+        if file_state(database)[0] == before[0]:
+            return before
+    raise OSError(f"{database}: another program keeps writing to it. Run again when that has finished.")
+
+
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder's list of names, would survive a power cut."""
+    if os.name == "nt" and path.is_dir():
+        return  # Windows cannot open a folder
+    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,138 @@
+"""Storing the record of files loaded, their notices, and every input table but the readings."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime
+
+import polars as pl
+
+from drbaseline.errors import Notice
+from drbaseline.store.database import Connection, format_version, migrations
+from drbaseline.store.incoming import execute, fetch
+from drbaseline.study.data import Kind
+
+
+@dataclass(frozen=True)
+class Source:
+    """The current version of a file, and how to tell whether it has changed."""
+
+    source_id: int
+    source: str
+    kind: Kind
+    path: str
+    sha256: str
+    file_state: str
+    settings: str
+
+
+@dataclass
+class Contents:
+    """What was found in a file."""
+
+    format: str = ""
+    rows: int = 0
+    rejected_rows: int = 0
+    meters: int | None = None
+    first_start: datetime | None = None
+    last_start: datetime | None = None
+    interval_minutes: list[int] | None = None
+    unit: str | None = None
+    timezone: str | None = None
+
+
+def is_up_to_date(connection: Connection) -> bool:
+    return format_version(connection) == len(migrations())
+
+
+def current_sources(connection: Connection) -> list[Source]:
+    query = (
+        f"SELECT {', '.join(Source.__annotations__)} FROM stored_sources WHERE is_current ORDER BY source_id"
+    )
+    return [Source(*row) for row in connection.execute(query).fetchall()]
+
+
+def versions_of(connection: Connection, source: Source) -> list[int]:
+    """Every earlier load of this file."""
+    query = "SELECT source_id FROM stored_sources WHERE path = ? AND kind = ?"
+    return [source_id for (source_id,) in connection.execute(query, [source.path, source.kind]).fetchall()]
+
+
+def next_source_id(connection: Connection) -> int:
+    return int(connection.sql("SELECT coalesce(max(source_id), 0) + 1 FROM stored_sources").fetchall()[0][0])
+
+
+def add_source(connection: Connection, source: Source, size: int, contents: Contents) -> None:
+    values = {**asdict(source), **asdict(contents), "bytes": size}
+    columns = ", ".join(f'"{name}"' for name in values)
+    marks = ", ".join("?" * len(values))
+    query = f"INSERT INTO stored_sources ({columns}, loaded_at, is_current) VALUES ({marks}, now(), true)"
+    connection.execute(query, list(values.values()))
+
+
+def update_source(connection: Connection, old: Source, name: str, path: str, file_state: str) -> None:
+    """Note that a file has been touched or moved, and is otherwise the same."""
+    query = "UPDATE stored_sources SET source = ?, file_state = ? WHERE source_id = ?"
+    connection.execute(query, [name, file_state, old.source_id])
+    connection.execute(
+        "UPDATE stored_sources SET path = ? WHERE path = ? AND kind = ?", [path, old.path, old.kind]
+    )
+
+
+def retire_source(connection: Connection, source: Source) -> None:
+    """Mark a version as past. Its rows go too, unless they are readings, which accumulate."""
+    connection.execute("UPDATE stored_sources SET is_current = false WHERE source_id = ?", [source.source_id])
+    for table in ("notices", *([] if source.kind == "readings" else [source.kind])):
+        connection.execute(f"DELETE FROM stored_{table} WHERE source_id = ?", [source.source_id])
+
+
+def add_rows(connection: Connection, table: str, rows: pl.DataFrame, source_id: int) -> None:
+    if rows.height:
+        statement = f"INSERT INTO stored_{table} BY NAME SELECT *, ? AS source_id FROM incoming"
+        execute(connection, statement, [source_id], rows)
+
+
+def forget_rejected_rows(connection: Connection, source_id: int) -> None:
+    connection.execute("DELETE FROM stored_rejected_rows WHERE source_id = ?", [source_id])
+
+
+def table_rows(connection: Connection, kind: Kind) -> pl.DataFrame:
+    """A table's stored rows, each with its `source_id` and the `source` file's name."""
+    return fetch(
+        connection,
+        f"SELECT stored.*, source FROM stored_{kind} AS stored JOIN stored_sources USING (source_id)",
+    )
+
+
+def known_meters(connection: Connection) -> pl.DataFrame:
+    """The view `meters`, with whether each `has_readings` and `is_listed` in a file of meters."""
+    query = """
+        SELECT *, meter_id IN (SELECT meter_id FROM meter_quality) AS has_readings,
+               meter_id IN (SELECT meter_id FROM stored_meters) AS is_listed
+        FROM meters ORDER BY meter_id
+    """
+    return fetch(connection, query)
+
+
+def add_notices(
+    connection: Connection, source: str | None, notices: Sequence[Notice], source_id: int | None
+) -> None:
+    """Notices with no `source_id` are about the inputs as a whole, or about a file that was not loaded."""
+    for notice in notices:
+        connection.execute(
+            "INSERT INTO stored_notices VALUES (?, ?, ?, ?, ?)",
+            [source_id, source, notice.code, notice.message, notice.count],
+        )
+
+
+def take_general_notices(connection: Connection) -> list[Notice]:
+    query = 'DELETE FROM stored_notices WHERE source_id IS NULL RETURNING code, message, "count"'
+    return [Notice(*row) for row in connection.execute(query).fetchall()]
+
+
+def all_notices(connection: Connection) -> list[Notice]:
+    query = 'SELECT code, message, "count" FROM stored_notices ORDER BY source_id, rowid'
+    return [Notice(*row) for row in connection.execute(query).fetchall()]
+
+
+def describe_sources(connection: Connection) -> pl.DataFrame:
+    return fetch(connection, "FROM stored_sources WHERE is_current ORDER BY source_id")

@@ -1,0 +1,161 @@
+"""Storing and revising readings. Here, as in ingest, times are minutes since 1970 and NaN is no value."""
+
+import numpy as np
+import polars as pl
+
+from drbaseline.store.database import Connection
+from drbaseline.store.incoming import execute, fetch
+
+_WEEK_MINUTES = 7 * 1440
+_LONGEST_MINUTES = 25 * 60
+
+# The plain bounds let DuckDB skip the row groups of other meters and times.
+_BOUNDED = """
+    SELECT meter_key AS meter, (epoch_us(start) // 60000000)::INTEGER AS start, minutes,
+           coalesce(import_kwh, 'NaN') AS import_kwh, coalesce(export_kwh, 'NaN') AS export_kwh,
+           estimated, source_id
+    FROM {table} AS stored
+    WHERE meter_key BETWEEN $1 AND $2 AND {condition}
+      AND stored.start BETWEEN to_timestamp(60 * $3::DOUBLE) AND to_timestamp(60 * $4::DOUBLE)
+"""
+_STORED = _BOUNDED.format(table="stored_readings", condition="true")
+
+
+def meter_ids(connection: Connection) -> list[str]:
+    """By key."""
+    return (
+        fetch(connection, "SELECT meter_id FROM stored_meter_keys ORDER BY meter_key").to_series().to_list()
+    )
+
+
+def add_meters(connection: Connection, first_key: int, ids: list[str]) -> None:
+    keys = pl.DataFrame({"meter_key": range(first_key, first_key + len(ids)), "meter_id": ids})
+    execute(connection, "INSERT INTO stored_meter_keys FROM incoming", [], keys)
+
+
+def as_stored(readings: pl.DataFrame) -> pl.DataFrame:
+    """Ingest's readings with the store's types: instants, and null for no value."""
+    microseconds = readings["start"].to_numpy() * np.int64(60_000_000)
+    return readings.select(
+        meter_key="meter",
+        start=pl.Series(microseconds).cast(pl.Datetime("us", "UTC")),
+        minutes="minutes",
+        import_kwh=_with_nulls(readings["import_kwh"]),
+        export_kwh=_with_nulls(readings["export_kwh"]),
+        estimated="estimated",
+    )
+
+
+def insert_readings(connection: Connection, stored: pl.DataFrame, source_id: int) -> None:
+    execute(connection, "INSERT INTO stored_readings SELECT *, ?::INTEGER FROM incoming", [source_id], stored)
+
+
+def readings_within(connection: Connection, windows: pl.DataFrame) -> pl.DataFrame:
+    """The readings that overlap `windows` (meter, start, end), one window to a meter. Sorted."""
+    return _within(connection, windows, _STORED)
+
+
+def superseded_within(connection: Connection, windows: pl.DataFrame, sources: list[int]) -> pl.DataFrame:
+    """The readings from `sources` in `windows` that some other file has replaced."""
+    condition = f"source_id IN ({_listed(sources)}) AND replaced_by NOT IN ({_listed(sources)})"
+    return _within(
+        connection, windows, _BOUNDED.format(table="stored_replaced_readings", condition=condition)
+    )
+
+
+def minutes_at(connection: Connection, rows: pl.DataFrame) -> np.ndarray:
+    """For each of `rows` (meter, start), the length of its meter's last stored reading by then; or 0."""
+    query = f"""
+        SELECT coalesce(minutes, 0) FROM incoming ASOF LEFT JOIN ({_STORED}) USING (meter, start)
+        ORDER BY position
+    """
+    wanted = rows.select("meter", "start").with_row_index("position")
+    return fetch(connection, query, _bounds(rows, "start", _WEEK_MINUTES), wanted).to_series().to_numpy()
+
+
+def remove_readings(connection: Connection, readings: pl.DataFrame, replaced_by: int | None) -> None:
+    """Delete stored `readings`, keeping them on record if something replaces them."""
+    if readings.is_empty():
+        return
+    stored = as_stored(readings).with_columns(readings["source_id"])
+    delete = """
+        DELETE FROM stored_readings AS stored USING incoming
+        WHERE stored.meter_key BETWEEN $1 AND $2
+          AND stored.start BETWEEN to_timestamp(60 * $3::DOUBLE) AND to_timestamp(60 * $4::DOUBLE)
+          AND stored.meter_key = incoming.meter_key AND stored.start = incoming.start
+    """
+    execute(connection, delete, _bounds(readings, "start", 0), stored.select("meter_key", "start"))
+    if replaced_by is not None:
+        record = "INSERT INTO stored_replaced_readings SELECT *, ? FROM incoming"
+        execute(connection, record, [replaced_by], stored)
+
+
+def withdraw_readings(connection: Connection, source_id: int) -> np.ndarray:
+    """Undo a load: delete its readings, and put back what they replaced. Returns the meters touched."""
+    meters = "SELECT meter_key FROM {} WHERE {} = $1"
+    sides = (
+        meters.format("stored_readings", "source_id"),
+        meters.format("stored_replaced_readings", "replaced_by"),
+    )
+    touched = fetch(connection, f"{' UNION '.join(sides)} ORDER BY 1", [source_id])
+    for table in ("stored_readings", "stored_replaced_readings"):
+        connection.execute(f"DELETE FROM {table} WHERE source_id = ?", [source_id])
+    connection.execute(
+        """
+        CREATE TEMPORARY TABLE restored AS
+        WITH replaced AS (
+            SELECT rowid AS record, *, start + to_minutes(minutes) AS finish
+            FROM stored_replaced_readings WHERE replaced_by = ?
+        )
+        SELECT replaced.* FROM replaced
+        ASOF LEFT JOIN (FROM stored_readings WHERE meter_key IN (SELECT meter_key FROM replaced)) AS present
+            ON replaced.meter_key = present.meter_key AND replaced.finish > present.start
+        WHERE present.start IS NULL OR present.start + to_minutes(present.minutes) <= replaced.start
+        """,
+        [source_id],
+    )
+    connection.execute(
+        """
+        INSERT INTO stored_readings BY NAME
+        SELECT * EXCLUDE (record, finish, replaced_by) FROM restored ORDER BY meter_key, start;
+        DELETE FROM stored_replaced_readings WHERE rowid IN (SELECT record FROM restored);
+        DROP TABLE restored
+        """
+    )
+    return touched["meter_key"].to_numpy()
+
+
+def count_readings(connection: Connection, sources: list[int]) -> dict[int, int]:
+    """How many stored readings each of `sources` still supplies, if any."""
+    query = (
+        f"SELECT source_id, count(*) FROM stored_readings WHERE source_id IN ({_listed(sources)}) GROUP BY 1"
+    )
+    return dict(connection.execute(query).fetchall()) if sources else {}
+
+
+def count_by_meter(connection: Connection, meters: pl.Series) -> np.ndarray:
+    query = "SELECT meter_key, count(*) FROM stored_readings WHERE meter_key BETWEEN ? AND ? GROUP BY 1"
+    counts = dict(connection.execute(query, [meters.min(), meters.max()]).fetchall())
+    return np.array([counts.get(meter, 0) for meter in meters])
+
+
+def _within(connection: Connection, windows: pl.DataFrame, bounded: str) -> pl.DataFrame:
+    query = f"""
+        SELECT found.* FROM ({bounded}) AS found JOIN incoming USING (meter)
+        WHERE found.start < incoming."end" AND found.start + minutes > incoming.start
+    """
+    found = fetch(connection, query, _bounds(windows, "end", _LONGEST_MINUTES), windows)
+    return found.sort(pl.col("meter").cast(pl.Int64) * 2**32 + pl.col("start")).rechunk()
+
+
+def _bounds(rows: pl.DataFrame, last: str, minutes_before: int) -> tuple[int, ...]:
+    meter, first = pl.col("meter"), pl.min("start") - minutes_before
+    return rows.select(low=meter.min(), high=meter.max(), first=first, last=pl.max(last)).row(0)
+
+
+def _with_nulls(kwh: pl.Series) -> pl.Series:
+    return kwh.fill_nan(None) if np.isnan(kwh.to_numpy().sum()) else kwh
+
+
+def _listed(sources: list[int]) -> str:
+    return ", ".join(str(int(source)) for source in sources)

@@ -1,0 +1,91 @@
+"""Storing a run's results. View `x` shows the latest run's rows of table `all_x`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from drbaseline.errors import Notice
+from drbaseline.schemas import view_schemas
+from drbaseline.schemas.define import validate
+from drbaseline.store.database import Connection
+
+Row = dict[str, Any]
+
+
+@dataclass
+class Tables:
+    """What a step of a run hands back: rows to store, by view."""
+
+    rows: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+    parts: dict[str, list[Path]] = field(default_factory=lambda: defaultdict(list))  # from `write_part`
+    notices: list[Notice] = field(default_factory=list)
+
+    def add(self, view: str, rows: pl.DataFrame | list[Row]) -> None:
+        self.rows[view].append(pl.DataFrame(rows, infer_schema_length=None))
+
+    def extend(self, more: "Tables") -> None:
+        for view, frames in more.rows.items():
+            self.rows[view] += frames
+        for view, parts in more.parts.items():
+            self.parts[view] += parts
+        self.notices += more.notices
+
+    def frame(self, view: str) -> pl.DataFrame:
+        """The view's rows so far, without those in parts. NaN is not yet NULL."""
+        frames = [frame for frame in self.rows.get(view, ()) if frame.height]
+        return pl.concat(frames, how="diagonal_relaxed") if frames else conform(view, pl.DataFrame())
+
+
+def store_run(connection: Connection, tables: Tables, run: Row) -> int:
+    """`run` is the row of `runs` without its id, which is returned."""
+    run_id = next_run_id(connection)
+    for view in tables.rows:
+        store_rows(connection, run_id, view, tables.frame(view))
+    for view, parts in tables.parts.items():
+        store_parts(connection, run_id, view, parts)
+    store_rows(connection, run_id, "notices", pl.DataFrame([asdict(notice) for notice in tables.notices]))
+    # Last, since the views show the newest run that has this row.
+    last = run | {"run_id": run_id, "finished_at": datetime.now(UTC)}
+    store_rows(connection, run_id, "runs", pl.DataFrame([last]))
+    return run_id
+
+
+def next_run_id(connection: Connection) -> int:
+    return int(connection.sql("SELECT coalesce(max(run_id), 0) + 1 FROM all_runs").fetchall()[0][0])
+
+
+def conform(view: str, rows: pl.DataFrame) -> pl.DataFrame:
+    """`rows` as the view's schema has them, validated. NaN becomes NULL, which only some columns allow."""
+    schema = view_schemas()[view]
+    if rows.is_empty():
+        return pl.DataFrame(schema={name: column.dtype.type for name, column in schema.columns.items()})
+    return validate(schema, rows)
+
+
+def store_rows(connection: Connection, run_id: int, view: str, rows: pl.DataFrame) -> None:
+    connection.register("new_rows", conform(view, rows).with_columns(run_id=run_id))
+    connection.execute(f'INSERT INTO "all_{view}" BY NAME FROM new_rows')
+    connection.unregister("new_rows")
+
+
+def write_part(folder: Path, view: str, part: str, rows: pl.DataFrame) -> Path:
+    """Validate one batch's rows and leave them for `store_parts`. Safe to repeat, and opens no database."""
+    path = folder / f"{view}-{part}.parquet"
+    conform(view, rows).write_parquet(path, compression="lz4", statistics=False)
+    return path
+
+
+def store_parts(connection: Connection, run_id: int, view: str, parts: Sequence[Path]) -> None:
+    # DuckDB reads a path as a glob, so its special characters are bracketed.
+    literal_paths = ["".join(f"[{c}]" if c in "[*?" else c for c in str(path)) for path in parts]
+    if literal_paths:
+        connection.execute(
+            f"""INSERT INTO "all_{view}" BY NAME
+                SELECT ? AS run_id, * FROM read_parquet(?, hive_partitioning = false)""",
+            [run_id, literal_paths],
+        )

@@ -1,0 +1,43 @@
+"""The study file's `[design]` and `[supply]` sections."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from drbaseline.study.program import Elasticity, Number
+from drbaseline.study.section import Section
+
+Positive = Annotated[Number, Field(gt=0)]
+
+
+class Design(Section):
+    """What is tried in looking for the line and the best design. A list left out has a default."""
+
+    against: str = "caiso_10_10"
+    elasticities: tuple[Elasticity, ...] = (-0.05, -0.1, -0.3)
+    rewards_per_kwh: tuple[Positive, ...] | None = None
+    groups: Annotated[tuple[Annotated[int, Field(ge=2, strict=True)], ...], Field(min_length=1)] | None = None
+    penalty_lambdas: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
+    max_leaving_pct: Number = Field(default=0.0, ge=0, lt=100)
+    max_deadband_kwh: Annotated[Number, Field(ge=0)] | None = None  # per meter and hour
+    max_meters: Annotated[int, Field(ge=1, strict=True)] | None = None
+    sample_resources: Annotated[int, Field(ge=1, le=5000, strict=True)] | None = None
+
+
+class Supply(Section):
+    """The wholesale market. Without `coefficients` the curve is fitted to data.supply."""
+
+    # Price per MWh is the sum of coefficient x load_mwh ** power, for powers from 0.
+    coefficients: Annotated[tuple[Number, ...], Field(min_length=2, max_length=6)] | None = None
+    min_load_mwh: Annotated[Number, Field(ge=0)] | None = None
+    peak_load_mwh: Positive | None = None
+    threshold_price_per_mwh: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_range(self) -> Self:
+        low, peak = self.min_load_mwh, self.peak_load_mwh
+        if self.coefficients and (low is None or peak is None):
+            raise ValueError("coefficients need the range they hold on: min_load_mwh and peak_load_mwh")
+        if low is not None and peak is not None and low >= peak:
+            raise ValueError("min_load_mwh should be less than peak_load_mwh")
+        return self

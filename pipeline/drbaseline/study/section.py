@@ -1,0 +1,52 @@
+"""What every section of the study file has in common, and what is said of a bad key."""
+
+import difflib
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+
+def nearest(word: str, known: list[str]) -> str:
+    """The entry of `known` most like `word`, for "did you mean" messages."""
+    return difflib.get_close_matches(word, known, n=1, cutoff=0)[0]
+
+
+class Section(BaseModel):
+    """Frozen settings that refuse a key they do not know."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, values: Any) -> Any:
+        known = list(cls.model_fields)
+        for key in values if isinstance(values, dict) else ():
+            if key not in known:
+                raise ValueError(f"unknown key {key!r}; did you mean {nearest(key, known)!r}?")
+        return values
+
+
+def describe_invalid(error: ValidationError, values: dict[str, Any]) -> str:
+    """One clause for each key at fault. A key that takes several forms gets each form's complaint."""
+    complaints: dict[str, list[str]] = {}
+    for fault in error.errors():
+        if fault["type"] == "missing":
+            complaints[".".join(map(str, fault["loc"]))] = ["is required"]
+            continue
+        key, value = _locate(fault["loc"], values)
+        message = fault["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        message = message.replace("a valid tuple", "a list").replace("Tuple should", "should")
+        own_words = fault["type"] == "value_error" or isinstance(value, dict)
+        complaints.setdefault(key if own_words else f"{key} = {value!r}", []).append(message)
+    clauses = (f"{key}: {', or '.join(dict.fromkeys(found))}" for key, found in complaints.items())
+    return "; ".join(clause.removeprefix(": ") for clause in clauses)
+
+
+def _locate(location: tuple[int | str, ...], values: Any) -> tuple[str, Any]:
+    """The dotted key and its value, without the type names that pydantic adds to a location."""
+    keys = []
+    for part in location:
+        if isinstance(values, dict) and part in values:
+            keys.append(str(part))
+            values = values[part]
+    return ".".join(keys), values

@@ -1,0 +1,70 @@
+"""A study: its settings, and reading them from a TOML file."""
+
+import tomllib
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from pydantic import PrivateAttr, ValidationError
+
+from drbaseline.errors import InputError
+from drbaseline.study.data import Data, Zone
+from drbaseline.study.design import Design, Supply
+from drbaseline.study.evaluation import Evaluation
+from drbaseline.study.program import Consumers, Program
+from drbaseline.study.section import Section, describe_invalid
+
+
+class Study(Section):
+    title: str = "Baseline evaluation"
+    simulated: bool = False
+    timezone: Zone
+    holidays: str | tuple[date, ...] = "NERC"
+    currency: str = "USD"
+    data: Data
+    evaluation: Evaluation = Evaluation()
+    program: Program = Program()
+    consumers: Consumers = Consumers()
+    design: Design = Design()
+    supply: Supply = Supply()
+    rules: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies defaults)
+
+    _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @property
+    def folder(self) -> Path:
+        """What the paths in `data` are relative to."""
+        return self._folder
+
+    @property
+    def normal_prices_per_kwh(self) -> tuple[float, ...]:
+        """A day at one of these is an ordinary day."""
+        return tuple(filter(None, [self.program.retail_price_per_kwh, self.consumers.normal_price_per_kwh]))
+
+
+def load_study(path: Path | str) -> Study:
+    """Read and check a study file. Raises `InputError`, naming the key at fault."""
+    path = Path(path)
+    try:
+        raw = path.read_bytes()
+        values = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the study file: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: not a text file in UTF-8; save the study file as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    try:
+        return study_from(values, path.resolve().parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def study_from(values: dict[str, Any], folder: Path) -> Study:
+    """From the keys of a study file, whose paths are relative to `folder`."""
+    try:
+        study = Study.model_validate(values)
+    except ValidationError as error:
+        raise InputError(describe_invalid(error, values)) from error
+    study._folder = folder
+    return study

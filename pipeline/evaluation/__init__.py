@@ -1,1 +1,0 @@
-"""Proxy events, pools, scores and their intervals."""

@@ -1,1 +1,0 @@
-"""Payments, penalties, calling, operator cost and design."""

@@ -1,0 +1,125 @@
+"""What a release promised still holds.
+
+Each folder format_N has a database that the release wrote, from a few of the simulated sample's meters, and
+the names that its own code listed.
+"""
+
+import argparse
+import inspect
+import json
+import lzma
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import drbaseline
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.flows.cli import build_parser, main
+from drbaseline.methods.catalogue import known_methods
+from drbaseline.store.queries import named_queries
+from drbaseline.store.workspace import open_workspace
+from drbaseline.study.settings import Study
+from tests.flows.test_docs import keys_of
+from tests.studies import noisy_kwh, tidy_readings, write_study
+
+RELEASES = sorted(Path(__file__).parent.glob("format_*"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture
+def database(release, tmp_path):
+    path = tmp_path / "study.duckdb"
+    path.write_bytes(lzma.decompress((release / "study.duckdb.xz").read_bytes()))
+    return path
+
+
+def columns_of(database):
+    """The name and type of each column, in order, of every view and every all_ table."""
+    query = """SELECT table_name, list([column_name, data_type] ORDER BY column_index) FROM duckdb_columns()
+               WHERE NOT internal AND NOT starts_with(table_name, 'stored_') GROUP BY ALL"""
+    with duckdb.connect(database, read_only=True) as connection:
+        return dict(connection.sql(query).fetchall())
+
+
+def rows_of(database, columns):
+    with duckdb.connect(database, read_only=True) as connection:
+        return {
+            name: connection.table(name).pl().select(column for column, _ in its).sort("*").rows()
+            for name, its in columns.items()
+        }
+
+
+def test_the_database_is_upgraded_with_every_row_and_column(database):
+    released = columns_of(database)
+    rows = rows_of(database, released)
+    assert len(rows["readings"]) > 10_000 and rows["scores"] and rows["ledger"]
+    with open_workspace(database):
+        pass
+    now = columns_of(database)
+    assert {name: now[name][: len(its)] for name, its in released.items()} == released
+    assert rows_of(database, released) == rows
+
+
+def test_the_database_is_read_as_it_is(database, tmp_path, capsys):
+    from pipeline.report.terminal import summary
+    from pipeline.report.write import write_reports
+
+    before = database.read_bytes()
+    baseline = drbaseline.open(database).view("baselines").filter(method="caiso_10_10").row(0, named=True)
+    who = ["--resource", baseline["resource_id"], "--event", baseline["event_id"]]
+    assert main(["explain", "--db", str(database), *who]) == 0
+    assert f"{baseline['baseline_kwh']:.4f}" in capsys.readouterr().out
+    assert main(["sql", "ranking", "--db", str(database)]) == 0
+    assert "CAISO" in summary(database)
+    write_reports(database, tmp_path / "again")
+    assert len(list((tmp_path / "again").glob("report.*"))) == 3
+    assert database.read_bytes() == before
+
+
+def test_every_flag_key_method_and_query_is_still_there(release):
+    surface = json.loads((release / "surface.json").read_text())
+    (commands,) = (each for each in build_parser()._actions if isinstance(each, argparse._SubParsersAction))
+    for command, flags in surface["flags"].items():
+        assert set(flags.split()) <= set(commands.choices[command]._option_string_actions)
+    assert set(surface["study_keys"].split()) <= set(keys_of(Study))
+    assert set(surface["rule_keys"].split()) <= set(Rule.model_fields)
+    assert set(surface["methods"].split()) <= set(known_methods())
+    assert set(surface["queries"].split()) <= set(named_queries())
+
+
+def test_a_program_written_for_the_first_release_runs(tmp_path):
+    from pipeline.errors import InputError
+    from pipeline.steps import read_study, run_study
+
+    settings = '[evaluation]\nmethods = ["caiso_10_10"]\n'
+    study_file = write_study(tmp_path, tidy_readings(noisy_kwh(2, 28)), settings)
+    outcome = run_study(study=read_study(study_file=study_file), out=tmp_path / "out", unattended=False)
+    assert "CAISO" in outcome.summary and outcome.set_aside == []
+    with pytest.raises(InputError):
+        read_study(tmp_path / "none.toml")
+
+
+@pytest.mark.slow
+def test_the_first_releases_flows_keep_their_names_and_parameters(tmp_path):
+    released = {
+        "study_flow": ["study_file", "out", "unattended", "dask"],
+        "ingest_flow": ["study_file", "out", "unattended"],
+        "evaluate_flow": ["study_file", "out", "dask"],
+        "report_flow": ["out"],
+    }
+    from drbaseline.flows import study
+
+    for name, parameters in released.items():
+        assert list(inspect.signature(getattr(study, name).fn).parameters)[: len(parameters)] == parameters
+    # In a process of its own, since the checkout's folder `flows` would be found first in this one.
+    same = f"""
+import flows.study as alias, drbaseline.flows.study as own
+assert all(getattr(alias, name) is getattr(own, name) for name in {list(released)})"""
+    subprocess.run([sys.executable, "-c", same], cwd=tmp_path, check=True)
