@@ -99,4 +99,5 @@ class Data(ReadSettings):
     reports: Patterns = ()
     outages: Patterns = ()
     supply: Patterns = ()
+    accumulate: bool = True  # whether readings outlive the files that brought them
     files: dict[str, FileSettings] = {}  # noqa: RUF012 (settings for the files that match a pattern)

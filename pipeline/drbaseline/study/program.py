@@ -18,6 +18,7 @@ class Program(Section):
     deadband_kwh: Number = Field(default=0.0, ge=0)  # per meter and hour
     notice_hours: Number = Field(default=24.0, ge=0, le=72)
     events_per_season: int = Field(default=10, ge=1, strict=True)
+    capacity_price_per_kw: Number = Field(default=0.0, ge=0)  # for a season, on the mean measured cut
     target_kw: Annotated[Number, Field(gt=0)] | None = None
     reserve_pct: Number = Field(default=25.0, ge=0)  # of the target
     recruitment_cost_per_meter: Number = Field(default=2.0, ge=0)  # for a season

@@ -13,6 +13,7 @@ from drbaseline.study.design import Design, Supply
 from drbaseline.study.evaluation import Evaluation
 from drbaseline.study.program import Consumers, Program
 from drbaseline.study.section import Section, describe_invalid
+from drbaseline.study.settlement import Settlement
 
 
 class Study(Section):
@@ -25,6 +26,7 @@ class Study(Section):
     evaluation: Evaluation = Evaluation()
     program: Program = Program()
     consumers: Consumers = Consumers()
+    settlement: Settlement = Settlement()
     design: Design = Design()
     supply: Supply = Supply()
     rules: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies defaults)
