@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
 from drbaseline.consumers.self_report import Terms, best_report_kwh, gain_from_joining, uncalled_shift_kwh
-from drbaseline.consumers.two_stage import TwoStageProblem
 from drbaseline.methods.catalogue import known_methods
 from tests.baselines.builders import Meter
+from tests.consumers.two_stage import TwoStageProblem
 
 RETAIL, REWARD = 0.12, 0.05
 # With each, a consumer outside the program uses `state` kWh.
