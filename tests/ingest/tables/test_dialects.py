@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from tests.ingest.formats.test_green_button_and_nem12 import NOON, day
 from tests.ingest.loading import tidy, utc, zipped
-from tests.ingest.test_green_button_and_nem12 import NOON, day
 
 HALF_HOURS = [datetime(2000, 1, 1) + timedelta(minutes=30 * step) for step in range(49)]
 VALUES = ",".join(str(number + 0.5) for number in range(48))
