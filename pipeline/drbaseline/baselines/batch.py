@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 MIN_TEMPERATURE_COVERAGE = 0.8
 # Enough for the forecasts of windows that fill a day.
 MOST_RECENT_MEMOS = 16
+# A baseline beyond this many times a resource's highest reading is not a load that it could have had.
+CEILING_TIMES_HIGHEST = 2.0
 
 
 class DayStatus(IntFlag):
@@ -65,6 +67,27 @@ class LoadBatch:
         totals = np.add.reduceat(self.kwh, first_steps, axis=0)
         totals[self.grid.changes_clock] = np.nan
         return totals
+
+    def highest_kwh(self, before_step: int) -> Floats:
+        """[resources]: the highest reading before the step; 0 for one that has drawn nothing."""
+        return self._extreme_kwh(np.fmax, before_step)
+
+    def ceiling_kwh(self, before_step: int) -> Floats:
+        """[resources]: the most that a baseline can credibly be in one interval."""
+        return CEILING_TIMES_HIGHEST * self.highest_kwh(before_step)
+
+    def _extreme_kwh(self, extreme: np.ufunc, before_step: int) -> Floats:
+        block = self.grid.slots_per_day
+
+        def before_each_block() -> Floats:
+            whole = self.kwh[: len(self.kwh) // block * block].reshape(-1, block, self.n_resources)
+            of_blocks = extreme.reduce(whole, axis=1, initial=0.0)
+            return extreme.accumulate(np.vstack([np.zeros(self.n_resources), of_blocks]), axis=0)
+
+        before_step = min(max(before_step, 0), len(self.kwh))
+        n_blocks = before_step // block
+        rest = extreme.reduce(self.kwh[n_blocks * block : before_step], axis=0, initial=0.0)
+        return extreme(self.memo(extreme, before_each_block)[n_blocks], rest)
 
     @cached_property
     def day_max_temperature_c(self) -> Floats:

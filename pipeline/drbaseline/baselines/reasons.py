@@ -40,7 +40,7 @@ MEANINGS = {
     Reason.FEWER_DAYS: "Fewer like days were found than the rule seeks, but enough for its minimum.",
     Reason.TOPPED_UP: "Event days were used to reach the rule's minimum number of days.",
     Reason.LOW_USE_REPLACED: "A like day of very low use was replaced by an earlier one.",
-    Reason.ZERO_DENOMINATOR: "The like days had no load to divide by, so the ratio is 1.",
+    Reason.ZERO_DENOMINATOR: "The load to divide by was near zero, or the ratio negative, so the ratio is 1.",
     Reason.ADJUSTMENT_CAPPED: "The honest adjustment reached its cap or floor.",
     Reason.WASTE_PAYS: "A kWh wasted before the event earns more than it costs.",
     Reason.MEMBERS_FILLED: "Up to 10% of the pool lacked readings, filled from their earlier like days.",

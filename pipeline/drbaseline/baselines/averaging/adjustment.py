@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
-from drbaseline.arrays import Floats, divide
+from drbaseline.arrays import Bools, Floats, divide
 from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.batch import CEILING_TIMES_HIGHEST
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.grid import NO_STEP, Grid, Window
 from drbaseline.errors import InputError
+
+# A ratio's denominator is near zero when it is under this share of the load that the ratio multiplies.
+NEAR_ZERO_SHARE = 0.1
+# Readings that cancel leave about this much when they are summed.
+_ROUNDING_KWH = 1e-9
 
 
 def adjustment_window(rule: Rule, grid: Grid, event: Event) -> Window:
@@ -42,6 +48,18 @@ def _slot_ranges(rule: Rule, grid: Grid, event: Event) -> list[tuple[int, int]]:
             "Widen them, or shorten evaluation.interval_minutes."
         )
     return ranges
+
+
+def has_ratio(rule: Rule, unadjusted_kwh: Floats, actual_kwh: Floats, usual_kwh: Floats) -> Bools:
+    """[resources]: whether the window's ratio means anything. Each argument is [intervals, resources].
+
+    A tight cap already bounds what a small denominator can do, and a floor what an export can.
+    """
+    floor, cap = rule.ratio_limits
+    least_kwh: Floats | float = _ROUNDING_KWH
+    if cap > CEILING_TIMES_HIGHEST:
+        least_kwh += NEAR_ZERO_SHARE * np.abs(unadjusted_kwh).mean(axis=0) * len(usual_kwh)
+    return (usual_kwh.sum(axis=0) > least_kwh) & ((floor >= 0) | (actual_kwh.sum(axis=0) >= 0))
 
 
 def adjust(

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drbaseline.arrays import Floats, Ints
-from drbaseline.baselines.averaging.adjustment import adjust, adjustment_window, limits_kwh
+from drbaseline.arrays import Bools, Floats, Ints
+from drbaseline.baselines.averaging.adjustment import adjust, adjustment_window, has_ratio, limits_kwh
 from drbaseline.baselines.averaging.like_days import LikeDays, select_like_days
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.batch import LoadBatch
@@ -25,6 +25,7 @@ class AveragedBaseline:
     adjustment_window: Window
     actual_kwh: Floats  # [adjustment intervals, resources] on the event day
     usual_kwh: Floats  # [adjustment intervals, resources] on the like days
+    is_adjusted: Bools  # [resources]; false with no baseline, no adjustment, or a ratio that fell back to 1
 
 
 def average_baseline(rule: Rule, batch: LoadBatch, event: Event) -> AveragedBaseline:
@@ -35,17 +36,19 @@ def average_baseline(rule: Rule, batch: LoadBatch, event: Event) -> AveragedBase
 
     actual_total, usual_total = actual_kwh.sum(axis=0), usual_kwh.sum(axis=0)
     floor_kwh, cap_kwh = limits_kwh(rule, usual_total)
-    no_ratio = ((usual_total <= 0) & (rule.adjustment == "ratio")) | (len(window) == 0)
-    adjusts = stands(like_days.reasons) & (rule.adjustment != "none")
-    beyond_limits = (actual_total < floor_kwh) | (actual_total > cap_kwh)
+    adjusts = stands(like_days.reasons) & ~np.isnan(actual_total) & (rule.adjustment != "none")
+    is_adjusted = adjusts & (len(window) > 0)
+    if rule.adjustment == "ratio":
+        is_adjusted &= has_ratio(rule, unadjusted_kwh, actual_kwh, usual_kwh)
     reasons = like_days.reasons | reasons_where(
         {
             Reason.ADJUSTMENT_GAP: np.isnan(actual_total),
-            Reason.ZERO_DENOMINATOR: adjusts & no_ratio,
-            Reason.ADJUSTMENT_CAPPED: adjusts & ~no_ratio & beyond_limits,
+            Reason.ZERO_DENOMINATOR: adjusts & ~is_adjusted,
+            Reason.ADJUSTMENT_CAPPED: is_adjusted & ((actual_total < floor_kwh) | (actual_total > cap_kwh)),
         }
     )
-    kwh = np.where(
-        stands(reasons), adjust(rule, unadjusted_kwh, actual_total, usual_total, len(window)), np.nan
+    adjusted_kwh = adjust(rule, unadjusted_kwh, actual_total, usual_total, len(window))
+    kwh = np.where(stands(reasons), np.where(is_adjusted, adjusted_kwh, unadjusted_kwh), np.nan)
+    return AveragedBaseline(
+        kwh, reasons, like_days, unadjusted_kwh, window, actual_kwh, usual_kwh, is_adjusted
     )
-    return AveragedBaseline(kwh, reasons, like_days, unadjusted_kwh, window, actual_kwh, usual_kwh)
