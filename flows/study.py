@@ -56,12 +56,12 @@ def study_flow(
     def all_three(workspace: Workspace) -> steps.Outcome:
         ingested = ingest_flow(study_file, out, unattended, workspace)
         if unattended and steps.brought_nothing_new(ingested, study, out):
-            return steps.Outcome(steps.UNCHANGED, ingested.set_aside)
+            return steps.unchanged(out, ingested.set_aside)
         evaluate_flow(study_file, out, dask, workspace)
         return steps.Outcome(report_flow(out, workspace), ingested.set_aside)
 
     if unattended and steps.is_up_to_date(study, out):
-        outcome = steps.Outcome(steps.UNCHANGED)
+        outcome = steps.unchanged(out)
     else:
         outcome = attempt(all_three, out)
     get_run_logger().info("%s", outcome.markdown())

@@ -1,8 +1,8 @@
 """The steps of a study, with no orchestrator. The flows and `--no-prefect` both run these."""
 
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
 
@@ -11,14 +11,18 @@ from drbaseline.design.supply import given_curve
 from drbaseline.errors import InputError
 from drbaseline.evaluation import design_program, evaluate
 from drbaseline.ingest.loading.all_files import IngestSummary, anything_changed, ingest_study
+from drbaseline.ingest.loading.outliving import GONE, NO_LONGER_SAID
 from drbaseline.loads.batches import MapBatches, map_locally
 from drbaseline.methods.lineup import line_up
 from drbaseline.progress import log
 from drbaseline.report.program.design_answer import write_design
 from drbaseline.report.terminal import summary
 from drbaseline.report.write import write_reports
+from drbaseline.store.database import connect
 from drbaseline.store.files import DATABASE
-from drbaseline.store.history import latest_run, results_are_current
+from drbaseline.store.history import latest_run
+from drbaseline.store.inputs import all_notices
+from drbaseline.store.provenance.runs import record_reports, results_are_current
 from drbaseline.store.workspace import Workspace, locked, open_workspace, scratch_workspace
 from drbaseline.study.settings import Study, load_study
 
@@ -34,11 +38,16 @@ class Outcome:
     set_aside: list[tuple[str, str]] = field(default_factory=list)  # file, reason
 
     def markdown(self) -> str:
-        """Readable in a terminal too. Indenting makes a code block, in which users' text stays text."""
+        """Readable in a terminal too."""
         if not self.set_aside:
             return self.summary
-        reasons = textwrap.indent("\n".join(f"{file}: {reason}" for file, reason in self.set_aside), "    ")
+        reasons = _as_block("\n".join(f"{file}: {reason}" for file, reason in self.set_aside))
         return f"**Warning: these files were set aside, not loaded.**\n\n{reasons}\n\n{self.summary}"
+
+
+def _as_block(text: str) -> str:
+    """Indenting makes a Markdown code block, in which users' text stays text."""
+    return textwrap.indent(text, "    ")
 
 
 def read_study(study_file: Path) -> Study:
@@ -71,6 +80,7 @@ def report(workspace: Workspace) -> str:
         raise InputError("The database holds no results to report. Evaluate the study first.")
     log.info("Writing the reports")
     write_reports(workspace.database, workspace.outputs)
+    record_reports(workspace.database, [workspace.outputs / name for name in REPORTS])
     return summary(workspace.database)
 
 
@@ -90,8 +100,14 @@ def brought_nothing_new(ingested: IngestSummary, study: Study, out: Path) -> boo
 def _results_stand(study: Study, out: Path) -> bool:
     if not all((out / name).is_file() for name in (DATABASE, *REPORTS)):
         return False
-    reported_at = datetime.fromtimestamp(min((out / name).stat().st_mtime for name in REPORTS), UTC)
-    return results_are_current(out / DATABASE, study.model_dump_json(), version("drbaseline"), reported_at)
+    reports = [out / name for name in REPORTS]
+    return results_are_current(out / DATABASE, study.model_dump_json(), version("drbaseline"), reports)
+
+
+def unchanged(out: Path, set_aside: Sequence[tuple[str, str]] = ()) -> Outcome:
+    with connect(out / DATABASE, read_only=True) as connection:
+        outliving = [each.message for each in all_notices(connection) if each.code in (GONE, NO_LONGER_SAID)]
+    return Outcome("\n\n".join([UNCHANGED, *map(_as_block, outliving)]), list(set_aside))
 
 
 def run_study(
@@ -99,11 +115,11 @@ def run_study(
 ) -> Outcome:
     """Ingest, evaluate and report. An unattended run sets bad files aside, and repeats no work."""
     if unattended and is_up_to_date(study, out):
-        return Outcome(UNCHANGED)
+        return unchanged(out)
     with open_workspace(out / DATABASE) as workspace:
         ingested = ingest(study, workspace, unattended=unattended)
         if unattended and brought_nothing_new(ingested, study, out):
-            return Outcome(UNCHANGED, ingested.set_aside)
+            return unchanged(out, ingested.set_aside)
         evaluate(study, workspace, map_batches)
         return Outcome(report(workspace), ingested.set_aside)
 

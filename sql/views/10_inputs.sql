@@ -25,6 +25,8 @@ CREATE OR REPLACE VIEW reports AS SELECT DISTINCT * EXCLUDE (source_id) FROM sto
 CREATE OR REPLACE VIEW outages AS SELECT DISTINCT * EXCLUDE (source_id) FROM stored_outages;
 CREATE OR REPLACE VIEW supply AS SELECT * EXCLUDE (source_id) FROM stored_supply;
 
-CREATE OR REPLACE VIEW sources AS SELECT * EXCLUDE (timezone, path, file_state, settings) FROM stored_sources;
+CREATE OR REPLACE VIEW sources AS
+SELECT * EXCLUDE (timezone, path, file_state, settings, place, lineage, is_gone, must_reread, is_withdrawn)
+FROM stored_sources;
 
 CREATE OR REPLACE VIEW ingest_notices AS SELECT source, code, message, "count" FROM stored_notices;

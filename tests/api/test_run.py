@@ -58,3 +58,10 @@ def test_bad_input_is_refused_in_words(study, words):
 def test_opening_a_folder_with_no_run_is_refused(tmp_path):
     with pytest.raises(InputError, match="cannot read the database"):
         drbaseline.open(tmp_path)
+
+
+@pytest.mark.slow
+def test_frames_do_not_accumulate(tmp_path):
+    for readings in (READINGS, READINGS.filter(meter_id="m000")):
+        results = drbaseline.run(STUDY | {"data": {"readings": readings}}, tmp_path)
+    assert results.view("meters")["meter_id"].to_list() == ["m000"]

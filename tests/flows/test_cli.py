@@ -29,6 +29,7 @@ def test_help_lists_the_commands_without_loading_a_heavy_library():
         "design",
         "schedule",
         "prune",
+        "forget",
     ):
         assert f"\n    {command} " in done.stdout
 

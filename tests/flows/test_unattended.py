@@ -1,8 +1,9 @@
 import pytest
 
 from drbaseline import steps
+from drbaseline.flows.cli import main
 from drbaseline.store.workspace import open_workspace
-from tests.flows.studies import READINGS, add_bad_file, add_day, count, published
+from tests.flows.studies import READINGS, add_bad_file, add_day, count, published, rows
 
 
 def run_unattended(study_file, out):
@@ -62,3 +63,41 @@ def test_a_bad_file_is_set_aside_and_warned_of_every_time_while_the_others_load(
     for outcome in (first, second):
         assert outcome.markdown().startswith("**Warning") and "bad.csv" in outcome.markdown()
     assert "bad.csv" in (out / "report.html").read_text()
+
+
+def test_a_restored_backup_does_not_stand_beside_another_runs_reports(after_a_run):
+    study_file, out = after_a_run
+    backup, settings = (out / steps.DATABASE).read_bytes(), study_file.read_text()
+    study_file.write_text(settings + "seed = 1\n")
+    run_unattended(study_file, out)
+    study_file.write_text(settings)
+    (out / steps.DATABASE).write_bytes(backup)
+    assert not steps.is_up_to_date(steps.read_study(study_file), out)
+
+
+@pytest.mark.slow
+def test_a_deleted_file_is_counted_every_night_until_it_is_forgotten(after_a_run):
+    study_file, out = after_a_run
+    database, added = out / steps.DATABASE, add_day(study_file)
+    run_unattended(study_file, out)
+    (study_file.parent / "readings" / "second.parquet").unlink()
+    assert run_unattended(study_file, out).summary != steps.UNCHANGED
+    assert run_unattended(study_file, out).summary.startswith(steps.UNCHANGED)
+    assert f"{len(added)} readings from 1 file" in run_unattended(study_file, out).summary
+    assert main(["forget", "second.parquet", "--db", str(database)]) == 0
+    run_unattended(study_file, out)
+    assert rows(database, "FROM baselines ORDER BY ALL") == rows(
+        database, "SELECT * EXCLUDE (run_id) FROM all_baselines WHERE run_id = 1 ORDER BY ALL"
+    )
+    assert run_unattended(study_file, out).summary == steps.UNCHANGED
+
+
+def test_ceasing_to_accumulate_keeps_a_copy_of_what_no_file_can_bring_back(after_a_run):
+    study_file, out = after_a_run
+    added = add_day(study_file)
+    (study_file.parent / "readings" / "first.parquet").unlink()
+    study_file.write_text(study_file.read_text().replace("[data]", "[data]\naccumulate = false"))
+    with open_workspace(out / steps.DATABASE) as workspace:
+        steps.ingest(steps.read_study(study_file), workspace)
+    (backup,) = out.glob("accumulated-*.duckdb")
+    assert (count(out / steps.DATABASE, "readings"), count(backup, "readings")) == (len(added), READINGS)

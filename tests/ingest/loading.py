@@ -81,7 +81,7 @@ class Database:
         study = load_study(self.folder / self.write("study.toml", f'timezone = "{zone}"\n[data]\n{data}'))
         files, missing = study_files(study.data, study.folder, zone)
         return IngestRun(self.connection, self.folder, files, zone).mirror(
-            missing, set_aside_bad_files=set_aside
+            missing, set_aside_bad_files=set_aside, accumulate=study.data.accumulate
         )
 
     def sizes(self):

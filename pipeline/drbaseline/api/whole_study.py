@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from drbaseline import steps
-from drbaseline.api.frames import as_file
+from drbaseline.api.frames import as_file, is_frame
 from drbaseline.api.results import Results
 from drbaseline.errors import InputError
 from drbaseline.store.files import DATABASE
@@ -21,7 +21,8 @@ def run(
     """Run a study, without Prefect, and write its database and reports into `out`.
 
     `study` is a study file, or a dict of the same keys in which each entry of `data` may be a polars or
-    pandas frame. With no `out`, the files last as long as the results do.
+    pandas frame; readings then accumulate only if asked to. With no `out`, the files last as long as the
+    results do.
     """
     scratch = None if out is not None else TemporaryDirectory(prefix="drbaseline-")
     folder = Path(scratch.name if scratch else out or ".").expanduser().absolute()
@@ -43,6 +44,8 @@ def _with_frames_as_files(study: Mapping[str, Any], folder: Path) -> dict[str, A
         given = data.get(kind, [])
         inputs = given if isinstance(given, list | tuple) else [given]
         names = [kind] if len(inputs) == 1 else [f"{kind}-{number + 1}" for number in range(len(inputs))]
+        if any(map(is_frame, inputs)):
+            data.setdefault("accumulate", False)
         if inputs:
             data[kind] = [str(as_file(each, name, folder)) for each, name in zip(inputs, names, strict=True)]
     return {**study, "data": data}

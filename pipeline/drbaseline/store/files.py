@@ -6,6 +6,7 @@ When a run replaces the file, that connection carries on with the old one, but s
 
 import os
 import shutil
+from collections.abc import Collection
 from pathlib import Path
 
 import duckdb
@@ -40,6 +41,14 @@ def literal(text: object) -> str:
 
 def identifier(*parts: str) -> str:
     return ".".join('"' + part.replace('"', '""') + '"' for part in parts)
+
+
+def one_of(column: str, ids: Collection[int]) -> str:
+    """SQL for whether `column` is among `ids`. The plain bounds let DuckDB skip row groups."""
+    if not ids:
+        return "false"
+    listed = ", ".join(str(int(each)) for each in sorted(ids))
+    return f"({column} BETWEEN {int(min(ids))} AND {int(max(ids))} AND {column} IN ({listed}))"
 
 
 def check_is_database(path: Path) -> None:

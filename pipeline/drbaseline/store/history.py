@@ -1,28 +1,13 @@
-"""The runs that a database keeps: whether the latest still stands, what is in it, and removing old ones."""
+"""The runs that a database keeps: what is in the latest, and removing old ones."""
 
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from drbaseline.store.database import Connection, connect, format_version, migrations, result_tables
+from drbaseline.store.database import Connection, connect, result_tables
 from drbaseline.store.files import check_is_database, identifier, literal
 from drbaseline.store.workspace import open_workspace
-
-
-def results_are_current(database: Path, settings: str, version: str, reported_at: datetime) -> bool:
-    """Whether the latest run had these settings and version, was reported, and saw every loaded file."""
-    with connect(database, read_only=True) as connection:
-        if format_version(connection) < len(migrations()):
-            return False
-        latest = connection.execute(
-            """SELECT settings = ? AND version = ?
-                   AND started_at BETWEEN (SELECT max(loaded_at) FROM sources) AND ?
-               FROM all_runs ORDER BY run_id DESC LIMIT 1""",
-            [settings, version, reported_at],
-        ).fetchone()
-    return bool(latest and latest[0])
 
 
 def latest_run(database: Path) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """Storing the record of files loaded, their notices, and every input table but the readings."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from datetime import datetime
 
@@ -8,6 +9,7 @@ import polars as pl
 
 from drbaseline.errors import Notice
 from drbaseline.store.database import Connection, format_version, migrations
+from drbaseline.store.files import one_of
 from drbaseline.store.incoming import execute, fetch
 from drbaseline.study.data import Kind
 
@@ -23,6 +25,10 @@ class Source:
     sha256: str
     file_state: str
     settings: str
+    place: int | None = None  # in the study's list of files
+    lineage: str | None = None  # None if it was loaded while readings accumulated
+    is_gone: bool | None = None  # from the study
+    must_reread: bool | None = None  # to learn which stored readings it repeats
 
 
 @dataclass
@@ -53,8 +59,28 @@ def current_sources(connection: Connection) -> list[Source]:
 
 def versions_of(connection: Connection, source: Source) -> list[int]:
     """Every earlier load of this file."""
-    query = "SELECT source_id FROM stored_sources WHERE path = ? AND kind = ?"
+    query = "SELECT source_id FROM stored_sources WHERE path = ? AND kind = ? AND NOT is_withdrawn"
     return [source_id for (source_id,) in connection.execute(query, [source.path, source.kind]).fetchall()]
+
+
+def live_source_ids(connection: Connection, kind: Kind) -> set[int]:
+    """The loads of one kind that may still have rows."""
+    query = """SELECT source_id FROM stored_sources
+               WHERE kind = ? AND NOT is_withdrawn AND (is_current OR kind = 'readings')"""
+    return {source_id for (source_id,) in connection.execute(query, [kind]).fetchall()}
+
+
+def paths_by_id(connection: Connection) -> dict[int, str]:
+    return dict(connection.sql("SELECT source_id, path FROM stored_sources").fetchall())
+
+
+def last_zone(connection: Connection) -> str | None:
+    """The zone in which the readings' quality was last assessed."""
+    query = """SELECT timezone FROM all_runs ORDER BY run_id DESC LIMIT 1"""
+    if found := connection.sql(query).fetchall():
+        return str(found[0][0])
+    zones = (json.loads(source.settings).get("timezone") for source in reversed(current_sources(connection)))
+    return next(filter(None, zones), None)
 
 
 def next_source_id(connection: Connection) -> int:
@@ -83,6 +109,43 @@ def retire_source(connection: Connection, source: Source) -> None:
     connection.execute("UPDATE stored_sources SET is_current = false WHERE source_id = ?", [source.source_id])
     for table in ("notices", *([] if source.kind == "readings" else [source.kind])):
         connection.execute(f"DELETE FROM stored_{table} WHERE source_id = ?", [source.source_id])
+
+
+def drop_sources(connection: Connection, kind: Kind, sources: Collection[int]) -> None:
+    """Leave only the record that `sources` were once loaded. Readings must have been withdrawn already."""
+    chosen = one_of("source_id", sources)
+    connection.execute(f"UPDATE stored_sources SET is_current = false, is_withdrawn = true WHERE {chosen}")
+    for table in ("notices", "rejected_rows", *([] if kind == "readings" else [kind])):
+        connection.execute(f"DELETE FROM stored_{table} WHERE {chosen}")
+
+
+def record_places(connection: Connection, files: Sequence[tuple[Kind, str]]) -> None:
+    """`files` are the kind and path of each that the study names, in order. Any other is gone."""
+    named = pl.DataFrame(files, {"kind": pl.String, "path": pl.String}, orient="row").with_row_index("place")
+    connection.execute("UPDATE stored_sources SET place = NULL, is_gone = true WHERE is_current")
+    statement = """UPDATE stored_sources AS stored SET place = incoming.place, is_gone = false FROM incoming
+                   WHERE is_current AND stored.kind = incoming.kind AND stored.path = incoming.path"""
+    execute(connection, statement, [], named)
+
+
+def record_lineage(connection: Connection, lineage: str) -> None:
+    """Of the file that was loaded last."""
+    statement = "UPDATE stored_sources SET lineage = ? WHERE source_id = ?"
+    connection.execute(statement, [lineage, next_source_id(connection) - 1])
+
+
+def break_lineages(connection: Connection, kind: Kind) -> None:
+    """Note that the loads of one kind are no longer those of a fresh database."""
+    connection.execute("UPDATE stored_sources SET lineage = '' WHERE kind = ? AND lineage != ''", [kind])
+
+
+def reread_later_versions(connection: Connection, withdrawn: int) -> None:
+    """A changed file passed over what `withdrawn` had corrected, and left no record that it still says it."""
+    connection.execute(
+        """UPDATE stored_sources SET must_reread = true WHERE is_current AND source_id > ?
+           AND path IN (SELECT path FROM stored_sources WHERE NOT is_current AND NOT is_withdrawn)""",
+        [withdrawn],
+    )
 
 
 def add_rows(connection: Connection, table: str, rows: pl.DataFrame, source_id: int) -> None:
@@ -125,7 +188,9 @@ def add_notices(
 
 
 def take_general_notices(connection: Connection) -> list[Notice]:
-    query = 'DELETE FROM stored_notices WHERE source_id IS NULL RETURNING code, message, "count"'
+    """Format 4 kept the count of readings from earlier versions with each file."""
+    query = """DELETE FROM stored_notices WHERE source_id IS NULL OR code = 'kept_from_earlier_version'
+               RETURNING code, message, "count" """
     return [Notice(*row) for row in connection.execute(query).fetchall()]
 
 

@@ -1,9 +1,12 @@
 """Storing and revising readings. Here, as in ingest, times are minutes since 1970 and NaN is no value."""
 
+from collections.abc import Collection
+
 import numpy as np
 import polars as pl
 
 from drbaseline.store.database import Connection
+from drbaseline.store.files import one_of
 from drbaseline.store.incoming import execute, fetch
 
 _WEEK_MINUTES = 7 * 1440
@@ -55,9 +58,11 @@ def readings_within(connection: Connection, windows: pl.DataFrame) -> pl.DataFra
     return _within(connection, windows, _STORED)
 
 
-def superseded_within(connection: Connection, windows: pl.DataFrame, sources: list[int]) -> pl.DataFrame:
+def superseded_within(
+    connection: Connection, windows: pl.DataFrame, sources: Collection[int]
+) -> pl.DataFrame:
     """The readings from `sources` in `windows` that some other file has replaced."""
-    condition = f"source_id IN ({_listed(sources)}) AND replaced_by NOT IN ({_listed(sources)})"
+    condition = f"{one_of('source_id', sources)} AND NOT {one_of('replaced_by', sources)}"
     return _within(
         connection, windows, _BOUNDED.format(table="stored_replaced_readings", condition=condition)
     )
@@ -90,49 +95,6 @@ def remove_readings(connection: Connection, readings: pl.DataFrame, replaced_by:
         execute(connection, record, [replaced_by], stored)
 
 
-def withdraw_readings(connection: Connection, source_id: int) -> np.ndarray:
-    """Undo a load: delete its readings, and put back what they replaced. Returns the meters touched."""
-    meters = "SELECT meter_key FROM {} WHERE {} = $1"
-    sides = (
-        meters.format("stored_readings", "source_id"),
-        meters.format("stored_replaced_readings", "replaced_by"),
-    )
-    touched = fetch(connection, f"{' UNION '.join(sides)} ORDER BY 1", [source_id])
-    for table in ("stored_readings", "stored_replaced_readings"):
-        connection.execute(f"DELETE FROM {table} WHERE source_id = ?", [source_id])
-    connection.execute(
-        """
-        CREATE TEMPORARY TABLE restored AS
-        WITH replaced AS (
-            SELECT rowid AS record, *, start + to_minutes(minutes) AS finish
-            FROM stored_replaced_readings WHERE replaced_by = ?
-        )
-        SELECT replaced.* FROM replaced
-        ASOF LEFT JOIN (FROM stored_readings WHERE meter_key IN (SELECT meter_key FROM replaced)) AS present
-            ON replaced.meter_key = present.meter_key AND replaced.finish > present.start
-        WHERE present.start IS NULL OR present.start + to_minutes(present.minutes) <= replaced.start
-        """,
-        [source_id],
-    )
-    connection.execute(
-        """
-        INSERT INTO stored_readings BY NAME
-        SELECT * EXCLUDE (record, finish, replaced_by) FROM restored ORDER BY meter_key, start;
-        DELETE FROM stored_replaced_readings WHERE rowid IN (SELECT record FROM restored);
-        DROP TABLE restored
-        """
-    )
-    return touched["meter_key"].to_numpy()
-
-
-def count_readings(connection: Connection, sources: list[int]) -> dict[int, int]:
-    """How many stored readings each of `sources` still supplies, if any."""
-    query = (
-        f"SELECT source_id, count(*) FROM stored_readings WHERE source_id IN ({_listed(sources)}) GROUP BY 1"
-    )
-    return dict(connection.execute(query).fetchall()) if sources else {}
-
-
 def count_by_meter(connection: Connection, meters: pl.Series) -> np.ndarray:
     query = "SELECT meter_key, count(*) FROM stored_readings WHERE meter_key BETWEEN ? AND ? GROUP BY 1"
     counts = dict(connection.execute(query, [meters.min(), meters.max()]).fetchall())
@@ -155,7 +117,3 @@ def _bounds(rows: pl.DataFrame, last: str, minutes_before: int) -> tuple[int, ..
 
 def _with_nulls(kwh: pl.Series) -> pl.Series:
     return kwh.fill_nan(None) if np.isnan(kwh.to_numpy().sum()) else kwh
-
-
-def _listed(sources: list[int]) -> str:
-    return ", ".join(str(int(source)) for source in sources)

@@ -1,17 +1,17 @@
 """One pass over the input files: load those that changed, and take stock."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import polars as pl
 
 from drbaseline.errors import InputError, Notice
 from drbaseline.ingest.files.finding import InputFile, Missing, study_files
 from drbaseline.ingest.loading import overview
-from drbaseline.ingest.loading.changes import Changes, find_changes
+from drbaseline.ingest.loading.changes import Changes, Due, find_changes, lineages
+from drbaseline.ingest.loading.conflicts import long_events, unknown_reference
 from drbaseline.ingest.loading.one_file import Loader
+from drbaseline.ingest.loading.outliving import keep_accumulated, outliving_notices, withdraw_sources
 from drbaseline.progress import log, track
 from drbaseline.store import inputs as store
 from drbaseline.store.database import Connection, connect
@@ -33,69 +33,120 @@ class IngestRun:
     def __init__(
         self, connection: Connection, scratch: Path, files: Sequence[InputFile], zone: str | None
     ) -> None:
-        self._connection = connection
-        self._changes = find_changes(files, store.current_sources(connection))
+        self._connection, self._scratch, self._files, self._zone = connection, scratch, files, zone
         self._loader = Loader(connection, scratch, zone)
         self._summary = IngestSummary()
         self._new_notices: list[Notice] = []
+        self._in_study = self._sets_aside = False
 
     def add(self) -> IngestSummary:
         """Add the files to whatever is stored. Tables may come one at a time, so a loose reference warns."""
+        changes = find_changes(self._files, store.current_sources(self._connection), in_study=False)
         for kind in KINDS:
-            self._load(kind, is_complete=False, set_aside_bad_files=False)
-        meters = store.known_meters(self._connection)
-        return self._finish(meters, overview.unknown_references(self._connection, meters))
+            self._accumulate(kind, changes, set())
+        return self._finish()
 
-    def mirror(self, missing: Sequence[Missing], *, set_aside_bad_files: bool) -> IngestSummary:
-        """Add the readings, and make every other table hold just what the files do."""
-        summary, unnamed = self._summary, self._changes.unnamed
+    def mirror(
+        self, missing: Sequence[Missing], *, set_aside_bad_files: bool, accumulate: bool = True
+    ) -> IngestSummary:
+        """Make every table hold just what the files do, but for readings that `accumulate`."""
+        self._in_study, self._sets_aside = True, set_aside_bad_files
         if missing and not set_aside_bad_files:
             raise InputError(missing[0].reason)
-        summary.set_aside += [(each.pattern, each.reason) for each in missing]
-        self._changes.outgoing.update(source.source_id for source in unnamed if source.kind != "readings")
-        for kind in KINDS:
-            loaded, failed = self._load(kind, is_complete=True, set_aside_bad_files=set_aside_bad_files)
-            # If a file has given way to one that cannot be loaded, it stays in use.
-            if kind != "readings" and (loaded or not (failed or any(each.kind == kind for each in missing))):
-                for source in (source for source in unnamed if source.kind == kind):
-                    store.retire_source(self._connection, source)
-                    summary.changed = True
-        meters = store.known_meters(self._connection)
-        if not meters["has_readings"].any():
-            raise InputError(summary.set_aside[0][1] if summary.set_aside else "The files hold no readings.")
-        loose_ends = overview.unknown_references(self._connection, meters)
-        if loose_ends and not set_aside_bad_files:
-            raise InputError(loose_ends[0].message)
-        return self._finish(meters, loose_ends + overview.unnamed_files_notice(self._connection, unnamed))
+        self._summary.set_aside += [(each.pattern, each.reason) for each in missing]
+        if accumulate:
+            self._mirror_tables({each.kind for each in missing})
+        else:
+            for kind in KINDS:
+                self._match_fresh_load(kind)
+        store.record_places(self._connection, [(file.kind, file.identity) for file in self._files])
+        return self._finish()
 
-    def _load(self, kind: Kind, *, is_complete: bool, set_aside_bad_files: bool) -> tuple[int, int]:
-        """Load the changed files of one kind. Returns how many loaded and how many were set aside."""
-        changes, failed = self._changes, 0
-        due = [(file, previous) for file, previous in changes.to_load if file.kind == kind]
-        changing = {previous for _, previous in due}
+    def _mirror_tables(self, missing: Collection[Kind]) -> None:
+        changes = find_changes(self._files, store.current_sources(self._connection), in_study=True)
+        for kind in KINDS:
+            unnamed = [each for each in changes.unnamed if each.kind == kind != "readings"]
+            loaded = self._accumulate(kind, changes, {source.source_id for source in unnamed})
+            # If a file has given way to one that cannot be loaded, it stays in use.
+            if any(loaded) or not (loaded or kind in missing):
+                for source in unnamed:
+                    store.retire_source(self._connection, source)
+                    self._summary.changed = True
+
+    def _accumulate(self, kind: Kind, changes: Changes, outgoing: set[int]) -> list[bool]:
+        """Load the changed files of one kind, and tell which loaded. `outgoing` sources are about to go."""
+        connection, to_load = self._connection, [due for due in changes.to_load if due.file.kind == kind]
+        changing = {due.previous for due in to_load}
         for file, source in changes.touched:
             if file.kind == kind:
                 state = source.file_state if source in changing else file.state
-                store.update_source(self._connection, source, file.name, file.identity, state)
-        for file, previous in track(due, f"Loading {kind}", len(due)):
-            try:
-                self._new_notices += self._loader.load(file, previous, changes.outgoing, is_complete)
-            except InputError as error:
-                if not set_aside_bad_files:
-                    raise
-                self._summary.set_aside.append((file.name, str(error)))
-                failed += 1
-            else:
-                self._summary.loaded.append(file.name)
-                self._summary.changed = True
-            changes.outgoing.discard(previous.source_id if previous else -1)
-        return len(due) - failed, failed
+                store.update_source(connection, source, file.name, file.identity, state)
+        going = [
+            {due.previous.source_id} if due.previous and (due.was_misread or kind != "readings") else set()
+            for due in to_load
+        ]
+        outgoing, loaded = outgoing.union(*going), []
+        for due, gone in track(zip(to_load, going, strict=True), f"Loading {kind}", len(to_load)):
+            loaded.append(self._load(due, outgoing))
+            outgoing -= gone
+        if any(loaded):
+            store.break_lineages(connection, kind)
+        return loaded
 
-    def _finish(self, meters: pl.DataFrame, general: list[Notice]) -> IngestSummary:
+    def _match_fresh_load(self, kind: Kind) -> None:
+        """Keep the loads that a fresh database would begin with too. Undo the others, and load the rest."""
+        connection, files = self._connection, [file for file in self._files if file.kind == kind]
+        sources = [source for source in store.current_sources(connection) if source.kind == kind]
+        wanted = dict(zip(lineages(files, sources), files, strict=True))
+        held = {source.lineage: source for source in sources if source.lineage in wanted}
+        if held and kind != "readings" and self._refers_to_nothing(kind):
+            held = {}  # read again, the file is refused as it would be in a fresh folder
+        self._withdraw(kind, keep=held.values())
+        for lineage, file in track(wanted.items(), f"Loading {kind}", len(wanted)):
+            if source := held.pop(lineage, None):
+                if (source.path, source.file_state) != (file.identity, file.state):
+                    store.update_source(connection, source, file.name, file.identity, file.state)
+            elif self._load(Due(file), ()):
+                if held:  # it was set aside before, and has now loaded out of its turn
+                    store.break_lineages(connection, kind)
+                    return self._match_fresh_load(kind)
+                store.record_lineage(connection, lineage)
+        return None
+
+    def _refers_to_nothing(self, kind: Kind) -> bool:
+        rows = store.table_rows(self._connection, kind)
+        return unknown_reference(rows, kind, store.known_meters(self._connection)) is not None
+
+    def _withdraw(self, kind: Kind, keep: Collection[store.Source]) -> None:
+        going = store.live_source_ids(self._connection, kind) - {source.source_id for source in keep}
+        if going:
+            withdraw_sources(self._connection, kind, going, self._zone)
+            self._loader = Loader(self._connection, self._scratch, self._zone)  # it remembers meters' keys
+            self._summary.changed = True
+
+    def _load(self, due: Due, outgoing: Collection[int]) -> bool:
+        try:
+            self._new_notices += self._loader.load(due, outgoing, checks_references=self._in_study)
+        except InputError as error:
+            if not self._sets_aside:
+                raise
+            if (due.file.name, str(error)) not in self._summary.set_aside:
+                self._summary.set_aside.append((due.file.name, str(error)))
+            return False
+        self._summary.loaded.append(due.file.name)
+        self._summary.changed = True
+        return True
+
+    def _finish(self) -> IngestSummary:
         connection, summary = self._connection, self._summary
-        general = (
-            general + overview.reference_notices(connection, meters) + overview.quality_notices(connection)
-        )
+        meters = store.known_meters(connection)
+        if self._in_study and not meters["has_readings"].any():
+            raise InputError(summary.set_aside[0][1] if summary.set_aside else "The files hold no readings.")
+        general = overview.unknown_references(connection, meters)
+        if general and self._in_study and not self._sets_aside:
+            raise InputError(general[0].message)
+        general += outliving_notices(connection) + overview.reference_notices(connection, meters)
+        general += overview.quality_notices(connection) + long_events(store.table_rows(connection, "events"))
         earlier = store.take_general_notices(connection)
         store.add_notices(connection, None, general, None)
         for name, reason in summary.set_aside:
@@ -123,13 +174,14 @@ def ingest_study(
 ) -> IngestSummary:
     """Bring the workspace's inputs up to date with the study's files.
 
-    Readings accumulate. Every other table mirrors the files named now. A bad file raises `InputError`, or
-    with `set_aside_bad_files` leaves only a notice.
+    A bad file raises `InputError`, or with `set_aside_bad_files` leaves only a notice.
     """
     files, missing = study_files(data, folder, timezone)
+    if not data.accumulate:
+        keep_accumulated(workspace, files)
     with connect(workspace.database) as connection:
         run = IngestRun(connection, workspace.scratch, files, timezone)
-        return run.mirror(missing, set_aside_bad_files=set_aside_bad_files)
+        return run.mirror(missing, set_aside_bad_files=set_aside_bad_files, accumulate=data.accumulate)
 
 
 def ingest_files(files: Sequence[InputFile], workspace: Workspace, timezone: str | None) -> IngestSummary:
@@ -140,17 +192,24 @@ def ingest_files(files: Sequence[InputFile], workspace: Workspace, timezone: str
 def anything_changed(data: Data, folder: Path, timezone: str, database: Path) -> bool:
     """Whether `ingest_study` has anything to do or to refuse. Reads `database` in place."""
     files, missing = study_files(data, folder, timezone)
-    changes = None if missing else _changes(files, database)
-    return not changes or bool(changes.to_load) or any(gone.kind != "readings" for gone in changes.unnamed)
+    sources = None if missing else _loaded_sources(database)
+    if sources is None:
+        return True
+    if not data.accumulate:
+        return set(lineages(files, sources)) != {source.lineage for source in sources}
+    changes = find_changes(files, sources, in_study=True)
+    return bool(changes.to_load) or changes.unnamed != [
+        source for source in sources if source.is_gone and source.kind == "readings"
+    ]
 
 
 def is_loaded(files: Sequence[InputFile], database: Path) -> bool:
     """Whether `database` already holds `files` as they are now."""
-    changes = _changes(files, database)
-    return changes is not None and not changes.to_load
+    sources = _loaded_sources(database)
+    return sources is not None and not find_changes(files, sources, in_study=False).to_load
 
 
-def _changes(files: Sequence[InputFile], database: Path) -> Changes | None:
+def _loaded_sources(database: Path) -> list[store.Source] | None:
     """None if the database cannot be read as it stands, or has a notice that only a run can lift."""
     if not database.is_file() or not database.stat().st_size:
         return None
@@ -159,4 +218,4 @@ def _changes(files: Sequence[InputFile], database: Path) -> Changes | None:
             return None
         if any(notice.code == "file_set_aside" for notice in store.all_notices(connection)):
             return None
-        return find_changes(files, store.current_sources(connection))
+        return store.current_sources(connection)

@@ -1,7 +1,9 @@
 """Comparing the files named with those already loaded."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 
 from drbaseline.errors import InputError
@@ -9,46 +11,89 @@ from drbaseline.ingest.files.finding import InputFile
 from drbaseline.store.inputs import Source
 
 
+@dataclass(frozen=True)
+class Due:
+    """A file to load."""
+
+    file: InputFile
+    previous: Source | None = None  # its last version
+    outranks: Sequence[InputFile] = ()  # whose readings give way even to what this file said before
+
+    @property
+    def was_misread(self) -> bool:
+        return self.previous is not None and self.previous.settings != self.file.how_read
+
+
 @dataclass
 class Changes:
-    to_load: list[tuple[InputFile, Source | None]] = field(default_factory=list)  # with its previous version
-    touched: list[tuple[InputFile, Source]] = field(default_factory=list)  # moved or saved again, unchanged
+    to_load: list[Due] = field(default_factory=list)
+    touched: list[tuple[InputFile, Source]] = field(default_factory=list)  # moved or saved again
     unnamed: list[Source] = field(default_factory=list)
-    outgoing: set[int] = field(default_factory=set)  # sources whose rows go when their file is loaded again
 
 
-def find_changes(files: Sequence[InputFile], sources: Sequence[Source]) -> Changes:
-    """A file is hashed only if its size or times have changed."""
-    changes = Changes()
+def find_changes(files: Sequence[InputFile], sources: Sequence[Source], *, in_study: bool) -> Changes:
+    """While readings accumulate. A file is hashed only if its size or times have changed."""
+    previous, unnamed = _match(files, sources, in_study)
+    changes = Changes(unnamed=unnamed)
+    latest_place, is_reordered = -1, False
+    for index, (file, source) in enumerate(zip(files, previous, strict=True)):
+        if source is None:
+            changes.to_load.append(Due(file))
+            continue
+        is_same = _sha256(file, source) == source.sha256
+        is_as_recorded = (source.source, source.file_state) == (file.name, file.state)
+        if source.path != file.identity or (is_same and not is_as_recorded):
+            changes.touched.append((file, source))
+        is_misread, is_ranked = source.settings != file.how_read, in_study and file.kind == "readings"
+        if is_ranked and source.place is not None:
+            is_reordered |= source.place < latest_place
+            latest_place = max(latest_place, source.place)
+        if is_ranked and is_reordered:
+            changes.to_load.append(Due(file, source, files[:index]))
+        elif is_misread or not is_same or (is_ranked and source.must_reread):
+            changes.to_load.append(Due(file, source))
+        is_reordered |= is_ranked and is_misread  # read again, it would override the files after it
+    return changes
+
+
+def lineages(files: Sequence[InputFile], sources: Sequence[Source]) -> list[str]:
+    """For each file, a digest of all that its load into a fresh database would depend on."""
+    by_path = {(source.kind, source.path): source for source in sources}
+    latest, digests, release = dict[str, str](), [], version("drbaseline")
+    for file in files:
+        content = _sha256(file, by_path.get((file.kind, file.identity)))
+        how = (file.how_read, file.settings.max_bad_rows_pct, release)
+        facts = (latest.get(file.kind), file.kind, file.name, content, *how)
+        latest[file.kind] = hashlib.sha256(repr(facts).encode()).hexdigest()
+        digests.append(latest[file.kind])
+    return digests
+
+
+def _match(
+    files: Sequence[InputFile], sources: Sequence[Source], in_study: bool
+) -> tuple[list[Source | None], list[Source]]:
+    """Each file's last version, and the sources that are no file's."""
     left = {(source.kind, source.path): source for source in sources}
     previous = [left.pop((file.kind, file.identity), None) for file in files]
     # A study's folder may have been moved or copied: the same name, or the same content, is the same file.
     by_name = {
-        (source.kind, source.source): source for source in left.values() if not Path(source.path).exists()
+        (source.kind, source.source): source
+        for source in left.values()
+        if in_study or not Path(source.path).exists()
     }
     by_content = {(source.kind, Path(source.path).name, source.sha256): source for source in left.values()}
-    for file, source in zip(files, previous, strict=True):
-        if source is None and left:
+    for index, file in enumerate(files):
+        if previous[index] is None and left:
             moved = by_name.get((file.kind, file.name)) or by_content.get(
-                (file.kind, Path(file.identity).name, _hash(file))
+                (file.kind, Path(file.identity).name, _sha256(file, None))
             )
-            source = left.pop((moved.kind, moved.path), None) if moved else None
-        is_untouched = source and (source.path, source.file_state) == (file.identity, file.state)
-        is_same = source and (is_untouched or source.sha256 == _hash(file))
-        if source and (
-            source.path != file.identity or (is_same and not (is_untouched and source.source == file.name))
-        ):
-            changes.touched.append((file, source))
-        if not (source and is_same and source.settings == file.how_read):
-            changes.to_load.append((file, source))
-            # The same readings under other settings were misread the first time.
-            if source and (is_same or file.kind != "readings"):
-                changes.outgoing.add(source.source_id)
-    changes.unnamed = list(left.values())
-    return changes
+            previous[index] = left.pop((moved.kind, moved.path), None) if moved else None
+    return previous, list(left.values())
 
 
-def _hash(file: InputFile) -> str:
+def _sha256(file: InputFile, source: Source | None) -> str:
+    if source and (source.path, source.file_state) == (file.identity, file.state):
+        return source.sha256
     try:
         return file.sha256
     except InputError:

@@ -1,8 +1,8 @@
-"""Rows of the small tables that contradict each other, or name a meter or group that does not exist."""
+"""Rows of the small tables that contradict each other, or name what does not exist, or last too long."""
 
 import polars as pl
 
-from drbaseline.errors import InputError
+from drbaseline.errors import InputError, Notice
 from drbaseline.ingest.journal import quoted
 from drbaseline.study.data import Kind
 
@@ -13,6 +13,7 @@ _KEYS: dict[Kind, tuple[list[str], list[str]]] = {
     "temperature": (["station", "start"], ["temperature_c"]),
     "reports": (["meter_id", "start", "reported_at"], ["kwh", "minutes"]),
 }
+_LONGEST_USUAL_EVENT_HOURS = 48
 
 
 def refuse_conflicts(rows: pl.DataFrame, kind: Kind) -> None:
@@ -75,6 +76,21 @@ def unknown_reference(rows: pl.DataFrame, kind: Kind, meters: pl.DataFrame) -> s
                 )
             return f"{_place(found, column)}: {quoted(found[column])} {advice}."
     return None
+
+
+def long_events(events: pl.DataFrame) -> list[Notice]:
+    """A swapped day and month makes an event of months, whose days are all lost to the baselines."""
+    hours = (pl.col("end") - pl.col("start")).dt.total_minutes() / 60
+    long = events.with_columns(hours=hours).filter(pl.col("hours") > _LONGEST_USUAL_EVENT_HOURS)
+    if long.is_empty():
+        return []
+    longest, count = long.sort("hours", "event_id").row(-1, named=True), long["event_id"].n_unique()
+    message = (
+        f"{longest['source']}: event {quoted(longest['event_id'])} lasts {longest['hours'] / 24:,.0f} days"
+        f"{f', and {count - 1:,} more last over two' if count > 1 else ''}. Is its end mistyped, or are "
+        "day and month swapped? No baseline may use a day that it touches."
+    )
+    return [Notice("long_event", message, count)]
 
 
 def _shown(value: object) -> str:

@@ -1,7 +1,8 @@
 """Putting one file's readings into the store, beside and in place of those already there."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,34 +12,34 @@ from drbaseline.ingest.cells import clocks
 from drbaseline.ingest.cells.stamps import LATEST
 from drbaseline.ingest.feed import MeterCodes
 from drbaseline.ingest.journal import Journal, quoted
-from drbaseline.ingest.loading.revisions import Revision, revise
+from drbaseline.ingest.loading.revisions import Revision, overlapping, revise
 from drbaseline.ingest.quality import totals as quality
 from drbaseline.ingest.readings.batching import batch_edges
 from drbaseline.ingest.readings.ordering import opens_run
 from drbaseline.schemas.inputs import extremes, validate_readings
 from drbaseline.store import meter_readings as store
 from drbaseline.store.database import Connection
+from drbaseline.store.provenance.repeats import add_repeats, drop_covered_repeats
 from drbaseline.store.quality import forget_meters, read_totals, write_totals
 
 _SHORTEST_USUAL_MINUTES = 5
 
 
-class Merger:
-    """`versions` are earlier loads of the same file. `misread` are loads that are about to be withdrawn."""
+@dataclass(frozen=True)
+class Standing:
+    """How a load stands to the earlier ones, by their source ids."""
 
-    def __init__(
-        self,
-        connection: Connection,
-        source_id: int,
-        versions: list[int],
-        misread: Collection[int],
-        zone: str | None,
-    ) -> None:
-        self._connection, self._source_id, self._zone = connection, source_id, zone
-        self._versions, self._misread = versions, list(misread)
+    versions: Sequence[int] = ()  # of the same file
+    misread: Collection[int] = ()  # about to be withdrawn
+    outranked: Collection[int] = ()  # their corrections to this file no longer hold
+    is_unchanged: bool = False  # the file is as it was, so it has nothing new to say
+
+
+class Merger:
+    def __init__(self, connection: Connection, source_id: int, standing: Standing, zone: str | None) -> None:
+        self._connection, self._source_id, self._standing, self._zone = connection, source_id, standing, zone
         self._to_reassess = np.zeros(0, np.int32)
         self._extremes: list[pl.DataFrame] = []
-        self.repeated_from_versions = 0
 
     def merge(self, readings: pl.DataFrame, journal: Journal, codes: MeterCodes) -> None:
         """`readings` are sorted, and their `meter` is a stored key."""
@@ -72,23 +73,13 @@ class Merger:
         """Call once the file is in, before it is committed."""
         if self._extremes:
             validate_readings(self._extremes)
-        self.reassess()
-
-    def withdraw(self, source_id: int) -> None:
-        self._to_reassess = store.withdraw_readings(self._connection, source_id)
+        if self._standing.versions:
+            drop_covered_repeats(self._connection, self._standing.versions, self._source_id)
         self.reassess()
 
     def reassess(self) -> None:
-        """Work out afresh the quality of meters whose past has changed."""
-        meters, self._to_reassess = pl.Series("meter", self._to_reassess, pl.Int32), self._to_reassess[:0]
-        for first in range(0, len(meters), 10_000):
-            some = meters[first : first + 10_000].to_frame().with_columns(start=0, end=LATEST + 3000)
-            sizes = store.count_by_meter(self._connection, some["meter"])
-            forget_meters(self._connection, some["meter"])
-            for windows in _pieces(some, sizes):
-                if (readings := store.readings_within(self._connection, windows)).height:
-                    assessed = quality.extend(quality.TOTALS.to_frame(), readings, self._zone)
-                    write_totals(self._connection, *assessed, replace=False)
+        reassess(self._connection, self._to_reassess, self._zone)
+        self._to_reassess = self._to_reassess[:0]
 
     def _revised(
         self, readings: pl.DataFrame, overlaps: pl.DataFrame, journal: Journal, codes: MeterCodes
@@ -103,11 +94,14 @@ class Merger:
         ):
             new = readings.filter(pl.col("meter").is_in(windows["meter"].implode()))
             stored = store.readings_within(self._connection, windows)
-            is_misread = pl.col("source_id").is_in(self._misread)
+            is_misread = pl.col("source_id").is_in(list(self._standing.misread))
             self._remove(stored.filter(is_misread), None)
             stored = stored.filter(~is_misread)
             revision = revise(self._without_superseded(new, stored, windows), stored)
             self._report(revision, journal, codes)
+            add_repeats(
+                self._connection, self._source_id, revision.met.filter(pl.col("source_id") != self._source_id)
+            )
             self._remove(revision.removed, self._source_id)
             kept.append(revision.added)
         return pl.concat(kept).sort("meter", maintain_order=True).rechunk()
@@ -120,11 +114,14 @@ class Merger:
         self, new: pl.DataFrame, stored: pl.DataFrame, windows: pl.DataFrame
     ) -> pl.DataFrame:
         """A file that has only grown must not undo another file's corrections to its earlier version."""
-        is_own = pl.col("source_id").is_in([*self._versions, self._source_id])
-        if not self._versions or stored.select(is_own.all()).item():
+        standing = self._standing
+        gives_way = pl.col("source_id").is_in([*standing.versions, *standing.outranked, self._source_id])
+        if not standing.versions or stored.select(gives_way.all()).item():
             return new
-        superseded = store.superseded_within(self._connection, windows, self._versions)
-        superseded = superseded.join(stored.filter(is_own), ["meter", "start"], "anti")
+        if standing.is_unchanged:
+            return new.filter(~overlapping(new, revise(new, stored).removed.filter(~gives_way))[0])
+        superseded = store.superseded_within(self._connection, windows, standing.versions)
+        superseded = superseded.filter(overlapping(superseded, stored.filter(~gives_way))[0])
         same = ["meter", "start", "minutes", "import_kwh", "export_kwh", "estimated"]
         return new.join(superseded, same, "anti", maintain_order="left")
 
@@ -138,10 +135,33 @@ class Merger:
             )
         message = "replaced {count} earlier reading(s), which are kept in the view replaced_readings."
         journal.note("readings_replaced", message, revision.changed)
-        from_versions = int(revision.repeated["source_id"].is_in(self._versions).sum())
-        self.repeated_from_versions += from_versions
+        from_others = revision.met.filter("is_repeat", ~pl.col("source_id").is_in(self._standing.versions))
         message = "{count} reading(s) were already stored from another file, and were dropped."
-        journal.note("already_stored", message, revision.repeated.height - from_versions)
+        journal.note("already_stored", message, from_others.height)
+
+
+class Surveyor(Merger):
+    """Stores no reading, and only finds where a file's lie."""
+
+    def __init__(self, connection: Connection) -> None:
+        super().__init__(connection, 0, Standing(), None)
+        self.windows: list[pl.DataFrame] = []
+
+    def merge(self, readings: pl.DataFrame, journal: Journal, codes: MeterCodes) -> None:
+        self.windows.append(_windows(readings))
+
+
+def reassess(connection: Connection, keys: np.ndarray, zone: str | None) -> None:
+    """Work out afresh the quality of meters whose past has changed."""
+    meters = pl.Series("meter", keys, pl.Int32)
+    for first in range(0, len(meters), 10_000):
+        some = meters[first : first + 10_000].to_frame().with_columns(start=0, end=LATEST + 3000)
+        sizes = store.count_by_meter(connection, some["meter"])
+        forget_meters(connection, some["meter"])
+        for windows in _pieces(some, sizes):
+            if (readings := store.readings_within(connection, windows)).height:
+                assessed = quality.extend(quality.TOTALS.to_frame(), readings, zone)
+                write_totals(connection, *assessed, replace=False)
 
 
 def _windows(readings: pl.DataFrame) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Loading files into the store, each one whole or not at all."""
 
 from collections.abc import Callable, Collection
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,8 +13,9 @@ from drbaseline.ingest.files.finding import InputFile
 from drbaseline.ingest.formats.detect import Part, parts
 from drbaseline.ingest.formats.side_tables import read_table
 from drbaseline.ingest.journal import NotMeterData
+from drbaseline.ingest.loading.changes import Due
 from drbaseline.ingest.loading.conflicts import refuse_conflicts, unknown_reference
-from drbaseline.ingest.loading.merge import Merger
+from drbaseline.ingest.loading.merge import Merger, Standing, Surveyor, reassess
 from drbaseline.ingest.loading.readings_file import ReadingsLoad
 from drbaseline.ingest.readings.batching import NotInMeterOrder
 from drbaseline.ingest.tables.table import Table
@@ -23,14 +24,16 @@ from drbaseline.store import inputs as store
 from drbaseline.store.database import Connection
 from drbaseline.store.incoming import transaction
 from drbaseline.store.inputs import Contents, Source
-from drbaseline.store.meter_readings import count_readings, meter_ids
+from drbaseline.store.meter_readings import meter_ids
+from drbaseline.store.provenance.withdrawal import withdraw_readings
+from drbaseline.study.data import FileSettings
 
 
 @dataclass(frozen=True)
 class _Job:
     file: InputFile
     source: Source
-    previous: Source | None
+    due: Due
     outgoing: Collection[int]
     checks_references: bool
     regroup: bool = False
@@ -41,14 +44,13 @@ class Loader:
         self._connection, self._scratch, self._zone = connection, scratch, zone
         self._codes: MeterCodes | None = None
 
-    def load(
-        self, file: InputFile, previous: Source | None, outgoing: Collection[int], checks_references: bool
-    ) -> list[Notice]:
-        """Load `file` in place of its `previous` version. `outgoing` sources are about to be replaced too."""
+    def load(self, due: Due, outgoing: Collection[int], *, checks_references: bool) -> list[Notice]:
+        """Load a file in place of its previous version. `outgoing` sources are about to be replaced too."""
+        file = due.file
         state = file.state  # taken before reading, so that a file still being written is read again next time
         source_id = store.next_source_id(self._connection)
         source = Source(source_id, file.name, file.kind, file.identity, file.sha256, state, file.how_read)
-        job = _Job(file, source, previous, outgoing, checks_references)
+        job = _Job(file, source, due, outgoing, checks_references)
         try:
             return self._attempt(job)
         except NotInMeterOrder:
@@ -58,8 +60,8 @@ class Loader:
         connection = self._connection
         codes, self._codes = self._codes, None  # they are not kept from a load that fails
         with transaction(connection):
-            if job.previous:
-                store.retire_source(connection, job.previous)
+            if job.due.previous:
+                store.retire_source(connection, job.due.previous)
             if job.file.kind == "readings":
                 codes = codes or MeterCodes(meter_ids(connection))
                 contents, notices = self._load_readings(job, codes)
@@ -73,23 +75,38 @@ class Loader:
         return notices
 
     def _load_readings(self, job: _Job, codes: MeterCodes) -> tuple[Contents, list[Notice]]:
-        connection = self._connection
+        connection, previous = self._connection, job.due.previous
         versions = store.versions_of(connection, job.source)
-        merger = Merger(connection, job.source.source_id, versions, job.outgoing, self._zone)
-        if job.previous and job.previous.source_id in job.outgoing:
-            merger.withdraw(job.previous.source_id)
-            store.forget_rejected_rows(connection, job.previous.source_id)
+        is_same = previous is not None and previous.sha256 == job.source.sha256
+        if previous and (is_same or job.due.was_misread):
+            store.forget_rejected_rows(connection, previous.source_id)
+        if previous and job.due.was_misread:
+            windows = None if is_same and len(versions) == 1 else self._as_misread(job, previous, codes)
+            reassess(connection, withdraw_readings(connection, versions, windows), self._zone)
+        above = {file.identity for file in job.due.outranks}
+        outranked = (
+            [each for each, path in store.paths_by_id(connection).items() if path in above] if above else []
+        )
+        misread = set(job.outgoing) - set(versions)
+        standing = Standing(versions, misread, outranked, is_same and not job.due.was_misread)
+        merger = Merger(connection, job.source.source_id, standing, self._zone)
         load = ReadingsLoad(connection, codes, merger, self._scratch, regroup=job.regroup)
         notices = self._each_part(job, load.add)
         merger.finish()
-        left = sum(count_readings(connection, versions).values()) - merger.repeated_from_versions
-        if left > 0:
-            message = (
-                f"{job.file.name}: {left:,} reading(s) from its earlier versions are no longer in it. "
-                "They stay in the database; to drop them, start a new one."
-            )
-            notices.append(Notice("kept_from_earlier_version", message, left))
         return load.contents, notices
+
+    def _as_misread(self, job: _Job, previous: Source, codes: MeterCodes) -> pl.DataFrame:
+        """Where its old settings put the file's readings. What earlier versions gave elsewhere stays."""
+        settings = FileSettings.model_validate_json(previous.settings).model_copy(
+            update={"max_bad_rows_pct": 100}
+        )
+        surveyor = Surveyor(self._connection)
+        load = ReadingsLoad(self._connection, codes, surveyor, self._scratch, regroup=job.regroup)
+        with suppress(InputError):  # the settings have changed because the file's form has
+            self._each_part(replace(job, file=replace(job.file, settings=settings)), load.add)
+        store.forget_rejected_rows(self._connection, job.source.source_id)
+        none = pl.DataFrame(schema=dict.fromkeys(("meter", "start", "end"), pl.Int32))
+        return pl.concat(surveyor.windows) if surveyor.windows else none
 
     def _load_table(self, job: _Job) -> tuple[Contents, list[Notice]]:
         contents, frames, kind = Contents(), [], job.file.kind

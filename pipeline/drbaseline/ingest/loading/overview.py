@@ -6,8 +6,7 @@ from drbaseline.errors import Notice
 from drbaseline.ingest.journal import quoted, setting
 from drbaseline.ingest.loading.conflicts import unknown_reference
 from drbaseline.store.database import Connection
-from drbaseline.store.inputs import Source, table_rows
-from drbaseline.store.meter_readings import count_readings
+from drbaseline.store.inputs import table_rows
 from drbaseline.store.quality import count_findings
 from drbaseline.study.data import Kind
 
@@ -82,17 +81,3 @@ def reference_notices(connection: Connection, meters: pl.DataFrame) -> list[Noti
 
 def _bare(name: pl.Expr) -> pl.Expr:
     return name.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"[\s._-]", "")
-
-
-def unnamed_files_notice(connection: Connection, unnamed: list[Source]) -> list[Notice]:
-    unnamed = [source for source in unnamed if source.kind == "readings"]
-    counts = count_readings(connection, [source.source_id for source in unnamed])
-    if not counts:
-        return []
-    names = [source.source for source in unnamed if source.source_id in counts]
-    message = (
-        f"The database holds {sum(counts.values()):,} reading(s) from {len(names):,} file(s) that the study "
-        f"no longer names ({', '.join(names[:3])}{', ...' * (len(names) > 3)}). They are still used; "
-        "to drop them, start a new database."
-    )
-    return [Notice("files_no_longer_named", message, sum(counts.values()))]

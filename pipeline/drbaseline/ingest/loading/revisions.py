@@ -12,7 +12,7 @@ from drbaseline.ingest.readings.ordering import positions
 class Revision:
     added: pl.DataFrame
     removed: pl.DataFrame  # stored readings that overlap those added
-    repeated: pl.DataFrame  # stored readings that the file only repeats
+    met: pl.DataFrame  # stored readings that the file repeats (`is_repeat`), or `borrows` a channel from
     changed: int  # removed readings that did not merely gain a channel
     orphaned: pl.DataFrame  # removed readings with a channel that nothing added supplies
 
@@ -24,7 +24,8 @@ def revise(new: pl.DataFrame, stored: pl.DataFrame) -> Revision:
     channel that it lacks, so that a file of export does not erase use.
     """
     if stored.is_empty() or new.is_empty():
-        return Revision(new, stored.clear(), stored.clear(), 0, stored.clear())
+        none_met = stored.clear().with_columns(is_repeat=False, borrows=pl.lit(None, pl.String))
+        return Revision(new, stored.clear(), none_met, 0, stored.clear())
     new_at, stored_at = positions(new["meter"], new["start"]), positions(stored["meter"], stored["start"])
     match = np.searchsorted(stored_at, new_at).clip(max=stored.height - 1)
     old = stored[match]
@@ -50,19 +51,27 @@ def revise(new: pl.DataFrame, stored: pl.DataFrame) -> Revision:
         is_same & ~is_repeat & ((np.isnan(old_import) & same_export) | (keeps_import & ~(old_export > 0)))
     )
     added = new.with_columns(import_kwh=imported, export_kwh=exported, estimated=estimated).filter(~is_repeat)
-    repeated = old.filter(is_repeat)
+    borrows = pl.when(pl.Series(keeps_import)).then(pl.lit("import"))
+    borrows = borrows.when(pl.Series(keeps_export)).then(pl.lit("export"))
+    met = old.with_columns(is_repeat=is_repeat, borrows=borrows).filter(
+        is_repeat | keeps_import | keeps_export
+    )
     if added.is_empty():
-        return Revision(added, stored.clear(), repeated, 0, stored.clear())
+        return Revision(added, stored.clear(), met, 0, stored.clear())
 
-    added_at = new_at[~is_repeat]
-    after = np.searchsorted(added_at + added["minutes"].to_numpy(), stored_at, side="right")
-    successor = after.clip(max=added.height - 1)
-    overlaps = (after < added.height) & (added_at[successor] < stored_at + stored["minutes"].to_numpy())
+    overlaps, successor = overlapping(stored, added)
     removed, by = stored.filter(overlaps), added[successor[overlaps]]
     loses_import = removed["import_kwh"].is_not_nan() & by["import_kwh"].is_nan()
     loses_export = (removed["export_kwh"].fill_nan(0) > 0) & by["export_kwh"].is_nan()
     changed = removed.height - int(completes.sum())
-    return Revision(added, removed, repeated, changed, removed.filter(loses_import | loses_export))
+    return Revision(added, removed, met, changed, removed.filter(loses_import | loses_export))
+
+
+def overlapping(readings: pl.DataFrame, others: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each reading overlaps any of the sorted `others`, and the index of the first that may."""
+    at, others_at = (positions(each["meter"], each["start"]) for each in (readings, others))
+    first = np.searchsorted(others_at + others["minutes"].to_numpy(), at, side="right")
+    return np.append(others_at, np.iinfo(np.int64).max)[first] < at + readings["minutes"].to_numpy(), first
 
 
 def _close(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Which file each reading came from, and what each run saw."""

@@ -1,0 +1,75 @@
+"""The record of which files say the same thing.
+
+A reading is stored once, under the first file that gave it. A later file that repeats it, or adds a channel
+to it, leaves only the stretch of time in `stored_repeats`.
+"""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from drbaseline.store.database import Connection
+from drbaseline.store.files import one_of
+from drbaseline.store.incoming import execute
+
+# Joins the reading `stored` to a row `span` of stored_repeats.
+IN_SPAN = 'span.meter_key = stored.meter_key AND stored.start >= span.start AND stored.start < span."end"'
+
+
+def add_repeats(connection: Connection, source_id: int, met: pl.DataFrame) -> None:
+    """`met` are sorted readings (meter, start, minutes, is_repeat, borrows)."""
+    if met.is_empty():
+        return
+    end, alike = pl.col("start") + pl.col("minutes"), ("meter", "is_repeat", "borrows")
+    opens = pl.any_horizontal(
+        pl.col("start").ne_missing(end.shift()),
+        *(pl.col(name).ne_missing(pl.col(name).shift()) for name in alike),
+    )
+    spans = met.select(
+        pl.col("start", *alike).filter(opens), end=end.filter(opens.shift(-1, fill_value=True))
+    )
+    statement = """
+        INSERT INTO stored_repeats
+        SELECT ?, meter, to_timestamp(60 * start::DOUBLE), to_timestamp(60 * "end"::DOUBLE),
+               is_repeat, borrows
+        FROM incoming"""
+    execute(connection, statement, [source_id], spans)
+
+
+def drop_covered_repeats(connection: Connection, versions: Collection[int], source_id: int) -> None:
+    """A file that grows repeats its whole past each night. One record of that is enough."""
+    connection.execute(
+        f"""DELETE FROM stored_repeats AS earlier USING stored_repeats AS later
+            WHERE {one_of("earlier.source_id", versions)} AND later.source_id = ?
+              AND earlier.borrows IS NULL AND later.borrows IS NULL AND earlier.meter_key = later.meter_key
+              AND earlier.start >= later.start AND earlier."end" <= later."end" """,
+        [source_id],
+    )
+
+
+def outliving_readings(connection: Connection, standing: Collection[int]) -> dict[int, int]:
+    """By source, the readings in use that none of the `standing` sources gives."""
+    ids = connection.sql("SELECT source_id FROM stored_sources WHERE kind = 'readings'").fetchall()
+    fallen = one_of("stored.source_id", {source_id for (source_id,) in ids} - set(standing))
+    query = f"""
+        WITH borrowing AS (FROM stored_repeats WHERE borrows IS NOT NULL),
+        owned AS (
+            SELECT stored.meter_key, stored.start, stored.source_id,
+                   if(borrows = 'import' OR import_kwh IS NULL, 'export', 'import') AS channel
+            FROM stored_readings AS stored
+            LEFT JOIN borrowing AS span ON span.source_id = stored.source_id AND {IN_SPAN}
+            WHERE {fallen}
+        ),
+        lent AS (
+            SELECT stored.meter_key, stored.start, stored.source_id, borrows AS channel
+            FROM stored_replaced_readings AS stored
+            JOIN borrowing AS span ON span.source_id = stored.replaced_by AND {IN_SPAN}
+            SEMI JOIN stored_readings AS present ON present.source_id = stored.replaced_by
+                AND present.meter_key = stored.meter_key AND present.start = stored.start
+            WHERE {fallen} AND (borrows = 'import' OR export_kwh > 0)
+        )
+        SELECT stored.source_id, count(*) FROM (FROM owned UNION ALL FROM lent) AS stored
+        ANTI JOIN (FROM stored_repeats WHERE is_repeat AND {one_of("source_id", standing)}) AS span
+            ON {IN_SPAN} AND span.source_id > stored.source_id AND coalesce(borrows, '') != channel
+        GROUP BY ALL"""
+    return dict(connection.sql(query).fetchall())
