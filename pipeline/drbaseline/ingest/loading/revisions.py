@@ -51,8 +51,8 @@ def revise(new: pl.DataFrame, stored: pl.DataFrame) -> Revision:
         is_same & ~is_repeat & ((np.isnan(old_import) & same_export) | (keeps_import & ~(old_export > 0)))
     )
     added = new.with_columns(import_kwh=imported, export_kwh=exported, estimated=estimated).filter(~is_repeat)
-    borrows = pl.when(pl.Series(keeps_import)).then(pl.lit("import"))
-    borrows = borrows.when(pl.Series(keeps_export)).then(pl.lit("export"))
+    otherwise = pl.when(pl.Series(keeps_export)).then(pl.lit("export"))
+    borrows = pl.when(pl.Series(keeps_import)).then(pl.lit("import")).otherwise(otherwise)
     met = old.with_columns(is_repeat=is_repeat, borrows=borrows).filter(
         is_repeat | keeps_import | keeps_export
     )
