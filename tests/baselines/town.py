@@ -55,7 +55,8 @@ class Town:
 
     def first_among_peers(self):
         """The first meter as the resource, and the rest as its other meters."""
-        sums = sum_groups(self.grid, self.kwh[:, 1:], self.status[:, 1:] == 0, np.array([0]))
+        everyone = np.ones((self.kwh.shape[1] - 1, 1), bool)
+        sums = sum_groups(self.grid, self.kwh[:, 1:], self.status[:, 1:] == 0, everyone)
         peers = peers_from_sums(np.moveaxis(sums, 0, 2), np.zeros(1, int), self.temperature_c)
         weather = None if self.temperature_c is None else Weather(self.temperature_c, np.zeros(1, int))
         return LoadBatch(self.grid, self.kwh[:, :1], self.status[:, :1], 1, weather, peers)

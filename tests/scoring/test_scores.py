@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from polars.testing import assert_frame_equal
 
-from drbaseline.scoring.bootstrap import Resampler, interval
 from tests.studies import noisy_kwh, run_study, tidy_readings, write_study
 
 EVENT_DAY = 30  # Wednesday 7 February 2024
@@ -141,12 +140,23 @@ def test_the_sweep_holds_the_market_rules_at_their_own_settings(hot_days):
     assert hot_days("FROM sweep_scores").height == 8
 
 
-def test_intervals_cover_the_truth_when_days_and_resources_both_matter():
-    random, n_trials, n_days, n_resources = np.random.default_rng(0), 300, 20, 30
-    shapes = ((n_days, 1), (1, n_resources), (n_days, n_resources))
-    errors = sum(random.standard_normal((n_trials, *shape)) for shape in shapes)
-    low, high = interval(Resampler(np.arange(n_days), n_resources, seed=0).over_both(errors))
-    assert 0.9 < np.mean((low < 0) & (high > 0)) < 0.99
+def test_a_new_seasons_range_is_wider_than_the_mean_seasons(hot_days):
+    scores = hot_days("FROM scores")
+    assert (scores["next_season_low"] < scores["season_excess_payment_low"]).all()
+    assert (scores["next_season_high"] > scores["season_excess_payment_high"]).all()
+
+
+def test_pool_scores_are_the_mean_of_the_partitions_and_the_detail_is_the_firsts(tmp_path):
+    """Two meters err by +1 an hour and two by -1, so a pair's errors cancel in two partitions of three."""
+    kwh = np.full((4, 35, 24), 2.0)
+    kwh[:, EVENT_DAY, 17:20] += np.array([1, 1, -1, -1])[:, None]
+    settings = f"[evaluation]\ndays = [2024-02-07]\npool_sizes = [2]\n{TEN_IN_TENS}max_partitions = 60"
+    query = run_study(write_study(tmp_path, tidy_readings(kwh.reshape(4, -1)), settings))
+    score = one_row(query, "scores", method="caiso_10_10", behaviour="honest")
+    assert score["payment_error"] == pytest.approx(0.05 * 12 / 3, rel=0.35)
+    assert (score["resource_events"], score["true_kwh"]) == (2, 24)
+    assert query("FROM pools").height == 4
+    assert query("FROM resource_scores").filter(method="caiso_10_10", behaviour="honest").height == 2
 
 
 def test_results_do_not_depend_on_the_batch_size_or_the_order_of_rows(tmp_path):

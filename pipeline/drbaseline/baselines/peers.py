@@ -59,9 +59,9 @@ def peers_from_sums(sums: Floats, set_of_resource: Ints, temperature_c: Floats |
     return Peers(n_present.copy(), mean_kwh, first_day_kwh, index, set_of_resource, temperature_c)
 
 
-def sum_groups(grid: Grid, kwh: Floats, is_ordinary: Bools, group_starts: Ints) -> Floats:
-    """[groups, PeerSum, steps] from [steps, meters], for runs of meters. No sum depends on a later day."""
-    sums = np.zeros((len(PeerSum), grid.n_steps, len(group_starts)))
+def sum_groups(grid: Grid, kwh: Floats, is_ordinary: Bools, is_member: Bools) -> Floats:
+    """[groups, PeerSum, steps] from [steps, meters] and [meters, groups]. No sum depends on a later day."""
+    sums, weights = np.zeros((len(PeerSum), grid.n_steps, is_member.shape[1])), is_member.astype(float)
     usual_kwh, n_days = np.zeros((2, 2, grid.slots_per_day, kwh.shape[1]))
     total_kwh, first_day_kwh, n_readings = np.zeros((3, kwh.shape[1]))
     edges = np.searchsorted(grid.day_of_step, np.arange(grid.n_days + 1))
@@ -81,7 +81,7 @@ def sum_groups(grid: Grid, kwh: Floats, is_ordinary: Bools, group_starts: Ints) 
         index, index_usual = _indexed(load, size_kwh), _indexed(usual, size_kwh)
         of_mean = present, absent, load, present_usual, usual * absent, first_day_kwh * (present | absent)
         of_index = index_usual, (index - index_usual) * present
-        sums[:, steps] = np.add.reduceat(np.stack(of_mean + of_index), group_starts, axis=2)
+        sums[:, steps] = np.stack(of_mean + of_index) @ weights
 
         usual_kwh[like] = usual + (load - present_usual) * np.maximum(1 / (n_seen + 1), USUAL_WEIGHT)
         n_days[like] = n_seen + present

@@ -30,8 +30,7 @@ def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally, only: Boo
     path = stage.folder / stage.folds_file
     if path.exists():
         return
-    # Not the study's batch size, so that the order of summing never changes.
-    pieces = spans(stage.n_meters, max(BATCH_READINGS // stage.grid.n_steps, 1))
+    pieces = _pieces(stage, stage.n_meters)
     sums = np.zeros((len(_fold_starts(stage)), len(PeerSum), stage.grid.n_steps))
     is_peer = np.ones(stage.n_meters, bool) if only is None else only
     results = map_batches(sum_piece, [FoldJob(stage, piece, is_peer[piece]) for piece in pieces])
@@ -46,9 +45,10 @@ def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally, only: Boo
 def sum_piece(job: FoldJob) -> tuple[int, Floats]:
     """The first fold that the piece touches, and its part of the sums of that fold and the next ones."""
     stage, positions = job.stage, job.positions
-    folds, starts = np.unique(_fold_of(stage, np.array(positions)), return_index=True)
+    folds = _fold_of(stage, np.array(positions))
     is_ordinary = (stage.day_status(positions) == 0) & job.is_peer
-    return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, starts)
+    is_member = folds[:, None] == np.unique(folds)
+    return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, is_member)
 
 
 def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
@@ -60,10 +60,33 @@ def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
     own_folds = [_fold_of(stage, firsts), _fold_of(stage, firsts + pool_size - 1)]
     (first, last), set_of_resource = np.unique(own_folds, axis=1, return_inverse=True)
     before, from_on = np.load(path, mmap_mode="r")
-    sums = np.ascontiguousarray(np.moveaxis(before[first] + from_on[last + 1], 0, 2))
-    return peers_from_sums(
-        sums, set_of_resource, stage.temperature_c()[:, :1] if stage.has_temperature else None
-    )
+    return _peers(stage, before[first] + from_on[last + 1], set_of_resource)
+
+
+def scattered_peers(stage: Stage, members: Ints) -> Peers | None:
+    """The same for [pools, members] that are not runs. They touch most folds, so meters are summed afresh."""
+    path = stage.folder / stage.folds_file
+    if not path.exists():
+        return None
+    is_outside = np.ones((stage.n_evaluated, len(members)), bool)
+    is_outside[members, np.arange(len(members))[:, None]] = False
+    _, from_on = np.load(path, mmap_mode="r")
+    sums = from_on[_fold_of(stage, np.array(stage.n_evaluated - 1)) + 1]
+    for piece in _pieces(stage, stage.n_evaluated):
+        is_ordinary = stage.day_status(piece) == 0
+        sums = sums + sum_groups(stage.grid, stage.kwh(piece), is_ordinary, is_outside[piece])
+    return _peers(stage, sums, np.arange(len(members)))
+
+
+def _peers(stage: Stage, sums: Floats, set_of_resource: Ints) -> Peers:
+    """From [sets, PeerSum, steps]."""
+    temperature_c = stage.temperature_c()[:, :1] if stage.has_temperature else None
+    return peers_from_sums(np.ascontiguousarray(np.moveaxis(sums, 0, 2)), set_of_resource, temperature_c)
+
+
+def _pieces(stage: Stage, n_meters: int) -> list[range]:
+    # Not the study's batch size, so that the order of summing never changes.
+    return spans(n_meters, max(BATCH_READINGS // stage.grid.n_steps, 1))
 
 
 def _fold_starts(stage: Stage) -> Ints:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from drbaseline.arrays import Bools, Floats, Ints, mean_present
 from drbaseline.baselines.batch import DayStatus, LoadBatch, Weather
 from drbaseline.baselines.grid import NO_STEP, Grid
 from drbaseline.errors import InputError, Notice
 from drbaseline.loads.batches import spans
-from drbaseline.loads.folds import load_peers
+from drbaseline.loads.folds import load_peers, scattered_peers
 from drbaseline.loads.stage import Stage
 
 DEFAULT_POOL_SIZES = (1, 10, 50)
@@ -21,24 +22,59 @@ FILL_DAYS = 10
 FILL_CANDIDATE_DAYS = 30
 # A job sums this many batches of meters at most, so that pools still spread over workers.
 BATCHES_PER_POOL_JOB = 8
+# Few pools make a result hang on who fell in with whom, so the meters are cut into pools again, until there
+# are this many pools in all, or this many meters have been counted.
+POOLS_SOUGHT, MOST_PARTITIONED_METERS = 120, 4000
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Consecutive resources of one size. Resource i is the meters from position i x pool_size."""
+    """Consecutive resources of one size. Resource i is the meters from position i x pool_size.
+
+    That is partition 0. Each later one shuffles the evaluated meters again. Several stand side by side.
+    """
 
     pool_size: int
     indices: range
+    partitions: range = range(1)
 
     @property
     def positions(self) -> range:
         return range(self.indices.start * self.pool_size, self.indices.stop * self.pool_size)
+
+    @property
+    def is_first_partition(self) -> bool:
+        return self.partitions == range(1)
+
+    def members(self, n_evaluated: int) -> Ints:
+        """[resources, pool_size]: the meters' positions."""
+        # The stage's order is already the seed's, so these shuffles need no seed of their own.
+        positions = [
+            np.random.default_rng(each).permutation(n_evaluated)[self.positions] if each else self.positions
+            for each in self.partitions
+        ]
+        return np.array(positions).reshape(-1, self.pool_size)
+
+
+def count_partitions(n_meters: int, pool_size: int, most: int) -> int:
+    """How many ways of cutting the meters into pools a result is averaged over."""
+    if pool_size in (1, n_meters):
+        return 1
+    affordable = min(POOLS_SOUGHT // (n_meters // pool_size), MOST_PARTITIONED_METERS // n_meters)
+    return min(max(affordable, 1), most)
 
 
 def resource_batches(stage: Stage, pool_size: int, n_meters: int) -> list[Resources]:
     """The first `n_meters` as resources, in batches. Meters that do not fill a pool are left over."""
     per_batch = min(stage.batch_meters, max(BATCHES_PER_POOL_JOB * stage.batch_meters // pool_size, 1))
     return [Resources(pool_size, indices) for indices in spans(n_meters // pool_size, per_batch)]
+
+
+def later_partitions(stage: Stage, pool_size: int, n_partitions: int) -> list[Resources]:
+    """The evaluated meters' pools in each partition after the first, in batches."""
+    pools, later = range(stage.n_evaluated // pool_size), range(1, n_partitions)
+    pieces = spans(len(later), max(stage.batch_meters // len(pools), 1))
+    return [Resources(pool_size, pools, later[piece.start : piece.stop]) for piece in pieces]
 
 
 def resource_ids(stage: Stage, resources: Resources) -> pl.Series:
@@ -55,37 +91,58 @@ def load_batch(stage: Stage, resources: Resources) -> LoadBatch:
     return load_with_fills(stage, resources)[0]
 
 
-def load_with_fills(stage: Stage, resources: Resources) -> tuple[LoadBatch, Bools]:
+def load_with_fills(
+    stage: Stage, resources: Resources, *, with_peers: bool = True
+) -> tuple[LoadBatch, Bools]:
     """The batch, and [steps, resources]: where a pool's load includes filled readings."""
-    positions, size = resources.positions, resources.pool_size
-    weather = _weather(stage, resources) if stage.has_temperature else None
-    peers = load_peers(stage, positions, size)
+    positions, size, members = resources.positions, resources.pool_size, resources.members(stage.n_evaluated)
+    weather, peers = _weather(stage, members) if stage.has_temperature else None, None
+    if with_peers:
+        is_run = resources.is_first_partition
+        peers = load_peers(stage, positions, size) if is_run else scattered_peers(stage, members)
     if size == 1:
-        kwh = stage.kwh(positions)
-        batch = LoadBatch(stage.grid, kwh, stage.day_status(positions), 1, weather, peers)
-        return batch, np.zeros(kwh.shape, bool)
+        kwh, status = stage.kwh(positions), stage.day_status(positions)
+        return LoadBatch(stage.grid, kwh, status, 1, weather, peers), np.zeros(kwh.shape, bool)
+    kwh, status, is_filled = _summed(stage, members)
+    return LoadBatch(stage.grid, kwh, status, size, weather, peers), is_filled
 
-    grid, n_pools = stage.grid, len(resources.indices)
-    kwh, n_gaps = np.zeros((grid.n_steps, n_pools)), np.zeros((grid.n_steps, n_pools), np.int32)
-    status, n_out = np.zeros((grid.n_days, n_pools), np.uint8), np.zeros((grid.n_days, n_pools), np.int32)
-    for piece in spans(len(positions), stage.batch_meters):
-        members = positions[piece.start : piece.stop]
-        pools, starts = np.unique(np.array(piece) // size, return_index=True)
-        member_kwh, member_status = stage.kwh(members), stage.day_status(members)
-        is_out = (member_status & DayStatus.OUTAGE) > 0
-        if is_out.any():
-            member_kwh[is_out[grid.day_of_step]] = np.nan
-        steps, columns = np.divmod(np.flatnonzero(np.isnan(member_kwh)), len(members))
-        member_kwh[steps, columns] = _usual_kwh(grid, member_kwh, member_status == 0, steps, columns)
-        np.add.at(n_gaps, (steps, (piece.start + columns) // size), 1)
-        kwh[:, pools] += np.add.reduceat(member_kwh, starts, axis=1)
-        status[:, pools] |= np.bitwise_or.reduceat(
-            member_status & ~np.uint8(DayStatus.OUTAGE), starts, axis=1
-        )
-        n_out[:, pools] += np.add.reduceat(is_out, starts, axis=1, dtype=np.int32)
+
+def _summed(stage: Stage, members: Ints) -> tuple[Floats, NDArray[np.uint8], Bools]:
+    """Each pool's load, its days' status and where it was filled. Resources are the last axis."""
+    grid, (n_pools, size), span = stage.grid, members.shape, _span(members)
+    kwh, n_gaps = np.zeros((n_pools, grid.n_steps)), np.zeros((n_pools, grid.n_steps), np.int32)
+    for piece in spans(len(span), stage.batch_meters):
+        meters = span[piece.start : piece.stop]
+        member_kwh, is_gap = _with_gaps_filled(stage, meters)
+        is_here = (members >= meters.start) & (members < meters.stop)
+        for pool in np.flatnonzero(is_here.any(axis=1)):
+            rows = members[pool, is_here[pool]] - meters.start
+            kwh[pool] += member_kwh[rows].sum(axis=0)
+            n_gaps[pool] += is_gap[rows].sum(axis=0, dtype=np.int32)
     kwh[n_gaps * MEMBERS_PER_GAP > size] = np.nan
-    status[n_out * MEMBERS_PER_GAP > size] |= int(DayStatus.OUTAGE)
-    return LoadBatch(grid, kwh, status, size, weather, peers), (n_gaps > 0) & ~np.isnan(kwh)
+
+    member_status, outage = stage.day_status(span)[:, members - span.start], np.uint8(DayStatus.OUTAGE)
+    status = np.bitwise_or.reduce(member_status, axis=2) & ~outage
+    status[((member_status & outage) > 0).sum(axis=2) * MEMBERS_PER_GAP > size] |= outage
+    return np.ascontiguousarray(kwh.T), np.ascontiguousarray(status), ((n_gaps > 0) & ~np.isnan(kwh)).T
+
+
+def _span(members: Ints) -> range:
+    return range(int(members.min()), int(members.max()) + 1)
+
+
+def _with_gaps_filled(stage: Stage, positions: range) -> tuple[Floats, Bools]:
+    """[meters, steps] each: the load, and where it is filled. An outage is a gap."""
+    kwh, status = stage.kwh_by_meter(positions), stage.day_status(positions)
+    is_out = (status & DayStatus.OUTAGE) > 0
+    if is_out.any():
+        kwh[is_out.T[:, stage.grid.day_of_step]] = np.nan
+    is_gap = np.isnan(kwh)
+    meters, steps = np.divmod(np.flatnonzero(is_gap), stage.grid.n_steps)
+    in_time = np.argsort(steps)
+    meters, steps = meters[in_time], steps[in_time]
+    kwh[meters, steps] = _usual_kwh(stage.grid, kwh.T, status == 0, steps, meters)
+    return kwh, is_gap
 
 
 def _usual_kwh(grid: Grid, kwh: Floats, is_ordinary: Bools, steps: Ints, meters: Ints) -> Floats:
@@ -111,15 +168,14 @@ def _usual_kwh(grid: Grid, kwh: Floats, is_ordinary: Bools, steps: Ints, meters:
     return usual
 
 
-def _weather(stage: Stage, resources: Resources) -> Weather:
+def _weather(stage: Stage, members: Ints) -> Weather:
     """A pool's temperature is the mean of its members'."""
-    temperature_c = stage.temperature_c()
-    series = stage.meters(resources.positions)["weather_series"].to_numpy()
-    if resources.pool_size == 1 or temperature_c.shape[1] == 1:
-        return Weather(temperature_c, series[:: resources.pool_size])
-    n_pools = len(resources.indices)
+    temperature_c, (n_pools, size), span = stage.temperature_c(), members.shape, _span(members)
+    series = stage.meters(span)["weather_series"].to_numpy()[members - span.start]
+    if size == 1 or temperature_c.shape[1] == 1:
+        return Weather(temperature_c, series[:, 0])
     shares = np.zeros((temperature_c.shape[1], n_pools))
-    np.add.at(shares, (series, np.arange(len(series)) // resources.pool_size), 1 / resources.pool_size)
+    np.add.at(shares, (series, np.arange(n_pools)[:, None]), 1 / size)
     pooled_c = np.nan_to_num(temperature_c) @ shares
     pooled_c[np.isnan(temperature_c) @ shares > 0] = np.nan
     return Weather(pooled_c, np.arange(n_pools))

@@ -32,11 +32,15 @@ class Stage:
 
     def kwh(self, positions: range) -> Floats:
         """[steps, meters], NaN where missing."""
+        return np.ascontiguousarray(self.kwh_by_meter(positions).T)
+
+    def kwh_by_meter(self, positions: range) -> Floats:
+        """[meters, steps], as the file has them."""
         return self._read(LOAD_FILE, np.float64, self.grid.n_steps, positions)
 
     def day_status(self, positions: range) -> NDArray[np.uint8]:
         """[days, meters]."""
-        return self._read(STATUS_FILE, np.uint8, self.grid.n_days, positions)
+        return np.ascontiguousarray(self._read(STATUS_FILE, np.uint8, self.grid.n_days, positions).T)
 
     def meters(self, positions: range | None = None) -> pl.DataFrame:
         """`position`, `meter_id`, `group`, `segment` and `weather_series`."""
@@ -51,7 +55,7 @@ class Stage:
         # Read, not mapped: mapped pages would count toward the run's memory.
         offset = positions.start * width * np.dtype(dtype).itemsize
         rows: NDArray = np.fromfile(self.folder / name, dtype, len(positions) * width, offset=offset)
-        return np.ascontiguousarray(rows.reshape(len(positions), width).T)
+        return rows.reshape(len(positions), width)
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,7 @@ def _with_intervals(described: dict[str, tuple[str, str]]) -> dict[str, pa.Colum
     for name, measure in _measures(described).items():
         columns[name] = measure
         for side in ("low", "high"):
-            meaning = f"The {side} end of the 95% interval of {name}. NULL with too few days to resample."
+            meaning = f"The {side} end of the 95% interval of {name}. NULL with fewer than five days."
             columns[bound_name(name, side)] = number(meaning, described[name][1], nullable=True)
     return columns
 
@@ -75,7 +75,7 @@ RUNS = view(
         "simulated": column(pl.Boolean, "Whether the study says its data is simulated."),
         "timezone": text("The zone of days and windows."),
         "currency": text("The currency of all money."),
-        "seed": count("The seed of pools, random days, calling and resampling."),
+        "seed": count("The seed of pools, random days and calling."),
         "interval_minutes": column(pl.Int64, "The settlement interval.", unit="minutes"),
         "first_day": column(pl.Date, "The first local day with a reading."),
         "last_day": column(pl.Date, "The last local day with a reading."),
@@ -130,7 +130,7 @@ PROXY_EVENTS = view(
 )
 POOLS = view(
     "pools",
-    "The members of each pool of more than one meter.",
+    "The members of each pool of more than one meter, in the first partition.",
     {"pool_size": POOL_SIZE, "resource_id": RESOURCE_ID, "meter_id": text("The member.")},
     key=["pool_size", "meter_id"],
 )
@@ -146,7 +146,21 @@ BASELINES = view(
         "true_kwh": number("What it used.", "kWh"),
     },
 )
-SCORES = view("scores", "How each method did on the main proxy events.", _WHO | _SCORES, key=list(_WHO))
+SCORES = view(
+    "scores",
+    "How each method did on the main proxy events. For pools, the mean of several partitions of the meters.",
+    _WHO
+    | _SCORES
+    | {
+        f"next_season_{side}": number(
+            f"The {side} end of the 95% range for one new season's excess payment, on days like these.",
+            MONEY,
+            nullable=True,
+        )
+        for side in ("low", "high")
+    },
+    key=list(_WHO),
+)
 RANDOM_DAY_SCORES = view(
     "random_day_scores",
     "The scores on days drawn at random, to set beside peak days. Over 1,000 meters are sampled.",
@@ -169,7 +183,7 @@ SWEEP_SCORES = view(
 )
 SCORE_BREAKDOWNS = view(
     "score_breakdowns",
-    "Scores by hour, event and, for single meters, segment. An event's intervals resample resources only.",
+    "Scores by hour, event and, for single meters, segment. An event's intervals are for its day alone.",
     _WHO
     | {
         "breakdown": text("hour, event or segment.", one_of(["hour", "event", "segment"])),
@@ -180,7 +194,7 @@ SCORE_BREAKDOWNS = view(
 )
 COMPARISONS = view(
     "comparisons",
-    "Paired comparisons of the size of two methods' errors, on the same resampled days and resources.",
+    "Paired comparisons of the size of two methods' errors, on the same days and resources.",
     _WHO
     | {
         "other_method": text("The method it is compared with."),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from drbaseline.baselines.event import Event
 from drbaseline.errors import Notice
 from drbaseline.loads.batches import MapBatches
-from drbaseline.loads.pools import usable_pool_sizes
+from drbaseline.loads.pools import count_partitions, usable_pool_sizes
 from drbaseline.loads.stage import Stage, Totals
 from drbaseline.scoring.proxy_events import choose_days, proxy_events
 from drbaseline.study.evaluation import Evaluation
@@ -22,6 +22,10 @@ class Bench:
     consumers: Consumers  # with any estimated elasticity filled in
     seed: int
     map_batches: MapBatches
+    max_partitions: int = 1
+
+    def n_partitions(self, pool_size: int) -> int:
+        return count_partitions(self.stage.n_evaluated, pool_size, self.max_partitions)
 
 
 def set_bench(
@@ -35,5 +39,15 @@ def set_bench(
     *days, day_notices = choose_days(evaluation, stage, totals)
     pool_sizes, pool_notices = usable_pool_sizes(evaluation.pool_sizes, stage.n_evaluated)
     events, at_random = (proxy_events(evaluation, stage.grid, each, program.notice_hours) for each in days)
-    bench = Bench(stage, events, at_random, pool_sizes, program, consumers, evaluation.seed, map_batches)
+    bench = Bench(
+        stage,
+        events,
+        at_random,
+        pool_sizes,
+        program,
+        consumers,
+        evaluation.seed,
+        map_batches,
+        evaluation.max_partitions,
+    )
     return bench, day_notices + pool_notices

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from drbaseline.baselines.reasons import LEAVES_OUT, MEANINGS
-from drbaseline.loads.pools import resource_batches
+from drbaseline.loads.pools import later_partitions, resource_batches
 from drbaseline.progress import track
 from drbaseline.scoring.bench import Bench
 from drbaseline.scoring.details import DetailSums
@@ -40,7 +40,8 @@ class Comparison:
             self.tallies[panel],
             program.reward_per_kwh,
             calls,
-            bench.seed,
+            program.events_per_season,
+            bench.n_partitions(self.pool_size),
         )
 
     def commonest_reason(self, method: str | None) -> str:
@@ -67,11 +68,10 @@ def compare_methods(bench: Bench, pool_size: int, panels: dict[str, Panel], are_
 
 
 def _run_batches(bench: Bench, pool_size: int, panels: dict[str, Panel]) -> Comparison:
-    stage = bench.stage
-    jobs = [
-        JudgeJob(stage, resources, panels, bench.program, bench.consumers)
-        for resources in resource_batches(stage, pool_size, stage.n_evaluated)
-    ]
+    stage, n_partitions = bench.stage, bench.n_partitions(pool_size)
+    batches = resource_batches(stage, pool_size, stage.n_evaluated)
+    batches += later_partitions(stage, pool_size, n_partitions)
+    jobs = [JudgeJob(stage, resources, panels, bench.program, bench.consumers) for resources in batches]
     comparison = Comparison(pool_size, panels)
     for judged in track(
         bench.map_batches(judge_batch, jobs), f"Baselines at pool size {pool_size}", len(jobs)
@@ -79,7 +79,7 @@ def _run_batches(bench: Bench, pool_size: int, panels: dict[str, Panel]) -> Comp
         for name, tally in judged.tallies.items():
             if name not in comparison.tallies:
                 n_resources = panels[name].n_resources(stage.n_evaluated, pool_size)
-                comparison.tallies[name] = tally.widened(min(n_resources, MOST_BUNDLES))
+                comparison.tallies[name] = tally.widened(n_partitions * min(n_resources, MOST_BUNDLES))
             comparison.tallies[name].add(tally)
         comparison.sums.add(judged.sums)
         for view, part in judged.parts.items():

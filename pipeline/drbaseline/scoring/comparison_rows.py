@@ -21,7 +21,8 @@ from drbaseline.scoring.tally import Sum
 def comparison_rows(comparison: Comparison, bench: Bench, variants: list[Variant]) -> dict[str, pl.DataFrame]:
     """By view."""
     scorer, sums = comparison.scorer(MAIN, bench), comparison.sums
-    totals = scorer.tally.sums[:, 0, 0, 0].sum(axis=(1, 2))
+    first_partition = np.split(scorer.tally.sums[:, 0, 0, 0], scorer.n_partitions, axis=-1)[0]
+    totals = first_partition.sum(axis=(1, 2))
     true_kwh, n_intervals = totals[Sum.TRUE_KWH], totals[Sum.INTERVALS]
     rows = {
         "reason_counts": _reason_counts(comparison),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from drbaseline.arrays import Bools, Ints
+from drbaseline.arrays import Bools, Floats, Ints
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.loads.pools import Resources, load_with_fills, resource_ids
 from drbaseline.loads.stage import Stage
@@ -24,7 +24,7 @@ MAIN = "main"
 class JudgeJob:
     stage: Stage
     resources: Resources
-    panels: dict[str, Panel]  # details are kept of the one named MAIN
+    panels: dict[str, Panel]  # details are kept of the one named MAIN, in the first partition
     program: Program
     consumers: Consumers
 
@@ -39,6 +39,9 @@ class Judged:
 def judge_batch(job: JudgeJob) -> Judged:
     stage, resources = job.stage, job.resources
     batch, filled = load_with_fills(stage, resources)
+    if not resources.is_first_partition:
+        tallies = {name: _tally(job, panel, batch, filled, None) for name, panel in job.panels.items()}
+        return Judged(tallies, DetailSums(), {})
     details = Details(job.panels[MAIN].methods, resource_ids(stage, resources))
     tallies = {
         name: _tally(job, panel, batch, filled, details if name == MAIN else None)
@@ -55,11 +58,7 @@ def judge_batch(job: JudgeJob) -> Judged:
 
 
 def _tally(job: JudgeJob, panel: Panel, batch: LoadBatch, filled: Bools, details: Details | None) -> Tally:
-    n_resources = panel.n_resources(job.stage.n_evaluated, job.resources.pool_size)
-    bundles = bundle_of(job.resources.indices, n_resources)
-    # Resources beyond the panel's sample fall past its last bundle, and so into no column.
-    columns = np.arange(bundles[0], min(bundles[-1] + 1, n_resources, MOST_BUNDLES))
-    in_bundle = (bundles[:, None] == columns).astype(float)
+    first_bundle, in_bundle = _bundles(job, panel)
     segments = _segment_indices(job, panel)
     shape = (len(Sum), 1 + len(panel.parts), len(panel.methods), len(BEHAVIOURS), len(panel.events))
     sums = np.zeros((*shape, in_bundle.shape[1]))
@@ -75,7 +74,18 @@ def _tally(job: JudgeJob, panel: Panel, batch: LoadBatch, filled: Bools, details
             of_event[:, 1 + len(panel.hours) + segment] = whole @ (in_bundle * (segments == segment)[:, None])
         if details:
             details.add(trial, whole)
-    return Tally(sums, int(bundles[0]))
+    return Tally(sums, first_bundle)
+
+
+def _bundles(job: JudgeJob, panel: Panel) -> tuple[int, Floats]:
+    """The batch's first bundle, and [resources, bundles from it]: 1 where a resource is in one."""
+    resources = job.resources
+    n_resources = panel.n_resources(job.stage.n_evaluated, resources.pool_size)
+    n_bundles, bundles = min(n_resources, MOST_BUNDLES), bundle_of(resources.indices, n_resources)
+    # Resources beyond the panel's sample fall past its last bundle, and so into no column.
+    columns = np.arange(bundles[0], min(bundles[-1] + 1, n_bundles))
+    in_bundle = np.kron(np.eye(len(resources.partitions)), bundles[:, None] == columns)
+    return resources.partitions.start * n_bundles + int(bundles[0]), in_bundle
 
 
 def _segment_indices(job: JudgeJob, panel: Panel) -> Ints:

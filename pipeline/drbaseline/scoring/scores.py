@@ -1,5 +1,6 @@
 """Scores, their intervals and paired comparisons, from the tally of one pool size."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +10,36 @@ import polars as pl
 from drbaseline.arrays import Floats, divide, long_frame
 from drbaseline.methods.case import BEHAVIOURS
 from drbaseline.schemas.define import bound_name
-from drbaseline.scoring.bootstrap import MIN_DAYS, Resampler, interval
+from drbaseline.scoring.intervals import Jackknife, skewed
 from drbaseline.scoring.panel import Panel
 from drbaseline.scoring.tally import Sum, Tally, accuracy, payments
 
 SEASON_MEASURES = ("excess_payment", "floored_excess_payment", "payment_error", "fair_payment")
+_BROKEN_DOWN = ("bias_pct", "rrmse_pct", "excess_payment")
+_NEVER_NEGATIVE = ("rrmse_pct", "overpayment", "underpayment", "payment_error", "fair_payment")
 # Smaller differences are rounding, whatever their interval says.
 _NEGLIGIBLE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some of a tally's sums. Its totals are the mean of the partitions'."""
+
+    jackknife: Jackknife
+    totals: Floats  # [Sum, methods, behaviours]
+    measures: dict[str, Floats]  # [methods, behaviours, replicates]
+
+    def estimates(self, names: Iterable[str], *, one_day: bool = False) -> dict[str, Floats]:
+        """Each measure and the ends of its interval, as [methods, behaviours]."""
+        values = {"resource_events": np.ceil(self.totals[Sum.RESOURCE_EVENTS].round(6))}
+        interval = self.jackknife.one_day_interval if one_day else self.jackknife.interval
+        for name in names:
+            replicated = self.measures[name]
+            values[name], (low, high) = replicated[..., 0], interval(replicated)
+            if name in _NEVER_NEGATIVE:
+                low, high = skewed(values[name], (low, high))
+            values[bound_name(name, "low")], values[bound_name(name, "high")] = low, high
+        return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,27 +48,27 @@ class Scorer:
     tally: Tally
     reward: float
     season_resource_events: float  # calls in a season, were all the evaluated meters in resources this size
-    seed: int
+    events_per_season: float
+    n_partitions: int
 
     def scores(self) -> pl.DataFrame:
-        totals = self._whole.sum(axis=(-2, -1))
-        values = _with_intervals(
-            self._measures(totals, totals), self._measures(self._resampled, totals[..., None])
-        )
-        counts = {"resource_events": totals[Sum.RESOURCE_EVENTS], "true_kwh": totals[Sum.TRUE_KWH]}
-        return long_frame(self._axes, values | counts).filter(pl.col("resource_events") > 0)
+        whole = self._whole
+        values = whole.estimates(whole.measures) | {"true_kwh": whole.totals[Sum.TRUE_KWH]}
+        to_season = divide(self.season_resource_events, whole.totals[Sum.RESOURCE_EVENTS])
+        for name in SEASON_MEASURES:
+            for column in (name, bound_name(name, "low"), bound_name(name, "high")):
+                values[f"season_{column}"] = to_season * values[column]
+        next_season = whole.jackknife.interval(whole.measures["excess_payment"], self.events_per_season)
+        values["next_season_low"], values["next_season_high"] = (to_season * each for each in next_season)
+        return long_frame(self._axes, values).filter(pl.col("resource_events") > 0)
 
     def comparisons(self) -> pl.DataFrame:
         """Each method against each other, on measures of the size of error. Paying less is not one."""
-        totals = self._whole.sum(axis=(-2, -1))
-        point, resampled = (
-            _sizes(self._measures(of, totals[..., None])) for of in (totals[..., None], self._resampled)
-        )
-        names = self._axes["method"]
-        frames = []
-        for measure, values in point.items():
-            low, high = interval(resampled[measure][:, None] - resampled[measure][None])
-            difference = (values[:, None] - values[None])[..., 0]
+        names, frames = self._axes["method"], []
+        for measure, replicated in _sizes(self._whole.measures).items():
+            bounds = [self._whole.jackknife.interval(each - replicated) for each in replicated]
+            low, high = np.swapaxes(bounds, 0, 1)
+            difference = replicated[:, None, :, 0] - replicated[..., 0]
             verdict = np.select([high < -_NEGLIGIBLE, low > _NEGLIGIBLE], ["better", "worse"], "unclear")
             axes = {"measure": [measure], "method": names, "other_method": names, "behaviour": BEHAVIOURS}
             frames.append(
@@ -54,73 +78,43 @@ class Scorer:
         return pl.concat(frames).filter(distinct, pl.col("difference").is_not_nan())
 
     def breakdowns(self) -> pl.DataFrame:
-        frames = []
-        for index, (by, part) in enumerate(self.panel.parts, start=1):
-            sums = self.tally.sums[:, index]
-            frames.append(self._breakdown(by, part, sums.sum(axis=(-2, -1)), self._resample(sums)))
+        estimates = {
+            part: self._sample(index).estimates(_BROKEN_DOWN)
+            for index, part in enumerate(self.panel.parts, start=1)
+        }
         for index, event in enumerate(self.panel.events):
-            sums = self._whole[..., index, :]
-            enough = (sums[Sum.RESOURCE_EVENTS, 0, 0] > 0).sum() >= MIN_DAYS
-            resampled = (
-                self._resampler.over_resources(sums) if enough else np.full((*sums.shape[:-1], 1), np.nan)
-            )
-            frames.append(self._breakdown("event", event.event_id, sums.sum(axis=-1), resampled))
+            sample = self._sample(0, slice(index, index + 1))
+            estimates["event", event.event_id] = sample.estimates(_BROKEN_DOWN, one_day=True)
+        frames = [
+            long_frame({"breakdown": [by], "part": [part]} | self._axes, values)
+            for (by, part), values in estimates.items()
+        ]
         return pl.concat(frames).filter(pl.col("resource_events") > 0)
 
-    def _breakdown(self, by: str, part: str, totals: Floats, resampled: Floats) -> pl.DataFrame:
-        point, spread = (
-            {name: measures[name] for name in ("bias_pct", "rrmse_pct", "excess_payment")}
-            for measures in (self._measures(totals, totals), self._measures(resampled, totals[..., None]))
-        )
-        values = _with_intervals(point, spread) | {"resource_events": totals[Sum.RESOURCE_EVENTS]}
-        return long_frame({"breakdown": [by], "part": [part]} | self._axes, values)
+    def _sample(self, part: int, events: slice = slice(None)) -> Sample:
+        sums = self.tally.sums[:, part, :, :, events]
+        judged = sums[Sum.RESOURCE_EVENTS, 0, 0] > 0
+        jackknife = Jackknife(self.panel.days[events], judged, self.n_partitions)
+        replicates = jackknife.replicates(sums)
+        # A replicate holds fewer resource-events, so its money is scaled back to the number judged.
+        scale = divide(replicates[Sum.RESOURCE_EVENTS, ..., :1], replicates[Sum.RESOURCE_EVENTS])
+        money = {name: total * scale for name, total in payments(replicates, self.reward).items()}
+        return Sample(jackknife, replicates[..., 0], accuracy(replicates) | money)
 
-    def _measures(self, sums: Floats, totals: Floats) -> dict[str, Floats]:
-        # A resample holds more or fewer resource-events, so its money is scaled back to the number judged.
-        per_event = {
-            name: divide(total, sums[Sum.RESOURCE_EVENTS])
-            for name, total in payments(sums, self.reward).items()
-        }
-        return (
-            accuracy(sums)
-            | {name: each * totals[Sum.RESOURCE_EVENTS] for name, each in per_event.items()}
-            | {f"season_{name}": per_event[name] * self.season_resource_events for name in SEASON_MEASURES}
-        )
-
-    def _resample(self, sums: Floats) -> Floats:
-        """[Sum, methods, behaviours, resamples]; NaN if too few days were judged."""
-        judged = sums[Sum.RESOURCE_EVENTS, 0, 0].sum(axis=-1) > 0
-        if len(np.unique(self.panel.days[judged])) < MIN_DAYS:
-            return np.full((*sums.shape[:-2], 1), np.nan)
-        return self._resampler.over_both(sums)
-
-    @property
-    def _whole(self) -> Floats:
-        return self.tally.sums[:, 0]
+    @cached_property
+    def _whole(self) -> Sample:
+        return self._sample(0)
 
     @property
     def _axes(self) -> dict[str, list[str]]:
         return {"method": [method.name for method in self.panel.methods], "behaviour": list(BEHAVIOURS)}
 
-    @cached_property
-    def _resampler(self) -> Resampler:
-        return Resampler(self.panel.days, self.tally.sums.shape[-1], self.seed)
-
-    @cached_property
-    def _resampled(self) -> Floats:
-        return self._resample(self._whole)
-
 
 def _sizes(measures: dict[str, Floats]) -> dict[str, Floats]:
+    bias_pct = measures["bias_pct"]
     return {
         "payment_error": measures["payment_error"],
         "rrmse_pct": measures["rrmse_pct"],
-        "absolute_bias_pct": np.abs(measures["bias_pct"]),
+        # With the whole sample's sign, or replicates that cross zero would seem to vary less than they do.
+        "absolute_bias_pct": np.where(bias_pct[..., :1] < 0, -bias_pct, bias_pct),
     }
-
-
-def _with_intervals(point: dict[str, Floats], resampled: dict[str, Floats]) -> dict[str, Floats]:
-    values = dict(point)
-    for name in point:
-        values[bound_name(name, "low")], values[bound_name(name, "high")] = interval(resampled[name])
-    return values

@@ -47,6 +47,7 @@ class Evaluation(Section):
     last_day: date | None = None
     random_days: Annotated[Whole, Field(ge=0)] | None = None
     pool_sizes: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
+    max_partitions: Positive = 12
     interval_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
     load: Literal["import", "net"] = "import"
     m: Positive = 10

@@ -1,0 +1,182 @@
+"""How often the 95% ranges hold, by simulation and on held-out real days: `python -m benchmarks.coverage`."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.staged import stage_study
+from drbaseline.arrays import Floats, Ints
+from drbaseline.ingest.loading.all_files import ingest_study
+from drbaseline.loads.batches import map_locally
+from drbaseline.loads.folds import prepare_peers
+from drbaseline.methods.catalogue import chosen_methods, known_methods
+from drbaseline.schemas.define import bound_name
+from drbaseline.scoring.bench import set_bench
+from drbaseline.scoring.compare import compare_methods
+from drbaseline.scoring.intervals import Jackknife
+from drbaseline.scoring.judge import MAIN
+from drbaseline.scoring.panel import Panel
+from drbaseline.scoring.scores import Scorer
+from drbaseline.scoring.tally import Sum, Tally
+from drbaseline.store.database import connect
+from drbaseline.store.workspace import open_workspace
+from drbaseline.study.settings import Study
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+SETS = {
+    "london-2013": ("Europe/London", "GB-ENG", {"group": "flat"}),
+    "cambridge-2017": ("Europe/London", "GB-ENG", {}),
+    "fontana-2016": ("America/Los_Angeles", "NERC", {}),
+    "tempe-2015": ("America/Phoenix", "US", {}),
+    "quebec-2022": ("America/Toronto", "CA-QC", {"window": "06:00-10:00"}),
+}
+METHODS = ("caiso_10_10", "caiso_10_10_unadjusted", "pjm_4_5", "nyiso_5_10", "control_group")
+CONSUMERS = {"elasticity": -0.1, "normal_price_per_kwh": 0.1176}  # the price is London's
+MEANS = ("bias_pct", "season_payment_error", "rrmse_pct")
+DAY_COUNTS, SEASON_EVENTS, PEAK_DAYS = (5, 10, 20), 10, 60
+SIMULATED_TRIALS, REAL_TRIALS = 2000, 100
+
+
+@dataclass(frozen=True)
+class World:
+    """An error is a day's part, a resource's part and noise, each normal with this standard deviation."""
+
+    name: str
+    of_day: float
+    of_resource: float
+    n_resources: int
+    persistence: float = 0.0  # the correlation of one day's part with the next's
+    in_waves: bool = False
+
+
+WORLDS = (
+    World("one pool", 1, 0, 1),
+    World("noise alone", 0, 0, 30),
+    World("days and meters differ", 1, 1, 30),
+    World("meters differ most", 0.1, 1, 30),
+    World("heat waves, persistence 0.3", 1, 0.3, 30, 0.3, in_waves=True),
+    World("heat waves, persistence 0.5", 1, 0.3, 30, 0.5, in_waves=True),
+    World("heat waves, persistence 0", 1, 0.3, 30, 0.0, in_waves=True),
+    World("heat waves, persistence 0.7", 1, 0.3, 30, 0.7, in_waves=True),
+)
+
+
+def simulated_coverage(world: World, n_days: int, n_trials: int = SIMULATED_TRIALS) -> Floats:
+    """The share of trials in which the mean's interval holds the truth, and the season's a new season."""
+    random, held, together = np.random.default_rng(0), [], 50
+    for _ in range(n_trials // together):
+        of_resource = world.of_resource * random.standard_normal((together, 1, world.n_resources))
+        days, errors = _season(world, n_days, of_resource, random)
+        new = _season(world, SEASON_EVENTS, of_resource, random)[1].mean(axis=(1, 2))
+        jackknife = Jackknife(days, np.ones(errors.shape[1:], bool))
+        total, count = jackknife.replicates(np.array([errors, np.ones_like(errors)]))
+        means = total / np.maximum(count, 1)
+        ranges = jackknife.interval(means), jackknife.interval(means, SEASON_EVENTS)
+        held.append(
+            [(low < truth) & (truth < high) for (low, high), truth in zip(ranges, (0, new), strict=True)]
+        )
+    return np.mean(held, axis=(0, 2))
+
+
+def _season(
+    world: World, n_days: int, of_resource: Floats, random: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Its days, and [trials, days, resources] of errors. A heat wave lasts three days on average."""
+    follows = world.in_waves & (random.random(n_days) < 2 / 3)
+    days = np.where(follows, 1, random.integers(2, 20, n_days)).cumsum()
+    correlation = world.persistence ** np.abs(days[:, None] - days)
+    of_day = random.standard_normal((len(of_resource), n_days)) @ np.linalg.cholesky(correlation).T
+    noise = random.standard_normal((len(of_resource), n_days, world.n_resources))
+    return days, world.of_day * of_day[..., None] + of_resource + noise
+
+
+def real_scorers(name: str, folder: Path) -> Iterator[tuple[int, Scorer]]:
+    """On the set's days of highest load, by pool size."""
+    timezone, holidays, evaluation = SETS[name]
+    tables = {
+        path.stem: str(path)
+        for path in (DATA / name).iterdir()
+        if path.stem in ("readings", "meters", "events", "prices")
+    }
+    settings = {"timezone": timezone, "holidays": holidays, "evaluation": evaluation | {"days": PEAK_DAYS}}
+    study = Study.model_validate(settings | {"data": tables, "consumers": CONSUMERS})
+    with open_workspace(folder / f"{name}.duckdb") as workspace:
+        ingest_study(study.data, study.folder, study.timezone, workspace)
+        with connect(workspace.database) as connection:
+            stage, totals = stage_study(connection, study, folder / name)
+    prepare_peers(stage)
+    bench, _ = set_bench(stage, totals, study.evaluation, study.program, study.consumers, map_locally)
+    panels = {MAIN: Panel(chosen_methods(known_methods(), METHODS), bench.events)}
+    for pool_size in sorted({1, min(10, stage.n_evaluated), stage.n_evaluated}):
+        yield pool_size, compare_methods(bench, pool_size, panels, are_named=True).scorer(MAIN, bench)
+
+
+def real_coverage(scorer: Scorer, n_days: int, n_trials: int = REAL_TRIALS) -> Floats:
+    """The share of ranges that hold, over trials, methods and behaviours: the season's, then each of `MEANS`.
+
+    Days are drawn a run at a time, so that a heat wave is never both seen and held out.
+    """
+    scorer = _on(scorer, np.flatnonzero(scorer.tally.sums[Sum.RESOURCE_EVENTS, 0, 0, 0].any(axis=1)))
+    random, days = np.random.default_rng(0), scorer.panel.days
+    runs = np.split(np.arange(len(days)), np.flatnonzero(np.diff(days) > 1) + 1)
+    pools = np.arange(scorer.tally.sums.shape[-1] // scorer.n_partitions)
+    truth, held = _on(scorer, np.arange(len(days)), bundles=pools).scores(), []
+    for _ in range(n_trials):
+        shuffled = [runs[each] for each in random.permutation(len(runs))]
+        n_seen = np.searchsorted(np.cumsum([len(run) for run in shuffled]), n_days) + 1
+        seen, unseen = np.concatenate(shuffled[:n_seen])[:n_days], np.concatenate(shuffled[n_seen:])
+        season = _on(scorer, unseen[:SEASON_EVENTS], bundles=pools).scores()["season_excess_payment"]
+        shares = [_share_held(_on(scorer, np.sort(seen)).scores(), "next_season", season)]
+
+        # With replacement, so that all the peak days and meters are the population, whose scores are known.
+        drawn = [runs[each] for each in random.integers(len(runs), size=n_days)]
+        apart = np.concatenate([100 * place + np.arange(len(run)) for place, run in enumerate(drawn)])
+        sample = _on(scorer, np.concatenate(drawn)[:n_days], apart[:n_days], random.choice(pools, len(pools)))
+        scores = sample.scores()
+        held.append(shares + [_share_held(scores, name, truth[name]) for name in MEANS])
+    return np.mean(held, axis=0)
+
+
+def _on(scorer: Scorer, events: Ints, days: Ints | None = None, bundles: Ints | None = None) -> Scorer:
+    """The scorer on some events, which may be moved to other days, and on some bundles as one partition."""
+    chosen = [scorer.panel.events[index] for index in events]
+    if days is not None:
+        chosen = [replace(event, day=day) for event, day in zip(chosen, days, strict=True)]
+    sums = scorer.tally.sums[..., events, :]
+    scorer = replace(scorer, panel=replace(scorer.panel, events=chosen), tally=Tally(sums))
+    return scorer if bundles is None else replace(scorer, tally=Tally(sums[..., bundles]), n_partitions=1)
+
+
+def _share_held(scores: pl.DataFrame, name: str, truth: pl.Series) -> float:
+    low, high = (scores[bound_name(name, side)] for side in ("low", "high"))
+    return float(((low <= truth) & (truth <= high)).to_numpy().mean())
+
+
+def main() -> None:
+    counts = " / ".join(map(str, DAY_COUNTS))
+    print(f"Percent of 95% ranges that hold, from {counts} days\n")
+    print("| simulated | mean | next season |\n|---|--:|--:|")
+    for world in WORLDS:
+        _print_row(world.name, np.array([simulated_coverage(world, n_days) for n_days in DAY_COUNTS]))
+    print(f"\n| real | next season | {' | '.join(MEANS)} |\n|---|{'--:|' * (1 + len(MEANS))}")
+    shares = []
+    with tempfile.TemporaryDirectory() as folder:
+        for name in SETS:
+            for pool_size, scorer in real_scorers(name, Path(folder)):
+                shares.append(np.array([real_coverage(scorer, n_days) for n_days in DAY_COUNTS]))
+                _print_row(f"{name}, pools of {pool_size}", shares[-1])
+    _print_row("all", np.mean(shares, axis=0))
+
+
+def _print_row(name: str, shares: Floats) -> None:
+    """From [day counts, columns]."""
+    cells = (" / ".join(f"{100 * share:.0f}" for share in column) for column in shares.T)
+    print(f"| {name} | {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,2 @@
+ALTER TABLE all_scores ADD COLUMN next_season_low DOUBLE;
+ALTER TABLE all_scores ADD COLUMN next_season_high DOUBLE;
