@@ -8,7 +8,10 @@ import logging
 import os
 import pkgutil
 import signal
+import socket
 import sys
+import threading
+import time
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -21,6 +24,7 @@ from drbaseline.store.faults import is_disk_full
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 INTERRUPTED = "Interrupted. The last complete results are kept."
+SECONDS_TO_CLEAR_UP = 3
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
@@ -64,9 +68,27 @@ def main(argv: Sequence[str] | None = None) -> int:
 def console() -> int:
     """`main`, for a process of its own. The libraries make many objects and little garbage."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    if sys.argv[1:2] != ["schedule"]:  # which must first stop the run that it has started
+        _end_soon_after_sigterm()
     status = main()
     gc.freeze()  # or Python would search them all again as it exits
     return status
+
+
+def _end_soon_after_sigterm() -> None:
+    """Python acts on a signal only between calls, and then waits for its threads. Ending abruptly is safe."""
+    listener, notifier = socket.socketpair()
+    notifier.setblocking(False)
+    signal.set_wakeup_fd(notifier.fileno(), warn_on_full_buffer=False)
+
+    def watch() -> None:
+        with listener, notifier:
+            while listener.recv(1) != bytes([signal.SIGTERM]):
+                pass
+            time.sleep(SECONDS_TO_CLEAR_UP)
+            os._exit(_fail(INTERRUPTED))
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _describe(error: Exception) -> str:
@@ -80,7 +102,7 @@ def _describe(error: Exception) -> str:
 
 
 def _fail(message: str, status: int = FAILED) -> int:
-    print(f"drbaseline: {message}", file=sys.stderr)
+    print(f"drbaseline: {message}", file=sys.stderr, flush=True)
     return status
 
 

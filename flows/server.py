@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
@@ -56,7 +57,28 @@ def _own_server(lasting: bool) -> Iterator[Callable[[], str]]:
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, start_new_session=True
         ) as process,
     ):
-        yield lambda: _read_url(process, errors)
+        is_wanted = threading.Event()
+
+        def wait_for_url() -> str:
+            url = _read_url(process, errors)
+            if lasting:
+                is_wanted.set()
+                threading.Thread(target=_exit_with, args=[process, is_wanted], daemon=True).start()
+            return url
+
+        try:
+            yield wait_for_url
+        finally:
+            is_wanted.clear()
+
+
+def _exit_with(server: subprocess.Popen[bytes], is_wanted: threading.Event) -> None:
+    """Prefect would poll a dead server for minutes, and then wait on it to shut down."""
+    status = server.wait()
+    if is_wanted.is_set():
+        message = f"drbaseline: Prefect's server has stopped (status {status}), so nothing more is scheduled."
+        print(message, file=sys.stderr, flush=True)
+        os._exit(1)
 
 
 def _read_url(process: subprocess.Popen[bytes], errors: IO[bytes]) -> str:

@@ -12,7 +12,6 @@ from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
 from drbaseline import steps
-from drbaseline.evaluation import evaluate
 from drbaseline.flows.tasks import attempt, batches_as_tasks, share_logs_with_prefect
 from drbaseline.ingest.loading.all_files import IngestSummary
 from drbaseline.loads.batches import Result
@@ -37,7 +36,7 @@ def evaluate_flow(
     """Evaluate the stored readings, with a task for each batch. Returns the run's id."""
     study = steps.read_study(study_file)
     with batches_as_tasks(dask, out) as map_batches:
-        return _work_in(workspace, out, lambda private: evaluate(study, private, map_batches))
+        return _work_in(workspace, out, lambda private: steps.evaluate(study, private, map_batches))
 
 
 @flow(name="drbaseline-report", persist_result=False)

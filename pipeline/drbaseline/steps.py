@@ -1,30 +1,34 @@
-"""The steps of a study, with no orchestrator. The flows and `--no-prefect` both run these."""
+"""The steps of a study, with no orchestrator. The flows and `--no-prefect` both run these.
+
+Each step imports its own libraries, which take seconds: a night with nothing new needs none of them.
+"""
 
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from drbaseline.baselines.holidays import holiday_dates
-from drbaseline.design.supply import given_curve
 from drbaseline.errors import InputError
-from drbaseline.evaluation import design_program, evaluate
-from drbaseline.ingest.loading.all_files import IngestSummary, anything_changed, ingest_study
-from drbaseline.ingest.loading.outliving import GONE, NO_LONGER_SAID
+from drbaseline.ingest.loading.changes import anything_changed
 from drbaseline.loads.batches import MapBatches, map_locally
 from drbaseline.methods.lineup import line_up
 from drbaseline.progress import log
-from drbaseline.report.program.design_answer import write_design
-from drbaseline.report.terminal import summary
-from drbaseline.report.write import write_reports
 from drbaseline.store.database import connect
 from drbaseline.store.files import DATABASE
 from drbaseline.store.history import latest_run
 from drbaseline.store.inputs import all_notices
+from drbaseline.store.provenance.repeats import GONE, NO_LONGER_SAID
 from drbaseline.store.provenance.runs import record_reports, results_are_current
+from drbaseline.store.provenance.settlement_changes import latest_settlement_changes
 from drbaseline.store.workspace import Workspace, locked, open_workspace, scratch_workspace
 from drbaseline.study.settings import Study, load_study
+from drbaseline.wording import counted
+
+if TYPE_CHECKING:
+    from drbaseline.ingest.loading.all_files import IngestSummary
 
 REPORTS = ("report.html", "report.pdf", "report.xlsx")
 UNCHANGED = "Nothing has changed since the last run, so its results stand."
@@ -58,11 +62,14 @@ def checked(study: Study) -> Study:
     """Refuses an unknown method or calendar, or a senseless rule or curve, before any data is read."""
     holiday_dates(study.holidays, years=[])
     line_up(study.rules, study.evaluation, study.design.against)
-    given_curve(study.supply)
+    if study.supply.coefficients:
+        from drbaseline.design.supply import given_curve
+
+        given_curve(study.supply)
     return study
 
 
-def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> IngestSummary:
+def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> "IngestSummary":
     earlier = latest_run(workspace.database)
     if earlier and earlier["simulated"] != study.simulated:
         # Readings accumulate, so the demo's meters would otherwise end up in a real study's results.
@@ -71,17 +78,40 @@ def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> I
             "not be mixed. Choose another folder with --out."
         )
     log.info("Reading the study's files")
+    from drbaseline.ingest.loading.all_files import ingest_study
+
     return ingest_study(study.data, study.folder, study.timezone, workspace, set_aside_bad_files=unattended)
+
+
+def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_locally) -> int:
+    from drbaseline import evaluation
+
+    return evaluation.evaluate(study, workspace, map_batches)
 
 
 def report(workspace: Workspace) -> str:
     """Write the reports, and return their summary."""
+    from drbaseline.report.terminal import summary
+    from drbaseline.report.write import write_reports
+
     if not latest_run(workspace.database):
         raise InputError("The database holds no results to report. Evaluate the study first.")
     log.info("Writing the reports")
     write_reports(workspace.database, workspace.outputs)
     record_reports(workspace.database, [workspace.outputs / name for name in REPORTS])
-    return summary(workspace.database)
+    return "\n\n".join([summary(workspace.database), *_changed_amounts(workspace.database)])
+
+
+def _changed_amounts(database: Path) -> list[str]:
+    with connect(database, read_only=True) as connection:
+        changes = latest_settlement_changes(connection)
+    if not changes:
+        return []
+    lines = [f"{method}: {counted(n, 'amount')}, by {total:+,} in all" for method, n, total, _ in changes]
+    heading = (
+        "**Warning: amounts that an earlier run settled have changed.** See the view settlement_changes."
+    )
+    return [heading, _as_block("\n".join([*lines, f"Since the last run, {changes[0][-1]}."]))]
 
 
 def is_up_to_date(study: Study, out: Path) -> bool:
@@ -92,7 +122,7 @@ def is_up_to_date(study: Study, out: Path) -> bool:
         )
 
 
-def brought_nothing_new(ingested: IngestSummary, study: Study, out: Path) -> bool:
+def brought_nothing_new(ingested: "IngestSummary", study: Study, out: Path) -> bool:
     """As when the only file left to load is the bad one that the last run also set aside."""
     return not ingested.changed and _results_stand(study, out)
 
@@ -126,6 +156,9 @@ def run_study(
 
 def design_study(study: Study, out: Path) -> str:
     """Leave a design's chart and table in `out`, and give its words. A run's files there stay as they are."""
+    from drbaseline.evaluation import design_program
+    from drbaseline.report.program.design_answer import write_design
+
     with scratch_workspace(out) as workspace:
         ingest(study, workspace)
         return write_design(study, design_program(study, workspace), out)

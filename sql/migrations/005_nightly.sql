@@ -31,3 +31,17 @@ WHERE is_current AND loaded_at <= (SELECT max(started_at) FROM all_runs);
 
 -- The reports that were last written.
 CREATE TABLE stored_outputs (run_id BIGINT NOT NULL, name VARCHAR NOT NULL, sha256 VARCHAR NOT NULL);
+
+-- The views that drbaseline made. Any other is an analyst's.
+CREATE TABLE stored_views (name VARCHAR NOT NULL);
+
+CREATE TABLE stored_settlement_changes (
+    run_id BIGINT NOT NULL,
+    method VARCHAR NOT NULL,
+    event_id VARCHAR NOT NULL,
+    resource_id VARCHAR NOT NULL,
+    earlier_amount DECIMAL(18, 2),
+    amount DECIMAL(18, 2),
+    what_changed VARCHAR NOT NULL,
+    cause VARCHAR NOT NULL
+);

@@ -7,7 +7,7 @@ import pytest
 from drbaseline.errors import InputError
 from drbaseline.flows.cli import main
 from drbaseline.flows.commands import demo
-from tests.flows.studies import add_bad_file, published
+from tests.flows.studies import add_bad_file, published, rows
 
 
 def test_help_lists_the_commands_without_loading_a_heavy_library():
@@ -90,4 +90,32 @@ def test_the_demo_is_not_mixed_into_a_real_study(after_a_run, capsys):
     before = published(out)
     assert main(["demo", "--out", str(out), "--no-prefect"]) == 2
     assert "must not be mixed" in capsys.readouterr().err
+    assert published(out) == before
+
+
+def test_a_night_with_nothing_new_loads_no_library_that_only_the_work_needs(after_a_run):
+    study_file, out = after_a_run
+    command = ["-m", "drbaseline", "run", study_file, "--out", out, "--no-prefect", "--unattended"]
+    done = subprocess.run([sys.executable, "-X", "importtime", *command], capture_output=True, text=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.stdout.startswith("Nothing has changed") and "duckdb" in imported
+    assert not imported & {"prefect", "numba", "scipy", "pandera", "matplotlib", "typst"}
+
+
+def test_a_damaged_block_is_refused_when_it_is_met(after_a_run, capsys):
+    study_file, out = after_a_run
+    database = out / "study.duckdb"
+    [(block,)] = rows(database, "SELECT max(block_id) FROM pragma_storage_info('stored_readings')")
+    with database.open("r+b") as file:
+        file.seek(3 * 4096 + block * 262_144 + 100)  # after the three headers
+        file.write(b"damage")
+    before = published(out)
+    commands = (
+        ["run", str(study_file), "--out", str(out), "--no-prefect"],
+        ["sql", "FROM readings", "--db", str(database)],
+        ["prune", "--keep", "1", "--db", str(database)],
+    )
+    for command in commands:
+        assert main(command) == 2
+        assert f"{database}: the database is damaged" in capsys.readouterr().err
     assert published(out) == before

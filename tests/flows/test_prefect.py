@@ -2,9 +2,11 @@
 
 import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from types import SimpleNamespace
 
 import httpx
@@ -187,3 +189,15 @@ def test_a_configured_server_that_is_down_gets_a_plain_message(study_file, capsy
 def test_a_bad_cron_is_refused_before_anything_starts(study_file, capsys):
     assert main(["schedule", str(study_file), "--cron", "nightly"]) == 2
     assert "--cron" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the server through /proc")
+def test_schedule_ends_at_once_if_its_own_server_dies(study_file, tmp_path):
+    arguments = ["drbaseline", "schedule", study_file, "--cron", CRON, "--out", tmp_path / "out"]
+    environment = os.environ | {"PREFECT_HOME": str(tmp_path / "prefect")}
+    with background(arguments, tmp_path / "log", env=environment) as (process, logged):
+        logged("Its runs are shown")
+        (server,) = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
+        os.kill(int(server), signal.SIGKILL)
+        assert process.wait(10) == 1
+    assert "Prefect's server has stopped" in (tmp_path / "log").read_text()

@@ -4,6 +4,7 @@ import logging
 import os
 import resource
 import signal
+import subprocess
 import sys
 
 import pytest
@@ -90,3 +91,32 @@ def test_two_runs_started_together_load_a_file_once(after_a_run):
     runs = [start(run, study_file, out, "--unattended") for _ in range(2)]
     assert [exit_status(each) for each in runs] == [0, 0]
     assert_one_more_run_is_counted_once(out, added)
+
+
+BUSY_RUN = """
+import sys, threading
+from drbaseline import steps
+from drbaseline.flows.cli import console
+from drbaseline.loads.batches import map_locally
+
+def long_batch(_):
+    print("in a batch", flush=True)
+    threading.Event().wait()
+
+steps.evaluate = lambda *_: list(map_locally(long_batch, [1]))
+sys.exit(console())
+"""
+
+
+def test_sigterm_does_not_wait_for_a_long_batch(after_a_run):
+    study_file, out = after_a_run
+    before = published(out)
+    command = [sys.executable, "-c", BUSY_RUN, "run", study_file, "--out", out, "--no-prefect"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "in a batch\n"
+            process.terminate()
+            assert process.wait(30) == 1 and "Interrupted" in process.stderr.read()
+        finally:
+            process.kill()
+    assert published(out) == before

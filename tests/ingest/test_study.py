@@ -6,7 +6,8 @@ import shutil
 import pytest
 
 from drbaseline.errors import InputError
-from drbaseline.ingest.loading.all_files import anything_changed, ingest_study
+from drbaseline.ingest.loading.all_files import ingest_study
+from drbaseline.ingest.loading.changes import anything_changed
 from drbaseline.schemas import view_schemas
 from drbaseline.store.workspace import open_workspace
 from drbaseline.study.settings import load_study

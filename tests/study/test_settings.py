@@ -52,6 +52,11 @@ def test_a_zone_and_readings_are_enough(tmp_path, encoding):
         (LEAST + "[rules.mine]\nadjustment_hours_before = [1, 4]", "earlier to later"),
         (LEAST + "[rules.self_reported]\nkeep = 3", "rules.self_reported"),
         ("timezone = ", "not valid TOML"),
+        (LEAST + "[program]\nreward_per_kwh = 1e300", "program.reward_per_kwh"),
+        (LEAST + "[design]\nrewards_per_kwh = [1, 1e300]", "design.rewards_per_kwh"),
+        (LEAST + f"[evaluation]\nseed = {2**63}", "evaluation.seed: is far too large"),
+        pytest.param("title = " + "[" * 5000 + "]" * 5000, "nested too deeply", id="deep lists"),
+        pytest.param(LEAST + f"[rules{'.a' * 2000}]", "nested too deeply", id="deep tables"),
     ],
 )
 def test_a_setting_that_makes_no_sense_is_named(tmp_path, text, message):

@@ -9,9 +9,16 @@ import duckdb
 
 from drbaseline.bundled import SQL_DIR
 from drbaseline.errors import InputError
-from drbaseline.schemas import view_schemas
-from drbaseline.store.faults import is_disk_full
-from drbaseline.store.files import check_is_database, copy_database, has_stray_wal, is_in_use, literal
+from drbaseline.store.analysts.names import created_by, make_way, own_views
+from drbaseline.store.faults import damage_in, is_disk_full
+from drbaseline.store.files import (
+    check_is_database,
+    copy_database,
+    has_stray_wal,
+    identifier,
+    is_in_use,
+    literal,
+)
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -29,6 +36,8 @@ def connect(path: Path, *, read_only: bool = False) -> Iterator[Connection]:
     even while an analyst has it open for writing.
     """
     with ExitStack() as stack:
+        if read_only:
+            stack.enter_context(refusing_damaged_blocks(path))
         yield _open_for_reading(path, stack) if read_only else stack.enter_context(_open(path, False))
 
 
@@ -80,6 +89,20 @@ def refusing_damage(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot open the database, which is left as it is. {error}") from error
 
 
+@contextmanager
+def refusing_damaged_blocks(path: Path) -> Iterator[None]:
+    """DuckDB checks a block only when it reads it, which may be at any step."""
+    try:
+        yield
+    except Exception as error:
+        if not (damage := damage_in(error)):
+            raise
+        message = (
+            f"{path}: the database is damaged, and is left as it is. Restore a backup, or use a new folder."
+        )
+        raise InputError(f"{message} ({damage})") from error
+
+
 def check_format(connection: Connection, path: Path) -> None:
     """Refuse a database that is another program's, or a newer drbaseline's. `path` is for the message."""
     stored, known = format_version(connection), len(migrations())
@@ -96,44 +119,55 @@ def migrations() -> list[Path]:
     return sorted((SQL_DIR / "migrations").glob("*.sql"))
 
 
-def format_version(connection: Connection) -> int:
+def format_version(connection: Connection, catalog: str | None = None) -> int:
     """The number of migrations the database has had; 0 if it is new."""
-    if not connection.sql("FROM duckdb_tables() WHERE table_name = 'stored_format'").fetchall():
+    catalog = catalog or current_catalog(connection)
+    query = "FROM duckdb_tables() WHERE database_name = ? AND table_name = 'stored_format'"
+    if not connection.execute(query, [catalog]).fetchall():
         return 0
-    return int(connection.sql("SELECT max(version) FROM stored_format").fetchall()[0][0])
+    latest = connection.sql(f"SELECT max(version) FROM {identifier(catalog, 'main', 'stored_format')}")
+    return int(latest.fetchall()[0][0])
+
+
+def current_catalog(connection: Connection) -> str:
+    return str(connection.sql("SELECT current_database()").fetchall()[0][0])
 
 
 def migrate(connection: Connection) -> None:
-    """Apply the migrations the database lacks, then rebuild its views and their comments."""
-    stored = format_version(connection)
+    """Apply the migrations the database lacks, then rebuild its views."""
+    stored, views = format_version(connection), view_names()
+    own = own_views(connection, current_catalog(connection), stored)
+    make_way(connection, {*views, *created_by(migrations()[stored:])}, own)
     connection.begin()
     connection.execute("CREATE TABLE IF NOT EXISTS stored_format (version INTEGER NOT NULL)")
     for version, migration in enumerate(migrations()[stored:], start=stored + 1):
         connection.execute(migration.read_text(encoding="utf-8"))
         connection.execute("INSERT INTO stored_format VALUES (?)", [version])
     connection.execute("CREATE OR REPLACE VIEW runs AS FROM all_runs")
-    for table in sorted(set(result_tables(connection)) - {"all_runs"}):
+    for table in sorted(set(result_tables()) - {"all_runs"}):
         connection.execute(
             f"""CREATE OR REPLACE VIEW "{table.removeprefix("all_")}" AS SELECT * EXCLUDE (run_id)
                 FROM "{table}" WHERE run_id = (SELECT max(run_id) FROM all_runs)"""
         )
-    for views in sorted((SQL_DIR / "views").glob("*.sql")):
-        connection.execute(views.read_text(encoding="utf-8"))
-    _comment_views(connection)
+    for script in sorted((SQL_DIR / "views").glob("*.sql")):
+        connection.execute(script.read_text(encoding="utf-8"))
+    connection.execute("INSERT INTO stored_views SELECT unnest(?) EXCEPT FROM stored_views", [views])
     connection.commit()
 
 
-def result_tables(connection: Connection) -> list[str]:
-    """Tables all_x that have a run_id. An analyst's table of such a name has no schema, and is spared."""
-    tables = connection.sql(
-        """SELECT table_name FROM duckdb_columns()
-           WHERE schema_name = 'main' AND column_name = 'run_id' AND starts_with(table_name, 'all_')"""
-    ).fetchall()
-    views = view_schemas()
-    return [table for (table,) in tables if table.removeprefix("all_") in views]
+def view_names() -> list[str]:
+    of_results = {table.removeprefix("all_") for table in result_tables()}
+    return sorted(of_results | created_by((SQL_DIR / "views").glob("*.sql")))
 
 
-def _comment_views(connection: Connection) -> None:
+def result_tables() -> list[str]:
+    """The tables all_x, which hold view x for every run that is kept."""
+    return sorted(name for name in created_by(migrations()) if name.startswith("all_"))
+
+
+def comment_views(connection: Connection) -> None:
+    from drbaseline.schemas import view_schemas  # pandera is slow to import, and only writing needs it
+
     present = {name for (name,) in connection.sql("SELECT view_name FROM duckdb_views()").fetchall()}
     for name, schema in view_schemas().items():
         if name not in present:

@@ -26,7 +26,7 @@ def prune(database: Path, keep: int) -> int:
         with connect(workspace.database) as connection:
             old_runs = connection.execute("SELECT run_id FROM all_runs ORDER BY run_id DESC OFFSET ?", [keep])
             run_ids = [run_id for (run_id,) in old_runs.fetchall()]
-            for table in result_tables(connection):
+            for table in result_tables():
                 connection.execute(f"DELETE FROM {identifier(table)} WHERE run_id IN ?", [run_ids])
         _compact(workspace.database, workspace.scratch / workspace.database.name)
     return len(run_ids)

@@ -14,6 +14,7 @@ from drbaseline.schemas import view_schemas
 from drbaseline.schemas.define import validate
 from drbaseline.store.database import Connection
 from drbaseline.store.provenance.runs import record_sources
+from drbaseline.store.provenance.settlement_changes import record_settlement_changes
 
 Row = dict[str, Any]
 
@@ -50,6 +51,7 @@ def store_run(connection: Connection, tables: Tables, run: Row) -> int:
     for view, parts in tables.parts.items():
         store_parts(connection, run_id, view, parts)
     store_rows(connection, run_id, "notices", pl.DataFrame([asdict(notice) for notice in tables.notices]))
+    record_settlement_changes(connection, run_id, run["settings"], run["version"])
     record_sources(connection)
     # Last, since the views show the newest run that has this row.
     last = run | {"run_id": run_id, "finished_at": datetime.now(UTC)}

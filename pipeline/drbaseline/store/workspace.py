@@ -17,8 +17,15 @@ from filelock import FileLock, Timeout
 
 from drbaseline.errors import InputError
 from drbaseline.progress import log
-from drbaseline.store import analyst_tables
-from drbaseline.store.database import check_format, connect, migrate, refusing_damage
+from drbaseline.store.analysts import superseded
+from drbaseline.store.database import (
+    check_format,
+    comment_views,
+    connect,
+    migrate,
+    refusing_damage,
+    refusing_damaged_blocks,
+)
 from drbaseline.store.faults import is_disk_full
 from drbaseline.store.files import (
     FileState,
@@ -30,6 +37,7 @@ from drbaseline.store.files import (
     sync,
     wal_of,
 )
+from drbaseline.store.incoming import transaction
 
 _COPY, _READY = "study.duckdb", "ready"
 
@@ -47,7 +55,7 @@ class Workspace:
 def open_workspace(database: Path) -> Iterator[Workspace]:
     """Lock `database` and yield a copy of it. Leaving without an error publishes the copy."""
     database = database.resolve()
-    with locked(database):
+    with locked(database), refusing_damaged_blocks(database):
         # A name of its own, out of reach of a dead run's Dask tasks and of DuckDB's cache of open paths.
         root = beside(database, "work") / uuid.uuid4().hex[:8]
         workspace = Workspace(root / _COPY, root / "scratch", root / "outputs")
@@ -60,7 +68,7 @@ def open_workspace(database: Path) -> Iterator[Workspace]:
             fetched += _step_around_analysts(database, copied_state)
             workspace.database.replace(database)
             sync(database.parent)
-            analyst_tables.forget(database, fetched)
+            superseded.forget(database, fetched)
         finally:
             _finish(database)
 
@@ -105,7 +113,7 @@ def _writing_in(folder: Path) -> Iterator[None]:
 
 def _prepare_copy(database: Path, copy: Path) -> tuple[FileState, list[Path]]:
     """Returns the state in which `database` was copied, and the superseded files merged into the copy."""
-    analyst_tables.return_stray_wal(database)
+    superseded.return_stray_wal(database)
     state = file_state(database)
     if _holds_data(database):
         check_is_database(database)
@@ -116,7 +124,7 @@ def _prepare_copy(database: Path, copy: Path) -> tuple[FileState, list[Path]]:
             connection = stack.enter_context(connect(copy))
             check_format(connection, database)
         migrate(connection)
-        return state, analyst_tables.fetch_from_superseded(connection, database)
+        return state, superseded.fetch_from_superseded(connection, database)
 
 
 def _holds_data(database: Path) -> bool:
@@ -126,6 +134,8 @@ def _holds_data(database: Path) -> bool:
 def _make_ready(workspace: Workspace) -> None:
     # On a full disk DuckDB closes without a word and leaves the changes in its log. Asked, it says so.
     with connect(workspace.database) as connection:
+        with transaction(connection):
+            comment_views(connection)
         connection.execute("FORCE CHECKPOINT")
     outputs = list(workspace.outputs.iterdir())
     for path in (workspace.database, *outputs, workspace.outputs):
@@ -139,16 +149,16 @@ def _step_around_analysts(database: Path, copied_state: FileState) -> list[Path]
     if not _holds_data(database):
         wal_of(database).unlink(missing_ok=True)  # of a database that was deleted
         return []
-    analyst_tables.return_stray_wal(database)
+    superseded.return_stray_wal(database)
     if has_writer(database) or file_state(database) != copied_state:
         log.warning(
             "%s was open for writing during the run. Tables and views made in it since the run began "
             "come back with the first run after that connection closes.",
             database,
         )
-        analyst_tables.keep_superseded(database)
+        superseded.keep_superseded(database)
         return []
-    return [analyst_tables.keep_superseded(database)] if wal_of(database).exists() else []
+    return [superseded.keep_superseded(database)] if wal_of(database).exists() else []
 
 
 def _finish(database: Path) -> None:

@@ -3,7 +3,10 @@
 import difflib
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
+
+# No setting means anything at this size, and products of a few of them would overflow. It allows any seed.
+_LARGEST_NUMBER, _LARGEST_WHOLE_NUMBER = 1e15, 2**63 - 1
 
 
 def nearest(word: str, known: list[str]) -> str:
@@ -22,8 +25,17 @@ class Section(BaseModel):
         known = list(cls.model_fields)
         for key in values if isinstance(values, dict) else ():
             if key not in known:
-                raise ValueError(f"unknown key {key!r}; did you mean {nearest(key, known)!r}?")
+                raise ValueError(f"unknown key {key!r}; did you mean {nearest(str(key), known)!r}?")
         return values
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_vast_numbers(cls, value: Any) -> Any:
+        for each in value if isinstance(value, tuple) else [value]:
+            largest = _LARGEST_WHOLE_NUMBER if isinstance(each, int) else _LARGEST_NUMBER
+            if isinstance(each, int | float) and abs(each) > largest:
+                raise ValueError("is far too large")
+        return value
 
 
 def describe_invalid(error: ValidationError, values: dict[str, Any]) -> str:

@@ -15,6 +15,9 @@ from drbaseline.study.program import Consumers, Program
 from drbaseline.study.section import Section, describe_invalid
 from drbaseline.study.settlement import Settlement
 
+_MOST_LEVELS = 10
+_TOO_DEEP = "its lists or tables are nested too deeply"
+
 
 class Study(Section):
     title: str = "Baseline evaluation"
@@ -54,7 +57,9 @@ def load_study(path: Path | str) -> Study:
         raise InputError(f"{path}: cannot read the study file: {error.strerror}") from error
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: not a text file in UTF-8; save the study file as UTF-8") from error
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError as error:
+        raise InputError(f"{path}: {_TOO_DEEP}") from error
+    except ValueError as error:  # TOML's own, or a number of thousands of digits
         raise InputError(f"{path}: not valid TOML: {error}") from error
     try:
         return study_from(values, path.resolve().parent)
@@ -64,9 +69,18 @@ def load_study(path: Path | str) -> Study:
 
 def study_from(values: dict[str, Any], folder: Path) -> Study:
     """From the keys of a study file, whose paths are relative to `folder`."""
+    if _is_deeper_than(_MOST_LEVELS, values):
+        raise InputError(_TOO_DEEP)
     try:
         study = Study.model_validate(values)
     except ValidationError as error:
         raise InputError(describe_invalid(error, values)) from error
     study._folder = folder
     return study
+
+
+def _is_deeper_than(levels: int, value: Any) -> bool:
+    if not isinstance(value, dict | list | tuple):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper_than(levels - 1, each) for each in inner)

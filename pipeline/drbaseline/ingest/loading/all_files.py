@@ -8,7 +8,7 @@ from pathlib import Path
 from drbaseline.errors import InputError, Notice
 from drbaseline.ingest.files.finding import InputFile, Missing, study_files
 from drbaseline.ingest.loading import overview
-from drbaseline.ingest.loading.changes import Changes, Due, find_changes, lineages
+from drbaseline.ingest.loading.changes import Changes, Due, find_changes, lineages, loaded_sources
 from drbaseline.ingest.loading.conflicts import long_events, unknown_reference
 from drbaseline.ingest.loading.one_file import Loader
 from drbaseline.ingest.loading.outliving import keep_accumulated, outliving_notices, withdraw_sources
@@ -189,33 +189,7 @@ def ingest_files(files: Sequence[InputFile], workspace: Workspace, timezone: str
         return IngestRun(connection, workspace.scratch, files, timezone).add()
 
 
-def anything_changed(data: Data, folder: Path, timezone: str, database: Path) -> bool:
-    """Whether `ingest_study` has anything to do or to refuse. Reads `database` in place."""
-    files, missing = study_files(data, folder, timezone)
-    sources = None if missing else _loaded_sources(database)
-    if sources is None:
-        return True
-    if not data.accumulate:
-        return set(lineages(files, sources)) != {source.lineage for source in sources}
-    changes = find_changes(files, sources, in_study=True)
-    return bool(changes.to_load) or changes.unnamed != [
-        source for source in sources if source.is_gone and source.kind == "readings"
-    ]
-
-
 def is_loaded(files: Sequence[InputFile], database: Path) -> bool:
     """Whether `database` already holds `files` as they are now."""
-    sources = _loaded_sources(database)
+    sources = loaded_sources(database)
     return sources is not None and not find_changes(files, sources, in_study=False).to_load
-
-
-def _loaded_sources(database: Path) -> list[store.Source] | None:
-    """None if the database cannot be read as it stands, or has a notice that only a run can lift."""
-    if not database.is_file() or not database.stat().st_size:
-        return None
-    with connect(database, read_only=True) as connection:
-        if not store.is_up_to_date(connection):
-            return None
-        if any(notice.code == "file_set_aside" for notice in store.all_notices(connection)):
-            return None
-        return store.current_sources(connection)

@@ -7,8 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 
 from drbaseline.errors import InputError
-from drbaseline.ingest.files.finding import InputFile
+from drbaseline.ingest.files.finding import InputFile, study_files
+from drbaseline.store import inputs as store
+from drbaseline.store.database import connect
 from drbaseline.store.inputs import Source
+from drbaseline.study.data import Data
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,32 @@ def lineages(files: Sequence[InputFile], sources: Sequence[Source]) -> list[str]
         latest[file.kind] = hashlib.sha256(repr(facts).encode()).hexdigest()
         digests.append(latest[file.kind])
     return digests
+
+
+def anything_changed(data: Data, folder: Path, timezone: str, database: Path) -> bool:
+    """Whether `ingest_study` has anything to do or to refuse. Reads `database` in place."""
+    files, missing = study_files(data, folder, timezone)
+    sources = None if missing else loaded_sources(database)
+    if sources is None:
+        return True
+    if not data.accumulate:
+        return set(lineages(files, sources)) != {source.lineage for source in sources}
+    changes = find_changes(files, sources, in_study=True)
+    return bool(changes.to_load) or changes.unnamed != [
+        source for source in sources if source.is_gone and source.kind == "readings"
+    ]
+
+
+def loaded_sources(database: Path) -> list[Source] | None:
+    """None if the database cannot be read as it stands, or has a notice that only a run can lift."""
+    if not database.is_file() or not database.stat().st_size:
+        return None
+    with connect(database, read_only=True) as connection:
+        if not store.is_up_to_date(connection):
+            return None
+        if any(notice.code == "file_set_aside" for notice in store.all_notices(connection)):
+            return None
+        return store.current_sources(connection)
 
 
 def _match(

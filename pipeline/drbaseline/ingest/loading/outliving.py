@@ -14,14 +14,13 @@ from drbaseline.progress import log
 from drbaseline.store import inputs as store
 from drbaseline.store.database import Connection, connect
 from drbaseline.store.inputs import Source
-from drbaseline.store.provenance.repeats import outliving_readings
+from drbaseline.store.provenance.repeats import GONE, NO_LONGER_SAID, outliving_readings
 from drbaseline.store.provenance.withdrawal import clear_readings, withdraw_readings
 from drbaseline.store.workspace import Workspace
 from drbaseline.study.data import Kind
 from drbaseline.study.section import nearest
 from drbaseline.wording import counted
 
-GONE, NO_LONGER_SAID = "files_no_longer_named", "kept_from_earlier_version"
 _FILES_SHOWN = 3
 
 

@@ -12,6 +12,8 @@ from drbaseline.store.database import Connection
 from drbaseline.store.files import one_of
 from drbaseline.store.incoming import execute
 
+# The codes of the notices that count readings which outlive their files.
+GONE, NO_LONGER_SAID = "files_no_longer_named", "kept_from_earlier_version"
 # Joins the reading `stored` to a row `span` of stored_repeats.
 IN_SPAN = 'span.meter_key = stored.meter_key AND stored.start >= span.start AND stored.start < span."end"'
 

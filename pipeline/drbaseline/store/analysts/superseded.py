@@ -8,7 +8,8 @@ from pathlib import Path
 import duckdb
 
 from drbaseline.progress import log
-from drbaseline.store.database import Connection
+from drbaseline.store.analysts.names import created_by, new_name, own_views
+from drbaseline.store.database import Connection, current_catalog, format_version, migrations
 from drbaseline.store.files import beside, has_stray_wal, has_writer, identifier, literal, superseded, wal_of
 
 
@@ -60,14 +61,16 @@ def forget(database: Path, fetched: list[Path]) -> None:
 
 def _fetch(connection: Connection, kept: Path) -> None:
     """Nothing is overwritten: a table that now differs comes back under a name with the date."""
-    current = connection.sql("SELECT current_database()").fetchall()[0][0]
+    current = current_catalog(connection)
     connection.execute(f"ATTACH {literal(kept)} AS superseded (READ_ONLY)")
     try:
-        present = _tables(connection, current)
+        present, own_then = _tables(connection, current), _own_names(connection, "superseded")
+        taken = _own_names(connection, current)
         for schema, name in _tables(connection, "superseded"):
-            if schema == "main" and name.startswith(("stored_", "all_")) and (schema, name) in present:
+            if schema == "main" and name in own_then and (schema, name) in present:
                 continue
             old = identifier("superseded", schema, name)
+            name = new_name(name) if schema == "main" and name.lower() in taken else name
             if (schema, name) in present:
                 if _same_rows(connection, old, identifier(current, schema, name)):
                     continue
@@ -75,9 +78,14 @@ def _fetch(connection: Connection, kept: Path) -> None:
                 log.warning("An analyst's table was changed in two places. The other version is %s.", name)
             connection.execute(f"CREATE SCHEMA IF NOT EXISTS {identifier(schema)}")
             connection.execute(f"CREATE TABLE {identifier(current, schema, name)} AS FROM {old}")
-        _fetch_views(connection, current)
+        _fetch_views(connection, current, taken - own_then)
     finally:
         connection.execute("DETACH superseded")
+
+
+def _own_names(connection: Connection, catalog: str) -> set[str]:
+    version = format_version(connection, catalog)
+    return {"stored_format", *created_by(migrations()[:version]), *own_views(connection, catalog, version)}
 
 
 def _tables(connection: Connection, catalog: str) -> list[tuple[str, str]]:
@@ -90,14 +98,13 @@ def _same_rows(connection: Connection, one: str, other: str) -> bool:
     return connection.sql(digest.format(one)).fetchall() == connection.sql(digest.format(other)).fetchall()
 
 
-def _fetch_views(connection: Connection, current: str) -> None:
-    missing = connection.execute(
-        """SELECT schema_name, sql
-           FROM (FROM duckdb_views() WHERE database_name = 'superseded' AND NOT internal)
-           ANTI JOIN (FROM duckdb_views() WHERE database_name = ?) USING (schema_name, view_name)
-           ORDER BY view_oid""",
-        [current],
-    )
-    for schema, statement in missing.fetchall():
-        connection.execute(f"CREATE SCHEMA IF NOT EXISTS {identifier(schema)}")
-        connection.execute(statement)
+def _fetch_views(connection: Connection, current: str, newly_taken: set[str]) -> None:
+    query = """SELECT schema_name, view_name, sql FROM duckdb_views()
+               WHERE database_name = ? AND NOT internal ORDER BY view_oid"""
+    present = {(schema, name) for schema, name, _ in connection.execute(query, [current]).fetchall()}
+    for schema, name, statement in connection.execute(query, ["superseded"]).fetchall():
+        if schema == "main" and name.lower() in newly_taken:
+            statement, name = statement.replace(name, new_name(name), 1), new_name(name)
+        if (schema, name) not in present:
+            connection.execute(f"CREATE SCHEMA IF NOT EXISTS {identifier(schema)}")
+            connection.execute(statement)

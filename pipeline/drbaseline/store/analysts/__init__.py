@@ -1,0 +1,1 @@
+"""Keeping the tables and views that analysts make in a study database."""
