@@ -1,78 +1,136 @@
 """A study's evaluation, step by step: from the stored inputs to stored results."""
 
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 
+import numpy as np
+
 from drbaseline.calibration.calibrate import calibrate
-from drbaseline.design.planning import plan_program, study_market
+from drbaseline.design.planning import Market, plan_program, study_market
 from drbaseline.design.recruitment import recruit_and_call
+from drbaseline.errors import NoProxyDaysError, Notice
 from drbaseline.loads.batches import MapBatches, map_locally
+from drbaseline.loads.day_status import special_prices
+from drbaseline.loads.roster import Roster, call_roster
 from drbaseline.loads.settlement_interval import study_grid
+from drbaseline.loads.stage import Stage, Totals
 from drbaseline.loads.staging import stage_loads
-from drbaseline.methods.lineup import line_up
+from drbaseline.measurement.measure import measure_events
+from drbaseline.measurement.replay import replayed_scores
+from drbaseline.methods.catalogue import Method
+from drbaseline.methods.lineup import Lineup, line_up
 from drbaseline.progress import log
 from drbaseline.report.program.stored import program_findings
 from drbaseline.scoring.bench import Bench, set_bench
-from drbaseline.scoring.proxy_study import judge_on_proxy_events
-from drbaseline.settlement.settle import Books, settle_events
+from drbaseline.scoring.proxy_study import judge_on_proxy_events, unjudged_methods
+from drbaseline.screening.screen import screen_called_meters
+from drbaseline.screening.sites import screen_sites
+from drbaseline.settlement.accounts import pay_for_events
+from drbaseline.settlement.settle import Books
 from drbaseline.store.database import connect
 from drbaseline.store.loads import ProgramInputs, load_inputs, program_inputs
 from drbaseline.store.results import Row, Tables, store_run
 from drbaseline.store.workspace import Workspace
+from drbaseline.study.program import Consumers
 from drbaseline.study.settings import Study
+
+
+@dataclass(frozen=True, eq=False)
+class _Prepared:
+    """What every later step starts from."""
+
+    study: Study
+    lineup: Lineup
+    stage: Stage
+    totals: Totals
+    inputs: ProgramInputs
+    roster: Roster
+    consumers: Consumers
+    market: Market | None
+    map_batches: MapBatches
 
 
 def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_locally) -> int:
     """Evaluate the readings in the workspace's database, store the results there and return the run's id."""
-    started_at, lineup = datetime.now(UTC), line_up(study.rules, study.evaluation, study.design.against)
-    tables, bench, inputs = _prepare(study, workspace, map_batches)
+    started_at = datetime.now(UTC)
+    tables, run = _prepare(study, workspace, map_batches)
+    stage, roster, own, program = run.stage, run.roster, run.lineup.own, study.program
+    try:
+        methods = _compare_methods(run, tables)
+    except NoProxyDaysError as error:
+        if not roster.calls:
+            raise
+        listed, methods = unjudged_methods(stage, run.lineup)
+        tables.extend(listed)
+        tables.notices.append(
+            Notice("no_proxy_days", f"Real events are settled, but no method is judged. {error}")
+        )
 
-    supplied, market = study_market(study.supply, inputs.supply, study.program.retail_price_per_kwh)
-    tables.extend(supplied)
+    tables.extend(screen_called_meters(stage, roster.calls, own, program.reward_per_kwh, map_batches))
+    books = Books(stage, program, run.consumers, map_batches, np.ones(stage.n_meters, int))
+    paid, placebo = pay_for_events(books, run.inputs, roster, study.settlement.by, methods, own, tables)
+    tables.extend(paid)
 
-    judged, methods = judge_on_proxy_events(bench, lineup)
-    tables.extend(judged)
-
-    if any(method.family == "self_report" for method in methods):
-        tables.extend(plan_program(bench, study.design, lineup.conventional, market))
-        tables.extend(recruit_and_call(bench))
-
-    books = Books(bench.stage, study.program, bench.consumers, map_batches)
-    settled, placebo = settle_events(books, inputs, methods, judged.parts["baselines"])
-    tables.extend(settled)
-
-    tables.add("program_findings", program_findings(study, lineup, tables, placebo))
+    tables.add("program_findings", program_findings(study, run.lineup, tables, placebo))
     _announce(tables)
     log.info("Storing the results")
     with connect(workspace.database) as connection:
-        return store_run(connection, tables, _run_row(study, bench, started_at))
+        return store_run(connection, tables, _run_row(run, started_at))
 
 
 def design_program(study: Study, workspace: Workspace) -> Tables:
     """Only the steps of `evaluate` that plan a self-report program. Nothing is stored."""
-    lineup = line_up(study.rules, study.evaluation, study.design.against)
-    tables, bench, inputs = _prepare(study, workspace, map_locally)
-    supplied, market = study_market(study.supply, inputs.supply, study.program.retail_price_per_kwh)
-    tables.extend(supplied)
-    tables.extend(plan_program(bench, study.design, lineup.conventional, market))
-    tables.add("program_findings", program_findings(study, lineup, tables))
+    tables, run = _prepare(study, workspace, map_locally)
+    tables.extend(plan_program(_bench(run, tables), study.design, run.lineup.conventional, run.market))
+    tables.add("program_findings", program_findings(study, run.lineup, tables))
     _announce(tables)
     return tables
 
 
-def _prepare(
-    study: Study, workspace: Workspace, map_batches: MapBatches
-) -> tuple[Tables, Bench, ProgramInputs]:
-    """Stage the load, calibrate the consumers and choose the proxy events."""
-    evaluation, folder = study.evaluation, workspace.scratch / "stage"
+def _prepare(study: Study, workspace: Workspace, map_batches: MapBatches) -> tuple[Tables, _Prepared]:
+    """Stage the load, measure what real events did, and calibrate the consumers."""
+    evaluation, program, folder = study.evaluation, study.program, workspace.scratch / "stage"
+    lineup = line_up(study.rules, evaluation, study.design.against, study.settlement.method)
     with connect(workspace.database) as connection:
         loads, inputs = load_inputs(connection), program_inputs(connection)
         grid = study_grid(loads.extent, loads.events, evaluation, study.timezone, study.holidays)
         stage, totals, notices = stage_loads(loads, grid, evaluation, study.normal_prices_per_kwh, folder)
-    tables, consumers = calibrate(stage, inputs.prices, study.program, study.consumers, map_batches)
-    bench, more_notices = set_bench(stage, totals, evaluation, study.program, consumers, map_batches)
-    tables.notices += notices + more_notices
-    return tables, bench, inputs
+    roster = call_roster(stage, inputs, program)
+    measured = measure_events(
+        stage, roster, special_prices(inputs.prices, *study.normal_prices_per_kwh), map_batches
+    )
+
+    tables, consumers = calibrate(stage, inputs.prices, program, study.consumers, map_batches)
+    supplied, market = study_market(study.supply, inputs.supply, program.retail_price_per_kwh)
+    tables.notices += notices + roster.notices
+    tables.extend(measured.tables)
+    tables.extend(supplied)
+    return tables, _Prepared(study, lineup, stage, totals, inputs, roster, consumers, market, map_batches)
+
+
+def _bench(run: _Prepared, tables: Tables) -> Bench:
+    study = run.study
+    bench, notices = set_bench(
+        run.stage, run.totals, study.evaluation, study.program, run.consumers, run.map_batches
+    )
+    tables.notices += notices
+    return bench
+
+
+def _compare_methods(run: _Prepared, tables: Tables) -> list[Method]:
+    """The steps that need proxy events. Gives the methods that took part."""
+    bench = _bench(run, tables)
+    judged, methods = judge_on_proxy_events(bench, run.lineup)
+    tables.extend(judged)
+    if (profiles := tables.frame("event_profiles")).height:
+        tables.add("replayed_scores", replayed_scores(bench, methods, tables.frame("scores"), profiles))
+    tables.extend(screen_sites(judged.parts["baselines"], methods, bench.events, run.stage.folder))
+
+    if any(method.family == "self_report" for method in methods):
+        tables.extend(plan_program(bench, run.study.design, run.lineup.conventional, run.market))
+        tables.extend(recruit_and_call(bench))
+    return methods
 
 
 def _announce(tables: Tables) -> None:
@@ -80,8 +138,8 @@ def _announce(tables: Tables) -> None:
         log.info(notice.message)
 
 
-def _run_row(study: Study, bench: Bench, started_at: datetime) -> Row:
-    grid, consumers = bench.stage.grid, bench.consumers
+def _run_row(run: _Prepared, started_at: datetime) -> Row:
+    study, grid, consumers = run.study, run.stage.grid, run.consumers
     return {
         "started_at": started_at,
         "version": version("drbaseline"),
@@ -89,11 +147,11 @@ def _run_row(study: Study, bench: Bench, started_at: datetime) -> Row:
         "simulated": study.simulated,
         "timezone": study.timezone,
         "currency": study.currency,
-        "seed": bench.seed,
+        "seed": study.evaluation.seed,
         "interval_minutes": grid.interval_minutes,
         "first_day": grid.first_day,
         "last_day": grid.date_of(grid.n_days - 1),
-        "meters": bench.stage.n_evaluated,
+        "meters": run.stage.n_evaluated,
         "retail_price_per_kwh": study.program.retail_price_per_kwh,
         "reward_per_kwh": study.program.reward_per_kwh,
         "elasticity": None if consumers.slope is not None else consumers.elasticity,

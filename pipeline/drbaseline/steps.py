@@ -61,7 +61,7 @@ def read_study(study_file: Path) -> Study:
 def checked(study: Study) -> Study:
     """Refuses an unknown method or calendar, or a senseless rule or curve, before any data is read."""
     holiday_dates(study.holidays, years=[])
-    line_up(study.rules, study.evaluation, study.design.against)
+    line_up(study.rules, study.evaluation, study.design.against, study.settlement.method)
     if study.supply.coefficients:
         from drbaseline.design.supply import given_curve
 

@@ -15,12 +15,12 @@ from drbaseline.loads.controls import with_peers_for_real_events
 from drbaseline.loads.folds import prepare_peers
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call, real_calls
+from drbaseline.loads.roster import all_meters
 from drbaseline.loads.settlement_interval import study_grid
 from drbaseline.loads.stage import Stage
 from drbaseline.loads.staging import stage_loads
 from drbaseline.methods.case import Case, Outcome
 from drbaseline.methods.catalogue import Method, Reads, known_methods
-from drbaseline.settlement.settle import all_meters
 from drbaseline.store.database import Connection, connect
 from drbaseline.store.history import latest_run_in, ledger_lines, pool_members, stored_baseline_kwh
 from drbaseline.store.loads import load_inputs, metered_meters, program_inputs, read_view

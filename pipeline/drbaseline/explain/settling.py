@@ -13,6 +13,7 @@ from drbaseline.baselines.grid import Grid
 from drbaseline.consumers.self_report import shrink
 from drbaseline.explain.layout import SAME_KWH, figure, interval_table, payment_row, table
 from drbaseline.loads.real_events import Call
+from drbaseline.loads.roster import all_meters
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.case import Case
 from drbaseline.methods.catalogue import Method
@@ -26,7 +27,6 @@ from drbaseline.settlement.ledger import (
     settle_lines,
 )
 from drbaseline.settlement.self_reports import deadline_minute, placed_reports, reports_during
-from drbaseline.settlement.settle import all_meters
 from drbaseline.settlement.settle_batch import SettleJob, event_inputs, gather_calls
 from drbaseline.store.loads import ProgramInputs
 
@@ -73,6 +73,7 @@ def settle_again(
         reports,
         is_reporter,
         np.zeros(1, bool),
+        np.ones(1, int),
     )
     index = [real.event.event_id for real in events].index(case.event.event_id)
     metered, (baseline,) = event_inputs(job, case.batch, index)

@@ -48,7 +48,8 @@ def called_positions(stage: Stage, calls: list[Call]) -> Ints:
 def ever_called(stage: Stage, calls: list[Call]) -> Bools:
     """[staged meters]."""
     is_called = np.zeros(stage.n_meters, bool)
-    is_called[called_positions(stage, calls)] = True
+    for call in calls:
+        is_called[called_positions(stage, [call])] = True
     return is_called
 
 

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from drbaseline.errors import InputError
 from drbaseline.methods.catalogue import Method, averaging_rule, chosen_methods, known_methods
 from drbaseline.methods.sweep import Variant, sweep_variants
 from drbaseline.study.evaluation import Evaluation
+from drbaseline.study.section import nearest
 
 
 @dataclass(frozen=True)
@@ -15,11 +17,18 @@ class Lineup:
     are_named: bool  # so one that cannot run stops the study
     variants: list[Variant]
     conventional: Method  # the averaging rule that self-reporting is set against
+    own: Method | None = None  # the one that the program pays on, which is always among the chosen
 
 
-def line_up(own_rules: dict[str, dict[str, Any]], evaluation: Evaluation, against: str) -> Lineup:
+def line_up(
+    own_rules: dict[str, dict[str, Any]], evaluation: Evaluation, against: str, own: str | None = None
+) -> Lineup:
     """Raises `InputError` for an unknown method, or a rule that makes no sense."""
     known = known_methods(own_rules, evaluation.m)
     chosen, variants = chosen_methods(known, evaluation.methods), sweep_variants(known, evaluation.sweep)
     averaging_rule(known, "design.against", against)
-    return Lineup(known, chosen, evaluation.methods is not None, variants, known[against])
+    if own is not None and own not in known:
+        raise InputError(f"settlement.method: no method {own!r}; did you mean {nearest(own, list(known))!r}?")
+    own_method = None if own is None else known[own]
+    chosen += [own_method] if own_method and own_method not in chosen else []
+    return Lineup(known, chosen, evaluation.methods is not None, variants, known[against], own_method)

@@ -1,4 +1,4 @@
-"""The views of real events. Each called meter is settled alone, under every method."""
+"""The views of real events. Each called meter or portfolio is settled under every method."""
 
 import pandera.polars as pa
 import polars as pl
@@ -17,6 +17,7 @@ _EVENT = {
     ),
     "event_id": text("The real event."),
 }
+_RESOURCE_ID = text("The meter, or the portfolio that settlement.by makes.")
 _EVENT_START = column(INSTANT, "Start of the event's first whole interval.")
 
 
@@ -30,7 +31,7 @@ LEDGER = view(
     _EVENT
     | {
         "start": _EVENT_START,
-        "resource_id": text("The meter."),
+        "resource_id": _RESOURCE_ID,
         "called": column(pl.Boolean, "Whether it was called."),
         "status": text("settled, or the reason that the line is flagged."),
         "baseline_kwh": number("The baseline or report, over the event.", "kWh", nullable=True),
@@ -56,6 +57,55 @@ LEDGER_TOTALS = view(
         "reduction_kwh": number("Measured reduction.", "kWh", nullable=True),
     }
     | {name: _money(f"The sum of {name}.") for name in ("payment", "penalty", "amount", "floored_amount")},
+)
+STATEMENTS = view(
+    "statements",
+    "What each meter or portfolio is owed for each month, under settlement.method.",
+    {
+        "resource_id": _RESOURCE_ID,
+        "month": column(pl.Date, "The first day of the local month in which the events started."),
+        "method": METHOD,
+        "events": count("Events to which it was called, and that were settled."),
+        "flagged_events": count("Lines of the ledger that could not be settled, and hold no money."),
+        "reduction_kwh": number("Baseline less metered load, over the settled events.", "kWh"),
+        "payment": _money("Reward times the reduction."),
+        "penalty": _money("Charges for straying from a report when not called."),
+        "capacity_kw": number(
+            "The mean reduction over the season's events so far, or zero if negative.", "kW"
+        ),
+        "capacity_amount": _money(
+            "The capacity price times that, less what the season's earlier months paid."
+        ),
+        "amount": _money("Payment less penalty, plus capacity: what is owed."),
+        "floored_amount": _money("The same if an event's negative payment counts as zero."),
+    },
+    key=["resource_id", "month"],
+)
+EVENT_COSTS = view(
+    "event_costs",
+    "What all the real events cost under each method, beside what they delivered.",
+    {
+        "method": METHOD,
+        "basis": _EVENT["basis"],
+        "is_program_method": column(pl.Boolean, "It is settlement.method. The others are what-ifs."),
+        "credited_kwh": number("The reduction that it pays for.", "kWh"),
+        "capacity_amount": _money("Capacity payments."),
+        "amount": _money("All that is owed: payments less penalties, plus capacity."),
+        "floored_amount": _money("The same if an event's negative payment counts as zero."),
+        "flagged_lines": count("Lines that could not be settled."),
+        "credited_pct_of_cut": number(
+            "The reduction paid for, over event_totals.cut_kwh. NULL if load did not fall.",
+            "%",
+            nullable=True,
+        ),
+        "cost_per_cut_kwh": number("The amount over that cut.", f"{MONEY}/kWh", nullable=True),
+        "cost_per_net_kwh": number(
+            "The amount over the net cut. NULL unless that is clearly above zero.",
+            f"{MONEY}/kWh",
+            nullable=True,
+        ),
+    },
+    key=["method"],
 )
 LOAD_IMPACTS = view(
     "load_impacts",

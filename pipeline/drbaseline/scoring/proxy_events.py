@@ -8,7 +8,7 @@ from drbaseline.arrays import Floats, Ints, divide
 from drbaseline.baselines.batch import day_maxima
 from drbaseline.baselines.event import Event, place_event
 from drbaseline.baselines.grid import Grid, Window
-from drbaseline.errors import InputError, Notice
+from drbaseline.errors import InputError, NoProxyDaysError, Notice
 from drbaseline.loads.stage import Stage, Totals
 from drbaseline.study.evaluation import Evaluation, window_minutes
 from drbaseline.wording import counted
@@ -30,7 +30,7 @@ def choose_days(evaluation: Evaluation, stage: Stage, totals: Totals) -> tuple[I
     notices = []
     if isinstance(evaluation.days, int):
         if not len(eligible):
-            raise InputError(_why_no_days(evaluation, grid))
+            raise NoProxyDaysError(_why_no_days(evaluation, grid))
         ranked = (
             at_random if evaluation.days_by == "random" else _ranked(evaluation, stage, eligible, load_kwh)
         )
@@ -87,6 +87,8 @@ def _eligible_days(evaluation: Evaluation, grid: Grid, totals: Totals) -> tuple[
     wanted = clean & {"business": business, "weekend": ~business, "any": clean}[evaluation.day_type]
     wanted &= days >= (grid.day_of(evaluation.first_day) if evaluation.first_day else 0)
     wanted &= days <= (grid.day_of(evaluation.last_day) if evaluation.last_day else grid.n_days)
+    if evaluation.months:
+        wanted &= np.array([grid.date_of(day).month in evaluation.months for day in days.tolist()])
     n_earlier = np.where(business, np.cumsum(clean & business), np.cumsum(clean & ~business)) - 1
     options = (wanted & (n_earlier >= np.where(business, *needed)) for needed in HISTORY_DAYS)
     return divide(kwh, n_ordinary), np.flatnonzero(next((each for each in options if each.any()), []))
@@ -122,7 +124,7 @@ def _why_no_days(evaluation: Evaluation, grid: Grid) -> str:
         f"{', '.join(evaluation.window)}, at least five earlier business days (four like days, on a "
         "weekend), and for 90% of the meters no event, no outage and no price other than "
         "program.retail_price_per_kwh. Add readings, or "
-        "check evaluation.group, day_type, first_day and last_day."
+        "check evaluation.group, day_type, months, first_day and last_day."
     )
 
 

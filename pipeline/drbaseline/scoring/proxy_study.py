@@ -8,7 +8,7 @@ import polars as pl
 
 from drbaseline.baselines.batch import day_maxima
 from drbaseline.baselines.event import Event
-from drbaseline.errors import InputError, Notice
+from drbaseline.errors import InputError, NoProxyDaysError, Notice
 from drbaseline.loads.folds import prepare_peers
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.catalogue import Method, Reads
@@ -31,12 +31,7 @@ NO_TEMPERATURE = "It needs data.temperature."
 def judge_on_proxy_events(bench: Bench, lineup: Lineup) -> tuple[Tables, list[Method]]:
     """The comparison, and the methods that took part."""
     tables, stage, chosen = Tables(), bench.stage, lineup.chosen
-    skipped = {
-        method.name: NO_TEMPERATURE
-        for method in chosen
-        if method.needs_temperature and not stage.has_temperature
-    }
-    _refuse_if_named(lineup, skipped)
+    skipped = _lacking_temperature(stage, lineup)
     panels = _panels(bench, [method for method in chosen if method.name not in skipped], lineup.variants)
     if any(Reads.OTHER_METERS in method.reads for method in chosen):
         prepare_peers(stage, bench.map_batches)
@@ -67,13 +62,30 @@ def judge_on_proxy_events(bench: Bench, lineup: Lineup) -> tuple[Tables, list[Me
             )
             tables.notices.append(Notice("nothing_judged", message))
     if not comparisons:
-        raise InputError(f"{tables.notices[-1].message} Check evaluation.days and evaluation.methods.")
+        raise NoProxyDaysError(f"{tables.notices[-1].message} Check evaluation.days and evaluation.methods.")
 
     skipped |= _skipped_everywhere(comparisons, tables)
     _refuse_if_named(lineup, skipped)
     tables.add("methods", _method_rows(chosen, skipped))
     tables.add("proxy_events", _event_rows(stage, {MAIN: bench.events, RANDOM: bench.random_events}))
     return tables, [method for method in chosen if method.name not in skipped]
+
+
+def unjudged_methods(stage: Stage, lineup: Lineup) -> tuple[Tables, list[Method]]:
+    """The methods that can settle real events, in a study with no proxy events."""
+    tables, skipped = Tables(), _lacking_temperature(stage, lineup)
+    tables.add("methods", _method_rows(lineup.chosen, skipped))
+    return tables, [method for method in lineup.chosen if method.name not in skipped]
+
+
+def _lacking_temperature(stage: Stage, lineup: Lineup) -> dict[str, str]:
+    skipped = {
+        method.name: NO_TEMPERATURE
+        for method in lineup.chosen
+        if method.needs_temperature and not stage.has_temperature
+    }
+    _refuse_if_named(lineup, skipped)
+    return skipped
 
 
 def _refuse_if_named(lineup: Lineup, skipped: dict[str, str]) -> None:

@@ -30,6 +30,8 @@ class ProxyErrors:
 
 def proxy_errors(baseline_parts: list[Path]) -> dict[str, ProxyErrors]:
     """By method, from the run's baselines at its smallest pool size."""
+    if not baseline_parts:
+        return {}
     baselines = pl.scan_parquet(baseline_parts, glob=False)
     pool_size = baselines.select(pl.min("pool_size")).collect().item()
     error, true = pl.col("baseline_kwh") - pl.col("true_kwh"), pl.col("true_kwh")

@@ -8,17 +8,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from drbaseline.arrays import Bools, divide
+from drbaseline.arrays import Bools, Ints, divide
 from drbaseline.errors import Notice
 from drbaseline.loads.batches import MapBatches, spans
 from drbaseline.loads.controls import (
     called_positions,
-    enough_controls,
     ever_called,
-    named_controls,
     with_peers_for_real_events,
 )
-from drbaseline.loads.real_events import Call, real_calls
+from drbaseline.loads.real_events import Call
+from drbaseline.loads.roster import Roster
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.catalogue import Method, Reads, known_methods
 from drbaseline.progress import log, track
@@ -57,28 +56,22 @@ class Books:
     program: Program
     consumers: Consumers
     map_batches: MapBatches
+    n_members: Ints  # [staged meters]: more than 1 for a portfolio
 
 
 def settle_events(
-    books: Books, inputs: ProgramInputs, methods: list[Method], proxy_baselines: list[Path]
+    books: Books, inputs: ProgramInputs, roster: Roster, methods: list[Method], proxy_baselines: list[Path]
 ) -> tuple[Tables, Placebo | None]:
     """The ledger, the load impacts and the control check, with that check's placebo."""
     tables, stage, program, has_reports = Tables(), books.stage, books.program, len(inputs.reporters) > 0
-    if has_reports and inputs.events.is_empty():
-        tables.notices.append(
-            Notice("reports_unused", "data.reports is not settled, since there are no events.")
-        )
-    if inputs.events.is_empty():
-        return tables, None
-    meters = all_meters(stage, inputs.meters)
-    calls, notices = real_calls(stage.grid, inputs.events, meters, program.notice_hours)
-    tables.notices += notices
-    if not calls:
-        return tables, None
     if has_reports and not any(method.family == "self_report" for method in methods):
         methods = [*methods, known_methods()["self_reported"]]
-    is_reporter = meters["meter_id"].is_in(inputs.reporters.implode()).to_numpy()
-    is_control = _controls(books, calls, is_reporter)
+    calls, meters, is_reporter, is_control = (
+        roster.calls,
+        roster.meters,
+        roster.is_reporter,
+        roster.is_control,
+    )
     events = _real_events(stage, calls, is_control)
     log.info("Settling %s under %s", counted(len(events), "real event"), counted(len(methods), "method"))
 
@@ -102,22 +95,6 @@ def settle_events(
     ]
     _add_impacts(stage, events, sums, bases, proxy_errors(proxy_baselines), tables)
     return tables, _check_with_controls(books, events, sums, bases, is_control, tables)
-
-
-def all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
-    """The stage's meters, then those with no readings at all, which an event may call too."""
-    staged = stage.meters().select("meter_id", "group")
-    unmetered = listed.join(staged, on="meter_id", how="anti", maintain_order="left")
-    return pl.concat([staged, unmetered]).with_row_index("position")
-
-
-def _controls(books: Books, calls: list[Call], is_reporter: Bools) -> Bools:
-    """[staged meters]: the study's own, or those never called, less reporters, whom a penalty moves."""
-    named = named_controls(books.program.control_group, books.stage.meters())
-    if named is not None:
-        return named
-    is_control = ~(is_reporter[: books.stage.n_meters] | ever_called(books.stage, calls))
-    return is_control & enough_controls(is_control.sum(), max(len(call.positions) for call in calls))
 
 
 def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[RealEvent]:
@@ -157,6 +134,7 @@ def _settle(
             ],
             is_reporter[piece],
             is_control[piece],
+            books.n_members[piece],
         )
         # Half batches, since events at different hours keep several fits in memory.
         for piece in spans(stage.n_meters, max(stage.batch_meters // 2, 1))

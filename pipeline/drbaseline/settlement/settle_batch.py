@@ -72,6 +72,7 @@ class SettleJob:
     reports: pl.DataFrame | None  # None if the study has none
     is_reporter: Bools  # [meters]
     is_control: Bools
+    n_members: Ints  # [meters]: more than 1 for a portfolio
 
     def case(self, batch: LoadBatch, event: Event) -> Case:
         # Foresight would let a deadband see the load that it is applied to.
@@ -243,7 +244,7 @@ def _event_sums(
         for each, is_paid in zip(lines, paid, strict=True)
     ]
     controls = bundle_sums(job.positions, is_control, total_kwh, usual, total_kwh)
-    return EventSums(np.sum(paid, axis=1), np.array(kwh), np.array(called), controls)
+    return EventSums(np.array(paid, float) @ job.n_members, np.array(kwh), np.array(called), controls)
 
 
 def _line_columns(event_index: int, metered: Metered, lines: list[Lines]) -> dict[str, np.ndarray]:

@@ -94,6 +94,7 @@ class ProgramInputs:
     supply: pl.DataFrame
     events: pl.DataFrame
     meters: pl.DataFrame  # `meter_id` and `group`, with or without readings
+    labels: pl.DataFrame  # `meter_id`, and each other column of the meters as `label` and `value`
     reporters: pl.Series  # the id of every meter that has ever reported
     reports: pl.DataFrame  # only those near an event
 
@@ -109,6 +110,7 @@ def program_inputs(connection: Connection) -> ProgramInputs:
         supply,
         events,
         connection.sql('SELECT meter_id, "group" FROM meters ORDER BY meter_id').pl(),
+        connection.sql("UNPIVOT meters ON COLUMNS(* EXCLUDE meter_id) INTO NAME label VALUE value").pl(),
         connection.sql("SELECT DISTINCT meter_id FROM reports").pl()["meter_id"],
         connection.sql(near_events).pl(),
     )

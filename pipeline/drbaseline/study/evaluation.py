@@ -43,6 +43,7 @@ class Evaluation(Section):
     days: Positive | Annotated[tuple[date, ...], Field(min_length=1)] = 20
     days_by: Literal["load", "heat", "cold", "random"] = "load"
     day_type: Literal["business", "weekend", "any"] = "business"
+    months: tuple[Annotated[Whole, Field(ge=1, le=12)], ...] = ()
     first_day: date | None = None
     last_day: date | None = None
     random_days: Annotated[Whole, Field(ge=0)] | None = None

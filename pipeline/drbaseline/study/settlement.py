@@ -1,8 +1,12 @@
 """The study file's `[settlement]` section."""
 
+from pydantic import Field
+
 from drbaseline.study.section import Section
+
+METER, ALL = "meter", "all"
 
 
 class Settlement(Section):
-    by: str = "meter"
-    method: str | None = None
+    by: str = Field(default=METER, min_length=1)  # or ALL, or a column of data.meters
+    method: str | None = None  # the one that the program pays on

@@ -1,0 +1,45 @@
+"""Who is called to the program's real events, who reports, and who is left to be a control."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from drbaseline.arrays import Bools
+from drbaseline.errors import Notice
+from drbaseline.loads.controls import enough_controls, ever_called, named_controls
+from drbaseline.loads.real_events import Call, real_calls
+from drbaseline.loads.stage import Stage
+from drbaseline.store.loads import ProgramInputs
+from drbaseline.study.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Roster:
+    meters: pl.DataFrame  # as from `all_meters`
+    calls: list[Call]
+    is_reporter: Bools  # [all meters]
+    is_control: Bools  # [staged meters]
+    notices: list[Notice]
+
+
+def call_roster(stage: Stage, inputs: ProgramInputs, program: Program) -> Roster:
+    """The controls are the study's own, or those never called, less reporters, whom a penalty moves."""
+    meters = all_meters(stage, inputs.meters)
+    calls, notices = real_calls(stage.grid, inputs.events, meters, program.notice_hours)
+    is_reporter = meters["meter_id"].is_in(inputs.reporters.implode()).to_numpy()
+    if len(inputs.reporters) and inputs.events.is_empty():
+        notices.append(Notice("reports_unused", "data.reports is not settled, since there are no events."))
+    is_control = named_controls(program.control_group, stage.meters()) if calls else None
+    if is_control is None:
+        is_control = ~(is_reporter[: stage.n_meters] | ever_called(stage, calls))
+        is_control &= enough_controls(is_control.sum(), max((len(c.positions) for c in calls), default=0))
+    return Roster(meters, calls, is_reporter, is_control, notices)
+
+
+def all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:
+    """The stage's meters, then those with no readings at all, which an event may call too."""
+    staged = stage.meters().select("meter_id", "group")
+    unmetered = listed.select("meter_id", "group").join(
+        staged, on="meter_id", how="anti", maintain_order="left"
+    )
+    return pl.concat([staged, unmetered]).with_row_index("position")

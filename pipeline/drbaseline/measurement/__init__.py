@@ -1,0 +1,1 @@
+"""What real events did to load, measured against a reference that they could not move."""

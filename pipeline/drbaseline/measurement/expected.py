@@ -1,0 +1,113 @@
+"""What a group would use in one hour of a day, learned from that hour on other days.
+
+It is a Gaussian-process regression (Rasmussen and Williams, 2006, chapter 2): load is a curve in the
+temperature, plus the kind of day, plus a level that drifts, plus noise. The data sets the size of each.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from drbaseline.arrays import Bools, Floats, Ints
+
+MIN_DAYS = 3
+TEMPERATURE_SCALE_C = 10.0
+DRIFT_DAYS = 30.0
+# The variances tried for the weather, the kind of day and the drift, as multiples of the noise's.
+_VARIANCES = list(product((0.3, 5.0, 100.0, 1e4), (1.0, 100.0), (0.1, 1.0, 8.0, 60.0)))
+_UNKNOWN_MEAN = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Days:
+    """[days] each. The last is the event's, and the rest ascend."""
+
+    numbers: Ints
+    is_business: Bools
+    weekday: Ints
+    temperature_c: Floats  # [days, hours, readings of it]; NaN where unknown
+
+    def covariances(self, hour: int) -> Floats:
+        """[weather or kind or drift, days, days]."""
+        same_kind = self.is_business[:, None] == self.is_business
+        calendar = same_kind * (1 + 0.05 * (self.weekday[:, None] == self.weekday))
+        drift = np.exp(-np.abs(self.numbers[:, None] - self.numbers) / DRIFT_DAYS)
+        celsius = np.nan_to_num(self.temperature_c[:, hour] - self.temperature_c[-1, hour])
+        scaled = (celsius - celsius.mean(axis=0)) / TEMPERATURE_SCALE_C
+        products = scaled @ scaled.T
+        squares = products.diagonal()
+        weather = products + 0.5 * np.exp(products - (squares[:, None] + squares) / 2)
+        shared = 0.85 + 0.15 * same_kind
+        return np.array([weather * shared, calendar, drift * shared])
+
+    def have_weather(self, hour: int) -> Bools:
+        """All of them, if the event's own is unknown and so the weather is of no use."""
+        is_known = ~np.isnan(self.temperature_c[:, hour].sum(axis=1))
+        return is_known | ~is_known[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    kwh: Floats  # [groups, days, hours], each from other days; NaN with too few
+    doubt: Floats  # [days, hours]: its error's size, where 1 is the noise alone
+
+
+def expected_load(kwh: Floats, days: Days, fit_hours: Ints, lags: Ints | None) -> Expected:
+    """From [groups, days, hours]. The event's day is never learned from.
+
+    With `lags`, an hour is learned only from that many days earlier or more, and otherwise from both sides.
+    """
+    is_known = ~np.isnan(kwh).any(axis=0) & np.array([days.have_weather(h) for h in range(kwh.shape[2])]).T
+    is_known[-1] = False
+    variances = _likeliest(kwh[0], days, is_known, fit_hours)
+    expected, doubt = np.full(kwh.shape, np.nan), np.full(kwh.shape[1:], np.nan)
+    for hour in np.flatnonzero(is_known.sum(axis=0) >= MIN_DAYS).tolist():
+        rows = np.append(np.flatnonzero(is_known[:, hour]), -1)
+        lower = _factor(days.covariances(hour)[:, rows[:, None], rows], variances)
+        known_kwh = kwh[:, rows[:-1], hour].T
+        if lags is None:
+            found = _from_other_days(lower, known_kwh - known_kwh[0])
+        else:
+            numbers = days.numbers[rows]
+            n_earlier = np.searchsorted(numbers[:-1], numbers - lags[hour], side="right")
+            found = _from_earlier_days(lower, known_kwh - known_kwh[0], n_earlier)
+        expected[:, rows, hour], doubt[rows, hour] = (found[0] + known_kwh[0]).T, found[1]
+    return Expected(expected, doubt)
+
+
+def _factor(covariances: Floats, variances: Floats) -> Floats:
+    covariance = np.tensordot(variances, covariances, 1) + _UNKNOWN_MEAN + np.eye(covariances.shape[1])
+    return cholesky(covariance, lower=True, check_finite=False)
+
+
+def _likeliest(kwh: Floats, days: Days, is_known: Bools, hours: Ints) -> Floats:
+    """The variances under which these hours' load is most probable."""
+    options, surprise = np.array(_VARIANCES), np.zeros(len(_VARIANCES))
+    for hour in hours[is_known[:, hours].sum(axis=0) >= MIN_DAYS]:
+        rows = np.flatnonzero(is_known[:, hour])
+        covariances, load = days.covariances(hour)[:, rows[:, None], rows], kwh[rows, hour]
+        for index, variances in enumerate(options):
+            lower = _factor(covariances, variances)
+            errors = solve_triangular(lower, load - load[0], lower=True, check_finite=False)
+            surprise[index] += (len(rows) - 1) * np.log(errors @ errors + 1e-18) / 2
+            surprise[index] += np.log(lower.diagonal()).sum()
+    return options[surprise.argmin()]
+
+
+def _from_earlier_days(lower: Floats, kwh: Floats, n_earlier: Ints) -> tuple[Floats, Floats]:
+    """A Cholesky factor's columns are the news that each day brings, so a forecast drops the later ones."""
+    news = solve_triangular(lower[:-1, :-1], kwh, lower=True, check_finite=False)
+    is_heard = np.arange(len(lower)) < n_earlier[:, None]
+    expected = (lower * is_heard)[:, :-1] @ news
+    expected[n_earlier < MIN_DAYS] = np.nan
+    return expected, np.linalg.norm(lower * ~is_heard, axis=1)
+
+
+def _from_other_days(lower: Floats, kwh: Floats) -> tuple[Floats, Floats]:
+    """Each day is left out in turn (Rasmussen and Williams, equation 5.12)."""
+    inverse = solve_triangular(lower[:-1, :-1], np.eye(len(kwh)), lower=True, check_finite=False)
+    news, precision = inverse @ kwh, (inverse**2).sum(axis=0)
+    left_out = kwh - inverse.T @ news / precision[:, None]
+    return np.vstack([left_out, lower[-1, :-1] @ news]), np.append(precision**-0.5, lower[-1, -1])

@@ -1,0 +1,153 @@
+"""Measuring a program's real events, from the choice of controls to the rows of its views."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from drbaseline.arrays import Bools, Floats, divide
+from drbaseline.errors import Notice
+from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.controls import enough_controls
+from drbaseline.loads.roster import Roster
+from drbaseline.loads.stage import Stage
+from drbaseline.measurement.change import Change
+from drbaseline.measurement.matching import Matches, match
+from drbaseline.measurement.reference import Comparison, compare, felt_temperature_c, learning_days
+from drbaseline.measurement.rows import changes, event_rows, with_placebos
+from drbaseline.measurement.spans import Span, Spell, call_spells, price_spells, span_of
+from drbaseline.measurement.sums import MIN_PRESENT_SHARE, Plan, SumJob, sum_batch
+from drbaseline.measurement.traits import TraitJob, batch_traits
+from drbaseline.progress import log, track
+from drbaseline.schemas.measurement import DURING, FORECAST, MATCHED, UNCALLED
+from drbaseline.store.results import Tables
+
+# Meters are matched on the days before the first event if there are this many, and otherwise on all.
+MIN_EARLIER_DAYS = 28
+MOST_TRAIT_DAYS = 365
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    tables: Tables
+    during: Change | None = None  # over all the events
+    matches: Matches | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Setting:
+    stage: Stage
+    calls: list[Spell]
+    prices: list[Spell]
+    is_ordinary: Bools  # [days, meters]
+    map_batches: MapBatches
+
+    def ordinary_days(self, *groups: Bools) -> Bools:
+        shares = [divide(self.is_ordinary[:, group].sum(axis=1), group.sum()) for group in groups]
+        return np.min(shares, axis=0) >= MIN_PRESENT_SHARE
+
+
+def measure_events(
+    stage: Stage, roster: Roster, special_prices: pl.DataFrame, map_batches: MapBatches
+) -> Measured:
+    """Against matched controls, or else the meters not called that day, or else a forecast."""
+    tables, grid, calls = Tables(), stage.grid, roster.calls
+    if not calls:
+        return Measured(tables)
+    log.info("Measuring what the real events did")
+    events, spells = call_spells(calls, stage.n_meters)
+    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
+    setting = _Setting(
+        stage, spells, price_spells(grid, special_prices, stage.meters()), is_ordinary, map_batches
+    )
+    matches = _matches(setting, roster.is_control)
+    weights = np.zeros((len(events), stage.n_meters))
+    for of_event, event, call in zip(weights, events, spells, strict=True):
+        uncalled = is_ordinary[event.day] & ~roster.is_reporter[: stage.n_meters]
+        if matches:
+            of_event[:] = call.meters @ matches.weights
+        elif enough_controls(uncalled.sum(), call.meters.sum()):
+            of_event[:] = uncalled
+    event_spans = [span_of(grid, event) for event in events]
+    found = _compare_all(setting, event_spans, weights)
+    # Controls may have no readings for an event, which a forecast can still measure.
+    if any(each is None and of_event.any() for each, of_event in zip(found, weights, strict=True)):
+        unaided = _compare_all(setting, event_spans, 0 * weights)
+        found = [each or other for each, other in zip(found, unaided, strict=True)]
+
+    comparisons = [each for each in found if each]
+    if n_left := len(events) - len(comparisons):
+        message = f"Real events with too few readings or ordinary days to measure what they did: {n_left:,}."
+        tables.notices.append(Notice("events_not_measured", message, n_left))
+    if not comparisons:
+        return Measured(tables)
+    with_controls = MATCHED if matches else UNCALLED
+    measured = with_placebos(
+        comparisons, [with_controls if e.has_controls else FORECAST for e in comparisons]
+    )
+    rows = event_rows(grid, measured)
+    for view, of_view in rows.items():
+        tables.add(view, of_view)
+    if rows["event_totals"][0]["placebo_passes"] is False:
+        message = (
+            "The measure of real events finds a change on ordinary days too: see event_effects.placebo_pct."
+        )
+        tables.notices.append(Notice("event_placebo_failed", message))
+    if matches:
+        tables.add("match_balance", matches.balance)
+        ids, pairs = stage.meters()["meter_id"], matches.weights.tocoo()
+        columns = {
+            "meter_id": ids.gather(pairs.row),
+            "control_id": ids.gather(pairs.col),
+            "weight": pairs.data,
+        }
+        tables.add("matched_controls", pl.DataFrame(columns))
+    return Measured(tables, changes(measured, DURING)[0], matches)
+
+
+def _matches(setting: _Setting, is_control: Bools) -> Matches | None:
+    stage = setting.stage
+    is_participant = np.any([call.meters for call in setting.calls], axis=0) & ~is_control
+    days = np.flatnonzero(setting.ordinary_days(is_participant, is_control))
+    if not len(days):
+        return None
+    earlier = days[days < stage.grid.day_of_step[setting.calls[0].first_step] - 1]
+    days = earlier[-MOST_TRAIT_DAYS:] if len(earlier) >= MIN_EARLIER_DAYS else days[:MOST_TRAIT_DAYS]
+    jobs = [TraitJob(stage, piece, days) for piece in spans(stage.n_meters, stage.batch_meters)]
+    traits = track(setting.map_batches(batch_traits, jobs), "Matching controls", len(jobs))
+    return match(np.concatenate(list(traits)), is_participant, is_control)
+
+
+def _compare_all(setting: _Setting, event_spans: list[Span], weights: Floats) -> list[Comparison | None]:
+    """`weights` is [events, meters]: the controls, all zero for an event that has none."""
+    stage, grid, plans = setting.stage, setting.stage.grid, []
+    for span, call, is_control in zip(event_spans, setting.calls, weights > 0, strict=True):
+        is_ordinary = setting.ordinary_days(call.meters, *[is_control][: int(is_control.any())])
+        plans.append(
+            Plan(span, learning_days(grid, span.event.day, is_ordinary, either_side=bool(is_control.any())))
+        )
+    jobs = [
+        SumJob(
+            stage,
+            piece,
+            plans,
+            [call.among(piece) for call in setting.calls],
+            [price.among(piece) for price in setting.prices],
+            weights[:, piece.start : piece.stop],
+        )
+        for piece in spans(stage.n_meters, stage.batch_meters)
+    ]
+    sums: list[Floats] = []
+    for more in track(setting.map_batches(sum_batch, jobs), "Measuring real events", len(jobs)):
+        sums = [mine + theirs for mine, theirs in zip(sums, more, strict=True)] if sums else more
+
+    series_c = stage.temperature_c() if stage.has_temperature else np.full((grid.n_steps, 1), np.nan)
+    series_of_meter, found = stage.meters()["weather_series"].to_numpy(), []
+    # The matrices are small, and threads would only wait for each other.
+    with threadpool_limits(1, user_api="blas"):
+        for plan, call, of_event, controls in zip(plans, setting.calls, sums, weights, strict=True):
+            series, n_meters = np.unique(series_of_meter[call.meters], return_counts=True)
+            felt_c = felt_temperature_c(grid, divide(series_c[:, series] @ n_meters, n_meters.sum()))
+            found.append(compare(grid, plan, of_event, felt_c, has_controls=bool(controls.any())))
+    return found

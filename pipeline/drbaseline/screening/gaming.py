@@ -1,0 +1,137 @@
+"""The gaming screen: called meters whose load rises in the hours that adjust their baseline."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from drbaseline.arrays import Bools, Floats, Ints, divide, mean_present
+from drbaseline.baselines.averaging.adjustment import adjustment_window
+from drbaseline.baselines.averaging.baseline import average_baseline
+from drbaseline.baselines.averaging.market_rules import MARKET_RULES
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.batch import DayStatus, LoadBatch
+from drbaseline.baselines.grid import Grid
+from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.controls import MIN_CONTROLS, ever_called
+from drbaseline.loads.pools import Resources, load_batch
+from drbaseline.loads.real_events import Call
+from drbaseline.loads.restaging import picked_stage
+from drbaseline.loads.stage import Stage
+from drbaseline.measurement.readjusting import readjusted_kwh
+from drbaseline.methods.catalogue import Method
+from drbaseline.progress import track
+from drbaseline.screening.departures import departures
+from drbaseline.screening.rises import discoveries, rises
+
+USUAL_RULE = "caiso_10_10"
+MOST_PEERS = 300
+
+Slots = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenJob:
+    stage: Stage
+    positions: range
+    calls: dict[Slots, list[Call]]  # by their adjustment's slots
+    peer_shares: dict[Slots, Floats | None]
+    rule: Rule
+
+
+def screen_for_gaming(
+    stage: Stage, calls: list[Call], own: Method | None, reward_per_kwh: float, map_batches: MapBatches
+) -> pl.DataFrame:
+    """Under the program's own rule if it adjusts on the event's day, and otherwise under CAISO's."""
+    name, rule = USUAL_RULE, MARKET_RULES[USUAL_RULE].rule
+    if own and own.rule and own.rule.adjustment != "none" and own.rule.adjustment_window != "prior_day":
+        name, rule = own.name, own.rule
+    by_slots = _by_slots(stage.grid, rule, calls)
+    peer_shares = _peer_shares(stage, ever_called(stage, calls), list(by_slots))
+    jobs = [
+        ScreenJob(stage, piece, by_slots, peer_shares, rule)
+        for piece in spans(stage.n_meters, stage.batch_meters)
+    ]
+    rows = discoveries(pl.concat(track(map_batches(screen_batch, jobs), "Screening for gaming", len(jobs))))
+    rows = rows.with_columns(method=pl.lit(name), amount_at_stake=reward_per_kwh * pl.col("gained_kwh"))
+    return rows.sort("q_value", "meter_id")
+
+
+def _by_slots(grid: Grid, rule: Rule, calls: list[Call]) -> dict[Slots, list[Call]]:
+    by_slots = defaultdict(list)
+    for call in calls:
+        if len(window := adjustment_window(rule, grid, call.event)):
+            by_slots[tuple(window.slots.tolist())].append(call)
+    return dict(by_slots)
+
+
+def _peer_shares(stage: Stage, is_called: Bools, windows: list[Slots]) -> dict[Slots, Floats | None]:
+    """Each day's median departure, among meters never called if there are enough, or else among all."""
+    peers = np.flatnonzero(~is_called) if (~is_called).sum() >= MIN_CONTROLS else np.arange(stage.n_meters)
+    if len(peers) < MIN_CONTROLS:
+        return dict.fromkeys(windows)
+    sample = picked_stage(stage, peers[:MOST_PEERS], stage.folder / "screen_peers")
+    batch = load_batch(sample, Resources(1, range(sample.n_meters)))
+    is_unmoved = (batch.day_status & ~np.uint8(DayStatus.EVENT)) == 0
+    shares = (np.where(is_unmoved, departures(batch, np.array(slots)).shares, np.nan) for slots in windows)
+    return {slots: _daily_median(each) for slots, each in zip(windows, shares, strict=True)}
+
+
+def _daily_median(shares: Floats) -> Floats:
+    has_peers = (~np.isnan(shares)).sum(axis=1) >= MIN_CONTROLS // 2
+    median = np.full(len(shares), np.nan)
+    median[has_peers] = np.nanmedian(shares[has_peers], axis=1)
+    return median - (np.median(median[has_peers]) if has_peers.any() else 0.0)
+
+
+def screen_batch(job: ScreenJob) -> pl.DataFrame:
+    batch = load_batch(job.stage, Resources(1, job.positions))
+    # [days, meters] each. Two events in a day share one adjustment.
+    change, expected, size, noise, persistence = np.full((5, *batch.day_status.shape), np.nan)
+    for slots, calls in job.calls.items():
+        if not any(len(_columns(call, job.positions)) for call in calls):
+            continue
+        found = departures(batch, np.array(slots), job.peer_shares[slots])
+        spread, carried = _ordinary_variation(np.where(found.is_ordinary, found.shares, np.nan))
+        for call in calls:
+            cells = call.event.day, _columns(call, job.positions)
+            change[cells], expected[cells] = (
+                (found.kwh - found.expected_kwh)[cells],
+                found.expected_kwh[cells],
+            )
+            size[cells], noise[cells], persistence[cells] = (
+                found.size_kwh[cells],
+                spread[cells[1]],
+                carried[cells[1]],
+            )
+    change[(batch.day_status & DayStatus.OUTAGE) > 0] = np.nan
+    rows = rises(change, expected, size, noise, persistence)
+    rows = rows.with_columns(
+        meter_id=job.stage.meters(job.positions)["meter_id"],
+        gained_kwh=_gained_kwh(job, batch, np.nan_to_num(rows["rise_pct"].to_numpy()) / 100),
+    )
+    return rows.filter(pl.col("error_pct").is_finite())
+
+
+def _columns(call: Call, positions: range) -> Ints:
+    first, end = np.searchsorted(call.positions, (positions.start, positions.stop))
+    return call.positions[first:end] - positions.start
+
+
+def _ordinary_variation(shares: Floats) -> tuple[Floats, Floats]:
+    """[meters] each: ordinary days' root mean square departure, and its correlation from day to day."""
+    variance = mean_present(shares**2)
+    carried = divide(mean_present(shares[1:] * shares[:-1]), variance, otherwise=0.0)
+    return np.sqrt(variance), np.nan_to_num(carried).clip(0, 0.9)
+
+
+def _gained_kwh(job: ScreenJob, batch: LoadBatch, rise: Floats) -> Floats:
+    """[meters]: their baselines as metered, less the same with the rise taken out."""
+    gained, undone = np.zeros(batch.n_resources), 1 / (1 + np.maximum(rise, 0)) - 1
+    for call in (call for calls in job.calls.values() for call in calls):
+        if len(columns := _columns(call, job.positions)):
+            baseline = average_baseline(job.rule, batch, call.event)
+            gain_kwh = (baseline.kwh - readjusted_kwh(job.rule, baseline, undone)).sum(axis=0)
+            gained[columns] += np.nan_to_num(gain_kwh[columns])
+    return gained

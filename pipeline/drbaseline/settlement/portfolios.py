@@ -1,0 +1,135 @@
+"""Summing meters into the portfolios of `settlement.by`, each of which is then settled as a meter is."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from drbaseline.arrays import Ints
+from drbaseline.errors import InputError, Notice
+from drbaseline.loads.pools import Resources, load_with_fills
+from drbaseline.loads.restaging import picked_stage
+from drbaseline.loads.roster import Roster
+from drbaseline.loads.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage
+from drbaseline.settlement.self_reports import placed_reports, reported
+from drbaseline.store.loads import ProgramInputs
+from drbaseline.study.section import nearest
+from drbaseline.study.settlement import ALL, METER
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolios:
+    """A stage and inputs in which each portfolio stands where its meters did."""
+
+    stage: Stage
+    inputs: ProgramInputs
+    n_members: Ints  # [staged meters and portfolios]
+    notices: list[Notice]
+
+
+def portfolio_of_meters(by: str, roster: Roster, labels: pl.DataFrame) -> pl.DataFrame:
+    """`position`, `meter_id` and `portfolio`, for those in one that are ever called or report."""
+    is_participant = roster.is_reporter.copy()
+    for call in roster.calls:
+        is_participant[call.positions] = True
+    participants = roster.meters.filter(is_participant).select("position", "meter_id")
+    if by == ALL:
+        return participants.with_columns(portfolio=pl.lit(ALL))
+    named = labels.filter(pl.col("label").str.to_lowercase() == by.lower())
+    if named.is_empty():
+        hint = nearest(by, [METER, ALL, *labels["label"].unique().sort()])
+        raise InputError(f"settlement.by = {by!r}: data.meters has no such column; did you mean {hint!r}?")
+    named = named.select("meter_id", portfolio="value").unique()
+    members = participants.join(named, on="meter_id", maintain_order="left")
+    if len(twice := members["meter_id"].filter(members["meter_id"].is_duplicated())):
+        raise InputError(f"settlement.by = {by!r}: data.meters gives {twice[0]!r} two values of it.")
+    return members
+
+
+def sum_portfolios(
+    stage: Stage, inputs: ProgramInputs, roster: Roster, members: pl.DataFrame, notice_hours: float
+) -> Portfolios:
+    """A portfolio is called whenever any of its meters is. Other meters stay as they are."""
+    others = roster.meters.join(members, on="meter_id", how="anti", maintain_order="left")
+    if len(clashes := others["meter_id"].filter(others["meter_id"].is_in(members["portfolio"].implode()))):
+        raise InputError(
+            f"settlement.by: {clashes[0]!r} is the name of both a portfolio and a meter outside it."
+        )
+    has_readings = pl.col("position") < stage.n_meters
+    summed, n_members, notices = _summed_stage(
+        stage, others.filter(has_readings)["position"].to_numpy(), members.filter(has_readings), roster
+    )
+    if n_unmetered := members.filter(~has_readings).height:
+        message = f"Called meters with no readings at all, which their portfolios leave out: {n_unmetered:,}."
+        notices.append(Notice("portfolio_members_unmetered", message, n_unmetered))
+
+    ids = roster.meters["meter_id"].replace(members["meter_id"], members["portfolio"])
+    events = pl.concat(
+        pl.DataFrame({"meter_id": ids.gather(call.positions).unique()}).with_columns(
+            event_id=pl.lit(call.event.event_id), group=pl.lit(None, pl.String)
+        )
+        for call in roster.calls
+    ).join(inputs.events.select("event_id", "start", "end").unique(), on="event_id")
+    portfolios = members.select(meter_id=pl.col("portfolio").unique().sort(), group=pl.lit(None, pl.String))
+    reports = [inputs.reports.join(members, on="meter_id", how="anti")]
+    if len(inputs.reporters):
+        reports += _summed_reports(stage, inputs.reports, roster, members, notice_hours)
+    summed_inputs = replace(
+        inputs,
+        events=events,
+        meters=pl.concat([others.drop("position"), portfolios]),
+        reporters=ids.filter(roster.is_reporter).unique(),
+        reports=pl.concat(reports, how="diagonal_relaxed"),
+    )
+    return Portfolios(summed, summed_inputs, n_members, notices)
+
+
+def _summed_stage(
+    stage: Stage, others: Ints, members: pl.DataFrame, roster: Roster
+) -> tuple[Stage, Ints, list[Notice]]:
+    """The other meters, then the portfolios, whose gaps are filled as a pool's are."""
+    folder, rows, n_filled = stage.folder / "portfolios", [], 0
+    meters = picked_stage(stage, others, folder).meters().with_columns(n_members=1)
+    series_c = [stage.temperature_c()] if stage.has_temperature else []
+    n_series = sum(each.shape[1] for each in series_c)
+    event_steps = np.unique(np.concatenate([call.event.window.steps for call in roster.calls]))
+    with (folder / LOAD_FILE).open("ab") as loads, (folder / STATUS_FILE).open("ab") as statuses:
+        for name, positions in members.group_by("portfolio").agg("position").sort("portfolio").rows():
+            own = picked_stage(stage, np.array(positions), stage.folder / "members")
+            batch, is_filled = load_with_fills(own, Resources(len(positions), range(1)))
+            loads.write(batch.kwh.tobytes())
+            statuses.write(batch.day_status.tobytes())
+            n_filled += int(is_filled[event_steps].sum())
+            series = own.meters()["weather_series"].unique()
+            if batch.weather and len(series) > 1:
+                series_c.append(batch.weather.temperature_c)
+                series, n_series = pl.Series([n_series]), n_series + 1
+            rows.append({"meter_id": name, "weather_series": series.item(), "n_members": len(positions)})
+    meters = pl.concat([meters.drop("position"), pl.DataFrame(rows)], how="diagonal_relaxed")
+    meters.with_row_index("position").write_parquet(folder / METERS_FILE)
+    if series_c:
+        np.save(folder / TEMPERATURE_FILE, np.hstack(series_c))
+    message = (
+        f"Event intervals in which up to a tenth of a portfolio had no reading: {n_filled:,}. Those meters "
+        "count at their usual load."
+    )
+    notices = [Notice("portfolio_members_filled", message, n_filled)] * (n_filled > 0)
+    summed = replace(stage, folder=folder, n_meters=meters.height, n_evaluated=meters.height)
+    return summed, meters["n_members"].to_numpy(), notices
+
+
+def _summed_reports(
+    stage: Stage, reports: pl.DataFrame, roster: Roster, members: pl.DataFrame, notice_hours: float
+) -> list[pl.DataFrame]:
+    """A portfolio has reported an interval only if every one of its meters did, in time."""
+    grid, frames = stage.grid, []
+    placed = placed_reports(grid, reports, roster.meters)
+    for event in {call.event.event_id: call.event for call in roster.calls}.values():
+        kwh = reported(grid, event, placed, range(roster.meters.height), notice_hours).kwh
+        for start, of_meters in zip(grid.instants(event.window.steps), kwh, strict=True):
+            rows = members.select(
+                meter_id="portfolio", kwh=pl.Series(of_meters[members["position"].to_numpy()])
+            )
+            sums = rows.group_by("meter_id").agg(pl.sum("kwh")).drop_nans("kwh")
+            frames.append(sums.with_columns(start=start, minutes=grid.interval_minutes))
+    return [pl.concat(frames).unique(["meter_id", "start"], keep="first", maintain_order=True)]
