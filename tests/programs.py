@@ -8,6 +8,7 @@ from tests.studies import MONDAY, run_study, tidy_readings, write_study
 
 PLAIN = 'methods = ["caiso_10_10_unadjusted"]\n'
 SELF_REPORTED = 'methods = ["self_reported"]\n'
+PAPERS_CONSUMER = "[consumers]\nslope = 2\nevent_rate = 0\n"
 
 
 def at(day, hour):

@@ -1,5 +1,6 @@
 """A study's evaluation, step by step: from the stored inputs to stored results."""
 
+from statistics import fmean
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -7,8 +8,10 @@ from importlib.metadata import version
 import numpy as np
 
 from drbaseline.calibration.calibrate import calibrate
-from drbaseline.design.planning import Market, plan_program, study_market
-from drbaseline.design.recruitment import recruit_and_call
+from drbaseline.calibration.elasticity import from_events
+from drbaseline.design.advice import advise
+from drbaseline.design.planning import plan_program
+from drbaseline.design.supply import Market, study_market
 from drbaseline.errors import NoProxyDaysError, Notice
 from drbaseline.loads.batches import MapBatches, map_locally
 from drbaseline.loads.day_status import special_prices
@@ -82,7 +85,7 @@ def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_l
 def design_program(study: Study, workspace: Workspace) -> Tables:
     """Only the steps of `evaluate` that plan a self-report program. Nothing is stored."""
     tables, run = _prepare(study, workspace, map_locally)
-    tables.extend(plan_program(_bench(run, tables), study.design, run.lineup.conventional, run.market))
+    tables.extend(plan_program(_bench(run, tables), study.design, run.lineup, run.market, {}))
     tables.add("program_findings", program_findings(study, run.lineup, tables))
     _announce(tables)
     return tables
@@ -102,6 +105,10 @@ def _prepare(study: Study, workspace: Workspace, map_batches: MapBatches) -> tup
     )
 
     tables, consumers = calibrate(stage, inputs.prices, program, study.consumers, map_batches)
+    if consumers.elasticity == "events":
+        hours = fmean([len(call.event.window) for call in roster.calls] or [1]) * grid.interval_hours
+        cut_pct = measured.during.pct if measured.during else None
+        consumers = from_events(cut_pct, program.earning_per_kwh(hours), program, consumers)
     supplied, market = study_market(study.supply, inputs.supply, program.retail_price_per_kwh)
     tables.notices += notices + roster.notices
     tables.extend(measured.tables)
@@ -127,9 +134,8 @@ def _compare_methods(run: _Prepared, tables: Tables) -> list[Method]:
         tables.add("replayed_scores", replayed_scores(bench, methods, tables.frame("scores"), profiles))
     tables.extend(screen_sites(judged.parts["baselines"], methods, bench.events, run.stage.folder))
 
-    if any(method.family == "self_report" for method in methods):
-        tables.extend(plan_program(bench, run.study.design, run.lineup.conventional, run.market))
-        tables.extend(recruit_and_call(bench))
+    design, max_bias_pct = run.study.design, run.study.evaluation.max_bias_pct
+    tables.extend(advise(bench, tables, run.lineup, design, run.market, max_bias_pct))
     return methods
 
 

@@ -57,4 +57,4 @@ class Meter:
     def case(self, day, hours=(17, 20), pool_size=1, program=None, **consumers):
         program = Program(**(program or {}))
         event = self.event(day, hours, program.notice_hours)
-        return Case(self.batch(pool_size), event, program, Consumers(**consumers))
+        return Case(self.batch(pool_size), event, program, Consumers(**{"event_rate": 0} | consumers))

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from drbaseline.consumers.self_report import Terms, best_report_kwh, gain_from_joining, uncalled_shift_kwh
+from drbaseline.consumers.demand import Demand
+from drbaseline.consumers.self_report import Terms, best_report_kwh, prospect
 from drbaseline.methods.catalogue import known_methods
 from tests.baselines.builders import Meter
 from tests.consumers.two_stage import TwoStageProblem
@@ -167,14 +168,16 @@ def test_the_closed_forms_agree_with_the_solver(states, slope, penalty_lambda, p
     """Small loads are included, which a called consumer gives up entirely."""
     problem = quadratic_problem(states, slope, penalty_lambda, p, deadband)
     scenarios = np.array(states)[:, None, None]
-    terms = Terms(np.array([slope]), REWARD, p, penalty_lambda, deadband)
+    terms = Terms(
+        Demand(RETAIL, 0, np.array([np.inf]), np.array([slope])), REWARD, p, penalty_lambda, deadband
+    )
     report = best_report_kwh(scenarios, terms)
     assert report.item() == pytest.approx(problem.best_report_kwh(), abs=1e-4)
-    assert gain_from_joining(report, scenarios, terms).item() == pytest.approx(
+    assert prospect(report, scenarios, terms).gain.item() == pytest.approx(
         problem.gain_from_joining(report.item()), abs=1e-8
     )
-    uncalled = scenarios + uncalled_shift_kwh(report, scenarios, terms)
-    assert uncalled.ravel() == pytest.approx(problem.uncalled_kwh(report.item()), abs=1e-5)
+    uncalled = [(each + prospect(report, each[None], terms).rise_kwh).item() for each in scenarios]
+    assert uncalled == pytest.approx(problem.uncalled_kwh(report.item()), abs=1e-5)
 
 
 @given(slopes, st.floats(0.01, 0.1), st.floats(2, 5), st.floats(0.05, 0.5))

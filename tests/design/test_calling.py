@@ -27,31 +27,46 @@ def test_every_group_can_deliver_the_largest_target_and_no_more_can_be_had(capac
 
 def test_one_group_is_drawn_each_time_with_equal_chances_and_the_seed_repeats_it():
     delivered_kw, group = np.ones((4000, 4)), np.arange(1, 5)
-    first, again, other = (call_groups(delivered_kw, group, 1, seed).drawn for seed in (7, 7, 8))
+    first, again, other = (
+        call_groups(delivered_kw, delivered_kw, group, 1, 0, seed).drawn for seed in (7, 7, 8)
+    )
     assert (first.sum(axis=1) == 1).all()
     assert first.mean(axis=0) == pytest.approx(0.25, abs=0.02)
     assert (first == again).all()
     assert (first != other).any()
 
 
-def test_the_reserve_is_called_only_as_far_as_it_is_needed():
-    calls = call_groups(np.array([[10, 8.5, 5, 1, 1, 1]]), np.array([1, 2, 3] + [RESERVE] * 3), 10, seed=0)
+def test_the_reserve_is_called_on_what_is_expected_and_not_on_what_is_then_delivered():
+    expected_kw, delivered_kw = np.array([[10, 8.5, 5, 1, 1, 1]]), np.array([[9, 8.5, 11, 1, 1, 1]])
+    calls = call_groups(expected_kw, delivered_kw, np.array([1, 2, 3] + [RESERVE] * 3), 10, 0, seed=0)
     assert calls.reserve_meters.tolist() == [[0, 2, 3]]
-    assert calls.met_by_group.tolist() == [[True, False, False]]
-    assert calls.met.tolist() == [[True, True, False]]
+    assert calls.met_by_group.tolist() == [[False, False, True]]
+    assert calls.met.tolist() == [[False, True, True]]
 
 
-def test_a_study_reports_how_reliably_its_target_is_met(tmp_path):
+def test_a_study_recruits_for_its_target_net_of_the_uncalled_groups_rise(tmp_path):
+    """Called, a meter cuts 0.5. Not called, at p = 0.2, it adds 0.5 x 0.2 / 0.8, so a pair nets 0.375."""
     kwh = flat_kwh(12)
-    kwh[:, 22, 17:20], kwh[:, 23, 17:20], kwh[0, 21, 18] = 0.4, 0.1, np.nan
-    settings = f"[program]\ncall_probability = 0.45\ntarget_kw = 2\nreserve_pct = 50\n{QUICK}"
-    query = run(tmp_path, kwh, f"{SELF_REPORTED}days = [2024-01-29, 2024-01-30, 2024-01-31]", settings)
+    kwh[0, 21, 18] = np.nan
+    settings = f"[program]\ncall_probability = 0.2\nevent_probability = 0.4\ntarget_kw = 1.5\n{QUICK}"
+    query = run(tmp_path, kwh, f"{SELF_REPORTED}days = [2024-01-29, 2024-01-30]", settings)
     sizes = query("SELECT calling_group, count(*) FROM calling_groups GROUP BY 1 ORDER BY 1")
-    assert sizes.rows() == [(1, 4), (2, 4), (None, 2)]
-    drawn = query("SELECT round(group_kw, 6), reserve_meters, met FROM calls WHERE drawn ORDER BY event_id")
-    assert drawn.rows() == [(2.0, 0, True), (1.6, 1, True), (0.4, 2, False)]
-    assert "33% of the time alone, and 67%" in finding(query, "calling")
-    assert "groups_rounded" in codes(query)
+    assert sizes.rows() == [(1, 4), (2, 4), (None, 1)]
+    calls = query("SELECT group_kw, uncalled_rise_kw, net_kw, met FROM calls")
+    assert calls.to_numpy() == pytest.approx(np.array([[2, 0.5, 1.5, True]] * 4))
+    assert "100% of the time alone" in finding(query, "calling")
+
+
+def test_in_the_papers_program_the_uncalled_groups_cancel_the_called_one(tmp_path):
+    settings = f"[program]\ncall_probability = 0.5\ntarget_kw = 2\nreserve_pct = 0\n{QUICK}"
+    query = run(tmp_path, flat_kwh(8), f"{SELF_REPORTED}days = 1", settings)
+    calls = query("SELECT group_kw, uncalled_rise_kw, net_kw, met FROM calls")
+    assert calls.to_numpy() == pytest.approx(np.array([[2, 2, 0, False]] * 2), abs=1e-6)
+
+
+def test_a_share_called_that_is_not_one_in_a_whole_number_gets_a_notice(tmp_path):
+    settings = f"[program]\ncall_probability = 0.45\n{QUICK}"
+    assert "groups_rounded" in codes(run(tmp_path, flat_kwh(4), f"{SELF_REPORTED}days = 1", settings))
 
 
 def test_a_target_beyond_the_meters_gets_a_notice_with_the_most_they_can_do(tmp_path):

@@ -1,17 +1,24 @@
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drbaseline.design.designs import Response
+from drbaseline.consumers.demand import Demand
 from drbaseline.design.operator_cost import best_call_probability, operator_costs
+from drbaseline.design.response import Response
 from drbaseline.design.supply import fitted_curve, given_curve, threshold
 from drbaseline.errors import InputError
 from drbaseline.study.design import Supply
 from drbaseline.study.program import Program
-from tests.programs import SELF_REPORTED, csv, finding, flat_kwh, run
+from tests.programs import PAPERS_CONSUMER, SELF_REPORTED, csv, finding, flat_kwh, run
 
 KWH_PER_MWH = 1000
+
+
+def costs_for(program, slope, target_kw, season_hours):
+    response = Response(Demand(0.12, 0, np.array([np.inf]), np.array([slope])), np.array([1e12]), 1)
+    return pl.DataFrame(operator_costs(program, response, target_kw, season_hours, None), nan_to_null=True)
 
 
 def papers_curve(min_load_mwh=5000):
@@ -84,7 +91,7 @@ def test_the_best_call_probability_for_1200_mwh_at_100(slope_mwh, recruitment, p
     program = Program(reward_per_kwh=0.1, penalty_lambda=0, recruitment_cost_per_meter=recruitment)
     slope = slope_mwh * KWH_PER_MWH**2
     assert round(best_call_probability(program, slope, 1), 3) == probability
-    costs = operator_costs(program, Response(slope, slope * 0.1, 0, 1), 1200 * KWH_PER_MWH, 1, None)
+    costs = costs_for(program, slope, 1200 * KWH_PER_MWH, 1)
     least, n = costs.filter("is_least").row(0, named=True), 1200 / (slope_mwh * 100)
     assert least["groups"] == groups
     over_ideal = 100**2 * n * slope_mwh / (groups - 1) + recruitment * n * groups
@@ -95,15 +102,36 @@ def test_the_best_call_probability_for_1200_mwh_at_100(slope_mwh, recruitment, p
 @given(st.floats(0.1, 100), st.floats(0, 5), st.floats(0.01, 5))
 def test_no_whole_number_of_groups_costs_less_than_the_one_marked(slope, penalty_lambda, recruitment):
     program = Program(penalty_lambda=penalty_lambda, recruitment_cost_per_meter=recruitment)
-    costs = operator_costs(program, Response(slope, 1, 0, 1), 1, 30, None)
+    costs = costs_for(program, slope, 0.05 * slope, 30)
     p = 1 / np.arange(2, 500)
     over_ideal = 0.05**2 * 30 * (slope + penalty_lambda) * p / (1 - p) + recruitment / p
-    assert costs.filter("is_least")["cost_with_recruitment"].item() == pytest.approx(1.5 + over_ideal.min())
+    assert costs.filter("is_least")["cost_with_recruitment"].item() == pytest.approx(
+        0.075 * slope + over_ideal.min()
+    )
+
+
+def test_the_papers_program_has_no_net_cut_and_so_no_price():
+    costs = costs_for(Program(), 2, 10, 30)
+    assert costs["net_kw"].to_numpy() == pytest.approx(0, abs=1e-9)
+    assert costs["cost_per_net_kwh"].is_nan().all()
+
+
+def test_with_quiet_days_the_cost_is_on_net_kw_and_counts_the_deadband():
+    """Each recruit delivers d r (s - p) / (1 - p): with half called at p = 0.1, that is 0.1 x 4 / 9."""
+    row = (
+        costs_for(Program(event_probability=0.2, deadband_kwh=0.3), 2, 4, 30)
+        .filter(groups=10)
+        .row(0, named=True)
+    )
+    assert (row["meters_recruited"], row["net_kw"]) == (90, pytest.approx(4))
+    paid = 0.05 * 45 * 30 * np.array([0.1, 2.1 * 0.05 / 9, 0.3])
+    assert [row["fair_payment"], row["inflation_cost"], row["deadband_cost"]] == pytest.approx(paid)
+    assert row["cost_per_net_kwh"] == pytest.approx((paid.sum() + 90 * 2) / (4 * 30))
 
 
 def test_a_study_fits_its_market_and_sets_a_gamed_conventional_program_beside_it(tmp_path):
     supply = csv("load_mwh,price_per_mwh", *((load, 20 + load**2 / 1e4) for load in range(400, 1001, 50)))
-    query = run(tmp_path, flat_kwh(1), f"{SELF_REPORTED}days = 1", "[consumers]\nslope = 2", supply=supply)
+    query = run(tmp_path, flat_kwh(1), f"{SELF_REPORTED}days = 1", PAPERS_CONSUMER, supply=supply)
     # The curve's slope is 120 / 1000 at 600 MWh.
     assert query("SELECT threshold_price_per_mwh, reduction_mwh FROM supply_threshold").row(
         0

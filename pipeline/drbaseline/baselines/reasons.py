@@ -42,7 +42,7 @@ MEANINGS = {
     Reason.LOW_USE_REPLACED: "A like day of very low use was replaced by an earlier one.",
     Reason.ZERO_DENOMINATOR: "The load to divide by was near zero, or the ratio negative, so the ratio is 1.",
     Reason.ADJUSTMENT_CAPPED: "The honest adjustment reached its cap or floor.",
-    Reason.WASTE_PAYS: "A kWh wasted before the event earns more than it costs.",
+    Reason.WASTE_PAYS: "A kWh wasted before the event, or on an ordinary day, earns more than it costs.",
     Reason.MEMBERS_FILLED: "Up to 10% of the pool lacked readings, filled from their earlier like days.",
 }
 

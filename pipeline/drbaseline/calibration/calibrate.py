@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from drbaseline.arrays import Bools, Ints
+from drbaseline.calibration.elasticity import ROUNDING_PCT, fitted_steps
 from drbaseline.calibration.price_response import Change, estimate_change, shrunk
 from drbaseline.calibration.price_trial import MOST_PRICES, PriceTrial, price_trial
 from drbaseline.calibration.trial_sums import TrialSums, meter_clusters, sum_trial
@@ -15,10 +16,10 @@ from drbaseline.loads.controls import MIN_CONTROLS, enough_controls, named_contr
 from drbaseline.loads.stage import Stage
 from drbaseline.store.results import Row, Tables
 from drbaseline.study.program import Consumers, Program
+from drbaseline.wording import listed
 
 MOST_SEGMENTS = 20
 _NO_SEGMENT = -1
-_ROUNDING_PCT = 1e-4
 _ESTIMATE = 'consumers.elasticity = "estimate"'
 
 
@@ -69,38 +70,38 @@ def calibrate(
     if why_not:
         tables.notices.append(Notice("no_price_response", f"No price response is estimated: {why_not}."))
         return tables, consumers
+    rows = fitted_steps(rows, program.reward_per_kwh, linear=consumers.demand == "linear")
     if wanted:
-        nearest = nearest_step(rows, program.reward_per_kwh)
-        _check_usable(nearest, tables.notices)
-        nearest["used"], consumers = True, consumers.with_elasticity(min(nearest["elasticity"], 0.0))
-    tables.add("price_response", rows)
+        _check_usable([row for row in rows if row["used"]], tables.notices)
+        consumers = consumers.with_elasticity(min(rows[0]["fitted_elasticity"], 0.0))
+    tables.add("price_response", [row | {"used": row["used"] and wanted} for row in rows])
     tables.add("segment_price_response", segment_rows)
     return tables, consumers
 
 
-def nearest_step(rows: list[Row], reward: float) -> Row:
-    return min(rows, key=lambda row: _distance(row, reward))
+def _check_usable(steps: list[Row], notices: list[Notice]) -> None:
+    def at(rows: list[Row]) -> str:
+        return "at " + listed([f"{row['price_per_kwh']:g}" for row in rows])
 
-
-def _distance(row: Row, reward: float) -> tuple[float, float]:
-    """How far the size of the price step is from the reward. A tie goes to the rise."""
-    step = row["price_per_kwh"] - row["normal_price_per_kwh"]
-    return round(abs(abs(step) - reward), 9), -step
-
-
-def _check_usable(row: Row, notices: list[Notice]) -> None:
-    at = f"at {row['price_per_kwh']:g}, the price step nearest the reward,"
-    if row["elasticity"] > 0 and abs(row["change_pct"]) > _ROUNDING_PCT:
+    worst = max(steps, key=lambda row: row["elasticity"])
+    if worst["fitted_elasticity"] > 0 and abs(worst["change_pct"]) > ROUNDING_PCT:
         raise InputError(
-            f"{_ESTIMATE}: {at} load changed by {row['change_pct']:+.1f}%, the same way as the price. An "
-            "elasticity of that sign cannot be used. Give it as a number to see the estimates."
+            f"{_ESTIMATE}: {at([worst])} load changed by {worst['change_pct']:+.1f}%, the same way as the "
+            "price. An elasticity of that sign cannot be used. Give it as a number to see the estimates."
         )
-    if not row["low_pct"] * row["high_pct"] > 0:
-        message = f"The elasticity is uncertain: {at} the change in load cannot be told from zero."
+    if not any(row["low_pct"] * row["high_pct"] > 0 for row in steps):
+        message = f"The elasticity is uncertain: {at(steps)} the change in load cannot be told from zero."
         notices.append(Notice("elasticity_uncertain", message))
-    if row["placebo_passes"] is False:
-        message = f"The elasticity may be biased: {at} the placebo check finds a change on ordinary days too."
+    if failed := [row for row in steps if row["placebo_passes"] is False]:
+        message = (
+            f"The elasticity may be biased: {at(failed)} the placebo finds a change on ordinary days too."
+        )
         notices.append(Notice("placebo_failed", message))
+    if missed := [row for row in steps if row["fits"] is False]:
+        message = (
+            f"No one elasticity fits every price: {at(missed)} the fit is outside the measured interval."
+        )
+        notices.append(Notice("elasticity_misfits", message))
 
 
 def _price_response(
@@ -185,14 +186,12 @@ def _whole_row(estimate: _Estimate, level: int, change: Change) -> Row | None:
         "price_per_kwh": price,
         **_percentages(change),
         "normal_price_per_kwh": normal_price,
-        "elasticity": change.value * abs(normal_price) / (price - normal_price),
-        "used": False,
         "estimator": estimate.estimator,
         "periods": change.n_periods,
         "meters": sum(n_paying),
         "control_meters": 0 if estimate.is_control is None else estimate.count(level, estimate.is_control),
         **checked,
-        "placebo_passes": None if np.isnan(low) else bool(low - _ROUNDING_PCT <= 0 <= high + _ROUNDING_PCT),
+        "placebo_passes": None if np.isnan(low) else bool(low - ROUNDING_PCT <= 0 <= high + ROUNDING_PCT),
     }
 
 

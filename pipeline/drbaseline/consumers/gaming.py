@@ -1,7 +1,6 @@
 """How a strategic consumer raises a baseline that is computed from its meter.
 
-Moving load by x in an interval costs x^2 / (2 slope), so the consumer moves it by the slope times what a kWh
-there earns, until a cap stops the gain.
+The compiled search is imported on first use, since an honest baseline needs none.
 """
 
 from dataclasses import dataclass
@@ -11,102 +10,126 @@ import numpy as np
 from drbaseline.arrays import Bools, Floats, divide
 from drbaseline.baselines.averaging.adjustment import adjust, limits_kwh
 from drbaseline.baselines.averaging.baseline import AveragedBaseline
-from drbaseline.baselines.averaging.like_days import day_types
+from drbaseline.baselines.averaging.like_days import Verdict, day_types
 from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event
-from drbaseline.baselines.grid import Grid
+from drbaseline.baselines.working import ModelledBaseline
+from drbaseline.consumers.demand import Demand
+from drbaseline.consumers.self_report import Terms
 
 
 @dataclass(frozen=True, eq=False)
 class Incentive:
-    slope: Floats  # [resources], kWh per interval per unit of price
+    demand: Demand
     reward: float  # per kWh
-    retail_price: float  # per kWh
     event_rate: float  # events expected per like day
-
-    @property
-    def history_rise_kwh(self) -> Floats:
-        """[resources]: added to each event-hour interval of ordinary days, and so to any mean of them."""
-        return self.slope * self.event_rate * self.reward
+    ceiling_kwh: Floats  # [resources]: a baseline above this in an interval is flagged, so nobody seeks one
 
 
 @dataclass(frozen=True, eq=False)
-class GamedBaseline:
+class Gamed:
     kwh: Floats  # [event intervals, resources]
     added_kwh: Floats  # [resources], in the event's own adjustment window
+    history_kwh: Floats  # [resources]: added on ordinary days, less what is cut there, for each event
     waste_pays: Bools  # [resources]
+    terms: Terms | None = None  # of a self-report
 
 
 def game_averaging(
-    rule: Rule, honest: AveragedBaseline, grid: Grid, event: Event, incentive: Incentive
-) -> GamedBaseline:
+    rule: Rule, honest: AveragedBaseline, batch: LoadBatch, event: Event, incentive: Incentive
+) -> Gamed:
     """The baseline after the consumer has shaped both its ordinary days and the adjustment window."""
-    unadjusted_kwh, usual_kwh = honest.unadjusted_kwh, honest.usual_kwh
-    actual_kwh = honest.actual_kwh.sum(axis=0)
-    if incentive.event_rate:
-        unadjusted_kwh, usual_kwh = _game_history(rule, honest, grid, event, incentive)
+    from drbaseline.consumers.rule_search import IS_ABOVE, PRIOR_IS_LIKE, RATE, WEIGHT, Payment, best_answers
 
-    n_intervals, usual_total = len(honest.adjustment_window), usual_kwh.sum(axis=0)
-    n_open = int((honest.adjustment_window.steps >= event.notice_step).sum())
-    earnings = _earnings_per_kwh(rule, unadjusted_kwh, usual_kwh, incentive.reward)
-    floor_kwh, cap_kwh = limits_kwh(rule, usual_total)
-    added_kwh = np.clip(cap_kwh - actual_kwh, 0, n_open * incentive.slope * earnings)
-    # Below the floor the first kWh earn nothing, so doing nothing may be better.
-    paid_kwh = np.maximum(actual_kwh + added_kwh, floor_kwh) - np.maximum(actual_kwh, floor_kwh)
-    cost = divide(added_kwh**2, 2 * n_open * incentive.slope, otherwise=0.0)
-    added_kwh = np.where(earnings * paid_kwh > cost, added_kwh, 0.0)
+    like_days, n_event, demand = honest.like_days, len(event.window), incentive.demand
+    has_baseline, actual_kwh = ~np.isnan(honest.kwh).any(axis=0), honest.actual_kwh.sum(axis=0)
+    days, days_per_event = _days(rule, honest, batch, event, incentive.event_rate)
+    in_play = np.flatnonzero(days[..., [WEIGHT, IS_ABOVE]].any(axis=(0, 2)))
+    days, loads = np.ascontiguousarray(days[:, in_play]), np.nan_to_num(like_days.kwh[in_play])
+    open_kwh = honest.actual_kwh[honest.adjustment_window.steps >= event.notice_step]
+    ceiling_kwh, adjusts = np.fmax(incentive.ceiling_kwh, honest.kwh), honest.is_adjusted & has_baseline
+    shifts, (usual_kwh, added_kwh) = best_answers(
+        Payment(float(incentive.reward), rule.adjustment == "ratio", *map(float, rule.ratio_limits)),
+        demand.table,
+        np.ascontiguousarray(loads.transpose(2, 0, 1)),
+        days,
+        n_event,
+        np.ascontiguousarray(open_kwh.T),
+        np.stack([actual_kwh, ceiling_kwh.sum(axis=0), days_per_event, adjusts], axis=1),
+    )
+    unadjusted_kwh = honest.unadjusted_kwh + np.einsum("rds,rd->sr", shifts[..., :n_event], days[..., WEIGHT])
+    adjusted_kwh = adjust(
+        rule, unadjusted_kwh, actual_kwh + added_kwh, usual_kwh, len(honest.adjustment_window)
+    )
+    kwh = np.minimum(np.where(adjusts, adjusted_kwh, unadjusted_kwh), ceiling_kwh)
 
-    kwh = adjust(rule, unadjusted_kwh, actual_kwh + added_kwh, usual_total, n_intervals)
-    waste_pays = (earnings > incentive.retail_price) & (actual_kwh < cap_kwh) & (n_open > 0)
-    return GamedBaseline(np.where(np.isnan(honest.kwh), np.nan, kwh), added_kwh, waste_pays)
-
-
-def _earnings_per_kwh(rule: Rule, unadjusted_kwh: Floats, usual_kwh: Floats, reward: float) -> Floats:
-    """[resources]: the payment's slope in the adjustment window, between the floor and the cap."""
+    per_kwh: Floats | float = n_event / max(len(honest.adjustment_window), 1)
     if rule.adjustment == "ratio":
-        event_kwh = np.maximum(unadjusted_kwh.sum(axis=0), 0)
-        return reward * divide(event_kwh, usual_kwh.sum(axis=0), otherwise=0.0)
-    share = len(unadjusted_kwh) / len(usual_kwh) if len(usual_kwh) else 0.0
-    return np.full(unadjusted_kwh.shape[1], reward * share)
+        per_kwh = divide(unadjusted_kwh.sum(axis=0), usual_kwh, otherwise=0.0)
+    can_add = adjusts & (actual_kwh < limits_kwh(rule, usual_kwh)[1]) & (len(open_kwh) > 0)
+    best_earning = incentive.reward * np.maximum(per_kwh * can_add, days[..., RATE].max(axis=1, initial=0))
+    in_windows = shifts[..., n_event:].sum(axis=2) * (1 - days[..., PRIOR_IS_LIKE])
+    history_kwh = days_per_event * (shifts[..., :n_event].sum(axis=2) + in_windows).sum(axis=1)
+    return Gamed(
+        np.where(has_baseline, kwh, np.nan), added_kwh, history_kwh, best_earning > demand.retail_price
+    )
 
 
-def _game_history(
-    rule: Rule, honest: AveragedBaseline, grid: Grid, event: Event, incentive: Incentive
+def _days(
+    rule: Rule, honest: AveragedBaseline, batch: LoadBatch, event: Event, event_rate: float
 ) -> tuple[Floats, Floats]:
-    """The like-day means in the event's hours and in the adjustment window, once ordinary days are gamed."""
-    like_days = honest.like_days
-    event_kwh, window_kwh = np.split(like_days.kwh, [len(event.window)], axis=1)
-    earnings = _earnings_per_kwh(rule, honest.unadjusted_kwh, honest.usual_kwh, incentive.reward)
-    rise_kwh, cut_kwh = incentive.history_rise_kwh, incentive.slope * incentive.event_rate * earnings
-    event_shift_kwh, window_shift_kwh = rise_kwh, -cut_kwh
-    if rule.adjustment != "none" and rule.adjustment_window == "prior_day":
-        # One day's event hours are the next day's adjustment window, so between like days the pulls offset.
-        types = day_types(grid, rule.other_days_match)
-        next_is_like, prior_is_like = (
-            (types.take(like_days.days + offset, mode="clip") == types[event.day])[:, None, None]
-            for offset in (1, -1)
+    """[resources, like days, 6] as `rule_search` reads it, and the gamed days that each stands for.
+
+    A day stays among a rule's like days for as many days as the rule finds, and earns from every event in
+    that time. So where few are kept, each earns more. Nobody knows which days will match an event's weather.
+    """
+    like_days, grid = honest.like_days, batch.grid
+    weights, is_kept = like_days.weights, like_days.weights > 0
+    counted = is_kept if rule.rank_by == "temperature" else like_days.verdicts <= Verdict.TOPPED_UP
+    events_served = event_rate * counted.sum(axis=0)
+    # Weights by recency pass over every day in turn.
+    shares = (
+        weights if rule.weights_by == "rank" else divide(1.0 * is_kept, is_kept.sum(axis=0), otherwise=0.0)
+    )
+    # Under the prior day's adjustment, one day's event hours are the next day's window.
+    overlaps = rule.adjustment != "none" and rule.adjustment_window == "prior_day"
+    types = day_types(grid, rule.other_days_match)
+    next_is_like, prior_is_like = (
+        (types.take(like_days.days + offset, mode="clip") == types[event.day])[:, None] & overlaps
+        for offset in (1, -1)
+    )
+    event_kwh = like_days.kwh[:, : len(event.window)].sum(axis=1)
+    scores = np.nan_to_num(batch.day_kwh[like_days.days] if rule.rank_by == "day" else event_kwh)
+    drops_high = rule.counts(business=bool(grid.is_business[event.day])).keep_from != "high"
+    is_above = (
+        counted & ~is_kept & drops_high & (scores >= scores.max(axis=0, where=is_kept, initial=-np.inf))
+    )
+    columns = weights, events_served * shares, scores, is_above, next_is_like, prior_is_like
+    days = np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=float).swapaxes(0, 1)
+    return days, divide(1.0, events_served, otherwise=0.0)
+
+
+def game_model(honest: ModelledBaseline, event: Event, incentive: Incentive) -> Gamed:
+    """A model follows ordinary days as a mean does, and adjusts linearly, so each hour is gamed alone."""
+    demand, reward, event_rate = incentive.demand, incentive.reward, incentive.event_rate
+    gain = honest.history_gain
+    rise_kwh = demand.shift_kwh(divide(honest.kwh, gain, otherwise=0.0), event_rate * reward)
+    kwh, history_kwh = honest.kwh + gain * rise_kwh, rise_kwh.sum(axis=0)
+    added_kwh, best_earning = np.zeros_like(history_kwh), np.full_like(history_kwh, event_rate * reward)
+    if adjustment := honest.adjustment:
+        earnings = reward * adjustment.weights.sum(axis=1)
+        on_the_day = earnings * (adjustment.steps >= event.notice_step)[:, None]
+        added, cut = (
+            np.nan_to_num(demand.shift_kwh(adjustment.actual_kwh, on_the_day)),
+            np.nan_to_num(demand.shift_kwh(adjustment.expected_kwh, -event_rate * earnings)),
         )
-        event_shift_kwh = rise_kwh - cut_kwh * next_is_like
-        window_shift_kwh = rise_kwh * prior_is_like - cut_kwh
-    unadjusted_kwh = like_days.mean(_shifted(event_kwh, event_shift_kwh))
-    usual_kwh = like_days.mean(_shifted(window_kwh, window_shift_kwh))
-    if rule.adjustment == "ratio":
-        usual_kwh = _short_of_zero(rule, honest, usual_kwh)
-    return unadjusted_kwh, usual_kwh
-
-
-def _shifted(load_kwh: Floats, shift_kwh: Floats) -> Floats:
-    return np.maximum(load_kwh + shift_kwh, np.minimum(load_kwh, 0))
-
-
-# A ratio grows without limit as its denominator nears zero, where a straight-line payment is no guide.
-MOST_HISTORY_CUT = 0.5
-
-
-def _short_of_zero(rule: Rule, honest: AveragedBaseline, usual_kwh: Floats) -> Floats:
-    """Stop cutting the ratio's denominator at half, or sooner where the cap would end the gain."""
-    honest_total, total = honest.usual_kwh.sum(axis=0), usual_kwh.sum(axis=0)
-    at_cap_kwh = np.minimum(honest.actual_kwh.sum(axis=0) / rule.ratio_limits[1], honest_total)
-    least_kwh = np.maximum((1 - MOST_HISTORY_CUT) * honest_total, at_cap_kwh)
-    share_made = np.minimum(divide(honest_total - least_kwh, honest_total - total, otherwise=1.0), 1)
-    return honest.usual_kwh + np.maximum(share_made, 0) * (usual_kwh - honest.usual_kwh)
+        kwh += np.einsum("air,ar->ir", adjustment.weights, added - cut)
+        added_kwh, history_kwh = added.sum(axis=0), history_kwh + cut.sum(axis=0)
+        best_earning = np.maximum(best_earning, on_the_day.max(axis=0, initial=0))
+    return Gamed(
+        np.minimum(kwh, np.fmax(incentive.ceiling_kwh, honest.kwh)),
+        added_kwh,
+        history_kwh / event_rate if event_rate else np.zeros_like(history_kwh),
+        best_earning > demand.retail_price,
+    )

@@ -1,42 +1,44 @@
-"""The self-reported baseline for a quadratic consumer, in closed form.
+"""The self-reported baseline: the best report, and what it leads to.
 
 `scenarios_kwh` is [scenarios, intervals, resources]: equally likely values of the load if nothing is called.
+The compiled searches are imported on first use, since an honest baseline needs none of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drbaseline.arrays import Floats, divide
-from drbaseline.consumers.model import reduction_kwh
-from drbaseline.consumers.tails import Tails
+from drbaseline.arrays import Floats
+from drbaseline.consumers.demand import Demand
 
-# Stands in for zero when a consumer who cannot move meets a penalty with no give.
-_LEAST_GIVE = 1e-12
-_NEWTON_STEPS = 60
-# The fair deadband aims at a gain of this share of the first loss, so that rounding cannot leave a loss.
-_GAIN_MARGIN = 1e-9
+# Stands in for a penalty with no give.
+_LEAST_LAMBDA = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
     """The program and the consumer, for one interval of one resource."""
 
-    slope: Floats  # [resources]; the paper's d
+    demand: Demand
     reward: float
     call_probability: float
     penalty_lambda: float
     deadband_kwh: Floats | float = 0.0
 
     @property
-    def give(self) -> Floats:
-        """d + lambda: kWh of deviation per unit of marginal penalty, between consumer and penalty."""
-        return np.maximum(self.slope + self.penalty_lambda, _LEAST_GIVE)
+    def marginal_penalty(self) -> float:
+        """Its mean at the best report, where it offsets what a higher report earns when called."""
+        return self.call_probability * self.reward / (1 - self.call_probability)
 
-    @property
-    def inflation_kwh(self) -> Floats:
-        """Theorem 3: the best report less the expected load, with no deadband."""
-        return self.give * self.call_probability * self.reward / (1 - self.call_probability)
+
+@dataclass(frozen=True, eq=False)
+class Prospect:
+    """What a report leads to, as means over the scenarios. [intervals, resources] each."""
+
+    rise_kwh: Floats  # if not called, as is the penalty
+    penalty: Floats
+    gain: Floats  # from joining, over the calling draw too
+    gain_per_deadband_kwh: Floats
 
 
 def shrink(deviation_kwh: Floats, deadband_kwh: Floats | float) -> Floats:
@@ -45,72 +47,44 @@ def shrink(deviation_kwh: Floats, deadband_kwh: Floats | float) -> Floats:
 
 
 def best_report_kwh(scenarios_kwh: Floats, terms: Terms) -> Floats:
-    """[intervals, resources]: the report at which the mean shrunk deviation equals Theorem 3's inflation."""
-    mean_kwh = scenarios_kwh.mean(axis=0)
-    if not np.any(terms.deadband_kwh):
-        return mean_kwh + terms.inflation_kwh
-    deadband_kwh, target_kwh = (
-        np.broadcast_to(each, mean_kwh.shape).ravel() for each in (terms.deadband_kwh, terms.inflation_kwh)
+    """[intervals, resources]."""
+    from drbaseline.consumers.report_search import best_reports
+
+    return best_reports(*_arguments(scenarios_kwh, terms), _deadbands(terms), terms.marginal_penalty)
+
+
+def with_fair_deadband(scenarios_kwh: Floats, terms: Terms) -> tuple[Floats, Terms]:
+    """The best reports, and the terms with each resource's least deadband at which it expects no loss."""
+    from drbaseline.consumers.report_search import fair_deadbands
+
+    worth_kwh = _gain_from_cutting(scenarios_kwh, terms).sum(axis=0) / terms.reward
+    deadband_kwh, report_kwh = fair_deadbands(
+        *_arguments(scenarios_kwh, terms), terms.marginal_penalty, worth_kwh
     )
-    cells = np.arange(mean_kwh.size)
-    offset_kwh = Tails(scenarios_kwh).offset_kwh(cells, deadband_kwh, target_kwh, target_kwh + deadband_kwh)
-    return mean_kwh + offset_kwh.reshape(mean_kwh.shape)
+    return report_kwh, replace(terms, deadband_kwh=deadband_kwh)
 
 
-def uncalled_shift_kwh(report_kwh: Floats, load_kwh: Floats, terms: Terms) -> Floats:
-    """How far an uncalled consumer moves its load toward its report."""
-    return terms.slope / terms.give * shrink(report_kwh - load_kwh, terms.deadband_kwh)
+def prospect(report_kwh: Floats, scenarios_kwh: Floats, terms: Terms) -> Prospect:
+    from drbaseline.consumers.report_search import if_uncalled
 
-
-def uncalled_penalty(report_kwh: Floats, load_kwh: Floats, terms: Terms) -> Floats:
-    """The penalty on the deviation that is left after that move."""
-    return terms.penalty_lambda / 2 * (shrink(report_kwh - load_kwh, terms.deadband_kwh) / terms.give) ** 2
-
-
-def gain_from_joining(report_kwh: Floats, scenarios_kwh: Floats, terms: Terms) -> Floats:
-    """[intervals, resources]: expected gain over staying out, across the scenarios and the calling draw."""
+    rise_kwh, penalty, cost, marginal = if_uncalled(
+        *_arguments(scenarios_kwh, terms), _deadbands(terms), np.array(report_kwh, float, order="C")
+    )
     if_called = terms.reward * (report_kwh - scenarios_kwh.mean(axis=0)) + _gain_from_cutting(
         scenarios_kwh, terms
     )
-    if_not = -(shrink(report_kwh - scenarios_kwh, terms.deadband_kwh) ** 2).mean(axis=0) / (2 * terms.give)
-    return terms.call_probability * if_called + (1 - terms.call_probability) * if_not
+    p = terms.call_probability
+    return Prospect(rise_kwh, penalty, p * if_called - (1 - p) * cost, (1 - p) * marginal)
 
 
 def _gain_from_cutting(scenarios_kwh: Floats, terms: Terms) -> Floats:
-    """The reward on a called consumer's real reduction, less its discomfort."""
-    cut_kwh = reduction_kwh(scenarios_kwh, terms.slope, terms.reward)
-    discomfort = divide((cut_kwh**2).mean(axis=0), 2 * terms.slope, otherwise=0.0)
-    return terms.reward * cut_kwh.mean(axis=0) - discomfort
+    return terms.demand.gain_from_cutting(scenarios_kwh, terms.reward).mean(axis=0)
 
 
-def fair_deadband_kwh(scenarios_kwh: Floats, terms: Terms) -> Floats:
-    """[resources]: the smallest deadband at which a strategic consumer expects no loss over the event.
+def _arguments(scenarios_kwh: Floats, terms: Terms) -> tuple[Floats, Floats, float]:
+    loads = np.array(scenarios_kwh.T, float, order="C")
+    return loads, terms.demand.table, max(float(terms.penalty_lambda), _LEAST_LAMBDA)
 
-    The gain is concave and rising in the deadband, so Newton's method climbs to the root from below.
-    """
-    n_intervals, n_resources = scenarios_kwh.shape[1:]
-    tails, cells = Tails(scenarios_kwh), np.arange(n_intervals * n_resources).reshape(n_intervals, -1)
-    from_cutting, p = _gain_from_cutting(scenarios_kwh, terms).sum(axis=0), terms.call_probability
-    deadband_kwh, losing = np.zeros(n_resources), np.arange(n_resources)
-    offset_kwh = np.tile(terms.inflation_kwh, (n_intervals, 1))
-    for step in range(_NEWTON_STEPS):
-        open_cells = cells[:, losing].ravel()
-        band_kwh, target_kwh = (
-            np.tile(each[losing], n_intervals) for each in (deadband_kwh, terms.inflation_kwh)
-        )
-        best_kwh = tails.offset_kwh(open_cells, band_kwh, target_kwh, offset_kwh[:, losing].ravel())
-        offset_kwh[:, losing] = best_kwh.reshape(n_intervals, -1)
-        at = tails.beyond(open_cells, best_kwh, band_kwh)
-        inflation, squared, outside = np.reshape(
-            [best_kwh, at.squared, at.below_kwh + at.above_kwh], (3, n_intervals, -1)
-        ).sum(axis=1)
-        weight = (1 - p) / terms.give[losing]
-        loss = weight * squared / 2 - p * (terms.reward * inflation + from_cutting[losing])
-        if step == 0:
-            margin = _GAIN_MARGIN * np.maximum(loss, 0)
-        still = loss > -margin[losing] / 2
-        deadband_kwh[losing[still]] += divide(loss + margin[losing], weight * outside, otherwise=0.0)[still]
-        losing = losing[still]
-        if not len(losing):
-            break
-    return deadband_kwh
+
+def _deadbands(terms: Terms) -> Floats:
+    return np.zeros(len(terms.demand.limit_kwh)) + terms.deadband_kwh

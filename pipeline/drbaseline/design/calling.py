@@ -1,4 +1,4 @@
-"""Recruiting 1/p groups that each deliver the target, drawing one for each event, and topping it up."""
+"""Recruiting groups that each deliver the target net of the others' rise, and calling one."""
 
 from dataclasses import dataclass
 
@@ -48,27 +48,43 @@ class Calls:
 
     drawn: Bools
     group_kw: Floats
+    uncalled_rise_kw: Floats
     reserve_meters: Ints
     reserve_kw: Floats
+    net_kw: Floats
     met_by_group: Bools
     met: Bools
 
 
-def call_groups(delivered_kw: Floats, group: Ints, target_kw: float, seed: int) -> Calls:
-    """From [events, meters]. The reserve is called in a new random order until the target is met."""
+def call_groups(
+    expected_kw: Floats, delivered_kw: Floats, group: Ints, target_kw: float, rise_per_cut: float, seed: int
+) -> Calls:
+    """From [events, meters]. The reserve is called in a new random order until the target is expected."""
     random = np.random.default_rng([seed, 3])
     numbers = np.arange(1, group.max() + 1)
     drawn = random.choice(numbers, len(delivered_kw))[:, None] == numbers
-    group_kw = sum_by_group(delivered_kw, group)
-    reserve = random.permuted(delivered_kw[:, group == RESERVE], axis=1)
-    running_kw = np.cumsum(np.pad(reserve, ((0, 0), (1, 0))), axis=1)
-    shortfall_kw = target_kw * _TOLERANCE - group_kw
-    n_needed = np.array(
-        [np.searchsorted(*of_event) for of_event in zip(running_kw, shortfall_kw, strict=True)]
+    order = random.permuted(np.tile(np.flatnonzero(group == RESERVE), (len(drawn), 1)), axis=1)
+    both = expected_kw, delivered_kw
+    planned_kw, group_kw = cuts = np.array([sum_by_group(each, group) for each in both])
+    planned_rise_kw, rise_kw = rise_per_cut * (cuts.sum(axis=2, keepdims=True) - cuts)
+    planned_reserve_kw, running_kw = (
+        np.cumsum(np.pad(np.take_along_axis(each, order, axis=1), ((0, 0), (1, 0))), axis=1) for each in both
     )
-    n_called = np.minimum(n_needed, reserve.shape[1])
+    least_kw = target_kw * _TOLERANCE
+    shortfalls = zip(planned_reserve_kw, least_kw - planned_kw + planned_rise_kw, strict=True)
+    n_called = np.minimum([np.searchsorted(*of_event) for of_event in shortfalls], order.shape[1])
     reserve_kw = np.take_along_axis(running_kw, n_called, axis=1)
-    return Calls(drawn, group_kw, n_called, reserve_kw, n_needed == 0, n_needed == n_called)
+    net_kw = group_kw - rise_kw + reserve_kw
+    return Calls(
+        drawn,
+        group_kw,
+        rise_kw,
+        n_called,
+        reserve_kw,
+        net_kw,
+        group_kw - rise_kw >= least_kw,
+        net_kw >= least_kw,
+    )
 
 
 def sum_by_group(values: Floats | Bools, group: Ints) -> Floats:

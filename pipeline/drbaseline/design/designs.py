@@ -1,121 +1,93 @@
-"""The self-report program of least total cost at which participants still gain."""
+"""The self-report program of least total cost that delivers a net cut, and at which participants gain."""
 
 import math
 from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from drbaseline.arrays import Floats, divide
-from drbaseline.consumers.model import reduction_kwh
+from drbaseline.arrays import divide
 from drbaseline.design.calling import number_of_groups
 from drbaseline.design.evidence import Evidence
 from drbaseline.design.tariffs import TariffSearch, Tried
-from drbaseline.scoring.bootstrap import interval
+from drbaseline.scoring.net_impacts import has_net_cut
 from drbaseline.store.results import Row
 from drbaseline.study.design import Design
-from drbaseline.study.program import Consumers, Program
+from drbaseline.study.program import Program
 
 GROUPS = (2, 3, 5, 10, 20, 50)
 # Of the consumers' mean slope: a penalty much stiffer than they are, as stiff, and much softer.
 LAMBDA_MULTIPLES = (0.1, 1.0, 10.0)
 SELF_REPORT, CONVENTIONAL = "self_report", "conventional"
-_LEAST_REDUCTION_KW = 1e-6  # less is the rounding in an estimate of no response
-
-
-@dataclass(frozen=True)
-class Response:
-    """What the mean called meter does in an hour of an event."""
-
-    slope: float
-    reduction_kw: float
-    gaming_kw: float  # what it adds to the conventional rule's baseline
-    meters_sampled: int
+NO_NET_CUT = "the uncalled recruits' rise cancels the cut"
 
 
 @dataclass(frozen=True)
 class Option:
-    """A program at one pool size. Its `shares` of the fair payment hold for any target."""
+    """A program at one pool size. Its figures hold for any target."""
 
     described: Row
-    groups: int
-    shares: dict[str, float]
+    called_share: float
+    net_per_cut: float  # what the grid gets of each kWh that the called cut
+    quiet_per_cut: float  # kWh added on days with no event
+    shares: dict[str, float]  # of the reward on the called cut
+
+    @property
+    def cut_per_target(self) -> float:
+        """One with no net cut is sized as the paper sizes it, on the called cut alone."""
+        return cut_per_target(self.net_per_cut)
 
 
-def measure_response(evidence: Evidence, consumers: Consumers) -> Response:
-    reward, hours = evidence.program.reward_per_kwh, evidence.total_meter_hours
-    slope = sum(
-        evidence.slope(consumers, block.usual_kwh).sum() * len(block.true_kwh) for block in evidence.blocks
-    )
-    gamed, honest = (evidence.conventional_error_kwh(consumers, each).sum() for each in (reward, 0.0))
-    reduction = _reductions_kwh(evidence, consumers).sum()
-    return Response(
-        slope / hours, reduction / hours, (gamed - honest) / hours, evidence.n_resources * evidence.pool_size
-    )
+def cut_per_target(net_per_cut: float) -> float:
+    return 1 / net_per_cut if has_net_cut(net_per_cut, 1) else 1.0
 
 
-def _reductions_kwh(evidence: Evidence, consumers: Consumers) -> Floats:
-    reward = evidence.program.reward_per_kwh
-    return evidence.table(
-        [
-            reduction_kwh(block.true_kwh, evidence.slope(consumers, block.usual_kwh), reward)
-            for block in evidence.blocks
-        ]
-    )
-
-
-def design_options(
-    evidence: Evidence, consumers: Consumers, response: Response, more_groups: list[int]
-) -> list[Option]:
-    """The conventional program, then every self-report tariff tried. None if nobody reduces."""
-    reward = evidence.program.reward_per_kwh
-    if response.reduction_kw < _LEAST_REDUCTION_KW:
-        return []
-    tried = _tried_tariffs(evidence, consumers, response.slope, more_groups)
-    errors = np.array(
-        [evidence.conventional_error_kwh(consumers, reward), *(each.error_kwh for each in tried)]
-    )
-    reductions = _reductions_kwh(evidence, consumers)
-    extra = np.abs(errors) - np.abs(errors[0])
-    resampled = evidence.resampled(np.array([reductions, *extra]))
-    low, high = interval(divide(resampled[1:], resampled[0]))
-    size, net = (each.sum(axis=(1, 2)) / reductions.sum() for each in (np.abs(errors), errors))
-
-    sample = {"pool_size": evidence.pool_size, "resources": evidence.n_resources}
-    nulls = dict.fromkeys(("penalty_lambda", "deadband_kwh", "leaving_pct", "losing_pct"))
-    described: list[Row] = [{"program": CONVENTIONAL, "call_probability": 1.0} | nulls]
-    described += [_described(each, evidence.n_resources) for each in tried]
-    groups = [round(1 / row["call_probability"]) for row in described]
-    penalties = [0.0, *(each.uncalled_penalty / (reward * reductions.sum()) for each in tried)]
-    return [
-        Option(
-            row | sample,
-            n,
-            {
-                "size": size[index],
-                "net": net[index],
-                "low": low[index],
-                "high": high[index],
-                "income": (n - 1) * penalty,
-            },
-        )
-        for index, (row, n, penalty) in enumerate(zip(described, groups, penalties, strict=True))
-    ]
-
-
-def _tried_tariffs(
-    evidence: Evidence, consumers: Consumers, slope: float, more_groups: list[int]
+def tried_tariffs(
+    search: TariffSearch, design: Design, program: Program, slope: float, more_groups: list[int]
 ) -> list[Tried]:
-    design, program = evidence.design, evidence.program
     groups = set(design.groups or (*GROUPS, *more_groups, number_of_groups(program.call_probability)))
     lambdas = set(design.penalty_lambdas or (float(f"{slope * each:.0e}") for each in LAMBDA_MULTIPLES))
-    search = TariffSearch(
-        evidence, consumers, math.floor(design.max_leaving_pct * evidence.n_resources / 100)
-    )
     return [
         tried
         for each in sorted(lambdas)
         for tried in search.with_least_deadbands([1 / n for n in groups], each)
     ]
+
+
+def event_probabilities(design: Design, program: Program, call_probability: float) -> list[float]:
+    """The paper's, the study's, and the least that a season's days allow, with twice that."""
+    least = max(call_probability, program.event_rate)
+    tried = design.event_probabilities or (1.0, program.event_probability, least, 2 * least)
+    return sorted({each for each in tried if call_probability <= each <= 1}, reverse=True)
+
+
+def design_options(evidence: Evidence, conventional: str, design: Design, tried: list[Tried]) -> list[Option]:
+    """The conventional program, then every self-report tariff at every event probability."""
+    program, own = evidence.cases[0].program, evidence.own
+    cut_kwh = evidence.table([case.cut_kwh for case in evidence.cases])
+    errors = np.array([evidence.error_kwh(conventional, own), *(each.error_kwh for each in tried)])
+    size, net = (each.sum(axis=(1, 2)) / cut_kwh.sum() for each in (np.abs(errors), errors))
+
+    def option(index: int, described: Row, called: float, rise: float, quiet: float, income: float) -> Option:
+        net_per_cut = 1 - (1 / called - 1) * rise
+        extra_kwh = cut_per_target(net_per_cut) * np.abs(errors[index]) - np.abs(errors[0])
+        (low,), (high,) = evidence.interval(lambda sums: divide(sums[1:], sums[0]), np.array([cut_kwh, extra_kwh]))
+        shares = {"size": size[index], "net": net[index], "low": low, "high": high, "income": income}
+        sample = {"pool_size": evidence.pool_size, "resources": evidence.n_in_partition}
+        return Option(described | sample, called, net_per_cut, quiet, shares)
+
+    nulls = dict.fromkeys(
+        ("event_probability", "penalty_lambda", "deadband_kwh", "leaving_pct", "losing_pct")
+    )
+    history_kwh = evidence.total([each.history_kwh[None] for each in evidence.gamed(conventional, own)])
+    described = {"program": CONVENTIONAL, "call_probability": 1.0} | nulls
+    options = [option(0, described, 1.0, 0.0, history_kwh / cut_kwh.sum(), 0.0)]
+    for index, each in enumerate(tried, start=1):
+        p, rise = each.tariff.call_probability, each.rise_per_cut
+        income = (1 / p - 1) * each.penalty_per_cut_kwh / own.reward
+        for chance in event_probabilities(design, program, p):
+            described = _described(each, evidence.n_resources) | {"event_probability": chance}
+            options.append(option(index, described, p / chance, rise, (1 - chance) / p * rise, income))
+    return options
 
 
 def _described(tried: Tried, n_resources: int) -> Row:
@@ -127,9 +99,8 @@ def _described(tried: Tried, n_resources: int) -> Row:
     }
 
 
-def meters_for(target_kw: float, response: Response) -> int:
-    """In one group."""
-    return max(math.ceil(round(target_kw / response.reduction_kw, 6)), 1)
+def whole_meters(meters: float) -> int:
+    return max(math.ceil(round(meters, 6)), 1)
 
 
 def costed_designs(
@@ -137,45 +108,48 @@ def costed_designs(
     design: Design,
     options: list[Option],
     target_kw: float,
-    group_meters: int,
+    cut_kw: float,
     season_hours: float,
 ) -> list[Row]:
-    """The rows of `designs`."""
-    fair_payment = program.reward_per_kwh * target_kw * season_hours
-    group_cost = group_meters * program.recruitment_cost_per_meter
-    conventional = {each.described["pool_size"]: each.shares["size"] for each in options if each.groups == 1}
+    """The rows of `designs`. `cut_kw` is a called meter's."""
     rows: list[Row] = []
     for option in options:
-        money = {name: fair_payment * float(share) for name, share in option.shares.items()}
-        recruitment, more_groups = option.groups * group_cost, (option.groups - 1) * group_cost
-        row = option.described | {
-            "target_kw": target_kw,
-            "meters_recruited": option.groups * group_meters,
+        called_kw = target_kw * option.cut_per_target
+        called_meters = whole_meters(called_kw / cut_kw)
+        meters = whole_meters(called_meters / option.called_share)
+        fair_payment = program.reward_per_kwh * called_kw * season_hours
+        quiet_kwh = option.quiet_per_cut * called_kw * season_hours
+        costs = {
             "fair_payment": fair_payment,
-            "payment_error": money["size"],
-            "recruitment_cost": recruitment,
-            "total_cost": fair_payment + money["size"] + recruitment,
-            "outlay": fair_payment + money["net"] + recruitment,
-            "penalty_income": money["income"],
-            "extra_cost": money["size"]
-            - fair_payment * conventional[option.described["pool_size"]]
-            + more_groups,
-            "extra_cost_low": money["low"] + more_groups,
-            "extra_cost_high": money["high"] + more_groups,
-            "chosen": False,
+            "payment_error": fair_payment * option.shares["size"],
+            "recruitment_cost": meters * program.recruitment_cost_per_meter,
+            "quiet_day_cost": max(quiet_kwh, 0) * program.retail_price_per_kwh,
         }
-        rows.append(row | {"ruled_out_because": _limit_broken(design, row, group_meters)})
-    allowed = [row for row in rows if row["program"] == SELF_REPORT and not row["ruled_out_because"]]
-    if allowed:
+        row = option.described | costs
+        row |= {"target_kw": target_kw, "net_kw": called_kw * option.net_per_cut, "meters_recruited": meters}
+        row |= {"total_cost": sum(costs.values()), "quiet_day_kwh": quiet_kwh, "chosen": False}
+        row["outlay"] = fair_payment * (1 + option.shares["net"]) + costs["recruitment_cost"]
+        row["penalty_income"] = fair_payment * option.shares["income"]
+        if row["program"] == CONVENTIONAL:  # which comes first at each pool size
+            conventional = row
+        row["extra_cost"] = row["total_cost"] - conventional["total_cost"]
+        certain = row["extra_cost"] - row["payment_error"] + conventional["payment_error"]
+        for end in ("low", "high"):
+            row[f"extra_cost_{end}"] = certain + conventional["fair_payment"] * option.shares[end]
+        rows.append(row | {"ruled_out_because": _limit_broken(design, option, row, called_meters)})
+    if allowed := [row for row in rows if row["program"] == SELF_REPORT and not row["ruled_out_because"]]:
         # Among equals, the simplest to run.
-        min(
+        best = min(
             allowed, key=lambda row: (round(row["total_cost"], 9), row["meters_recruited"], row["pool_size"])
-        )["chosen"] = True
+        )
+        best["chosen"] = True
     return rows
 
 
-def _limit_broken(design: Design, row: Row, group_meters: int) -> str | None:
-    if row["pool_size"] > group_meters:
+def _limit_broken(design: Design, option: Option, row: Row, called_meters: int) -> str | None:
+    if not has_net_cut(option.net_per_cut, 1):
+        return NO_NET_CUT
+    if row["pool_size"] > called_meters:
         return "a pool is larger than the group that program.target_kw needs"
     if design.max_meters is not None and row["meters_recruited"] > design.max_meters:
         return "it needs more meters than design.max_meters"

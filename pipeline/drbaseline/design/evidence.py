@@ -1,74 +1,90 @@
 """A bounded sample of resources on the proxy events, forecast once and then tried under many terms."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from drbaseline.arrays import Bools, Floats, Ints
-from drbaseline.baselines.event import Event
-from drbaseline.consumers.gaming import Incentive, game_averaging
-from drbaseline.consumers.model import demand_slope, usual_load_kwh
+from drbaseline.arrays import Bools, Floats
+from drbaseline.consumers.gaming import Gamed
 from drbaseline.loads.pools import Resources, load_with_fills
-from drbaseline.loads.stage import Stage
 from drbaseline.methods.case import Case
-from drbaseline.methods.catalogue import Method, known_methods
+from drbaseline.methods.catalogue import Method, Reads
 from drbaseline.scoring.bench import Bench
-from drbaseline.scoring.bootstrap import MIN_DAYS, Resampler
+from drbaseline.scoring.intervals import Bounds, measure_interval
 from drbaseline.scoring.panel import Trial, try_methods
 from drbaseline.scoring.tally import bundle_of
 from drbaseline.study.design import Design
-from drbaseline.study.program import Consumers, Program
+from drbaseline.study.program import Consumers
 
 # Unless the study says otherwise, a sample has about this many resource-intervals, within these limits.
 SAMPLE_INTERVALS = 9_000
 MIN_RESOURCES, MOST_RESOURCES = 20, 300
+# Settings other than the study's own are many, and only show which way the answers move.
+RESOURCES_FOR_OTHER_SETTINGS = 40
 # Large pools are slow to read, so they are sampled up to this many meters, or this many pools if more.
 SAMPLE_METERS, MIN_POOLS = 1_500, 5
+REWARD_MULTIPLES = (0.5, 2.0)
 
 
-def sampled_resources(design: Design, stage: Stage, events: list[Event], pool_size: int) -> Resources:
-    """The first on the stage, which are a seeded random sample."""
-    affordable = SAMPLE_INTERVALS // sum(len(event.window) for event in events)
-    readable = max(SAMPLE_METERS // pool_size, MIN_POOLS)
-    wanted = design.sample_resources or min(max(affordable, MIN_RESOURCES), MOST_RESOURCES, readable)
-    return Resources(pool_size, range(min(wanted, stage.n_evaluated // pool_size)))
+class Setting(NamedTuple):
+    consumers: Consumers
+    reward: float
+
+    @property
+    def columns(self) -> dict[str, float | None]:
+        elasticity = None if self.consumers.slope is not None else float(self.consumers.elasticity)
+        return {"elasticity": elasticity, "reward_per_kwh": self.reward}
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Resource-events of one length, side by side on the last axis."""
+def settings_tried(design: Design, own: float, consumers: Consumers) -> list[Setting]:
+    """Every pairing of consumers and reward, the study's own first."""
+    rewards = design.rewards_per_kwh
+    rewards = tuple(own * each for each in REWARD_MULTIPLES) if rewards is None else rewards
+    others = set(design.elasticities) - ({consumers.elasticity} if consumers.slope is None else set())
+    kinds = [consumers, *(consumers.with_elasticity(each) for each in sorted(others, reverse=True))]
+    return [Setting(kind, reward) for kind in kinds for reward in dict.fromkeys([own, *rewards])]
 
-    scenarios_kwh: Floats  # [scenarios, intervals, resource-events]
-    true_kwh: Floats  # [intervals, resource-events]
-    usual_kwh: Floats  # [resource-events]
-    event: Ints
-    resource: Ints
 
-    def of(self, resources: Bools) -> "Block":
-        kept = resources[self.resource]
-        return Block(*(values[..., kept] for values in vars(self).values()))
+def sampled_resources(design: Design, bench: Bench, pool_size: int, most: int = MOST_RESOURCES) -> Resources:
+    """The first on the stage, which are a seeded random sample. Few pools are drawn again and again."""
+    affordable = SAMPLE_INTERVALS // sum(len(event.window) for event in bench.events)
+    wanted = design.sample_resources or min(max(affordable, MIN_RESOURCES), most)
+    readable = design.sample_resources or max(SAMPLE_METERS // pool_size, MIN_POOLS)
+    n_pools = min(wanted, readable, bench.stage.n_evaluated // pool_size)
+    return Resources(pool_size, range(n_pools), range(min(bench.n_partitions(pool_size), wanted // n_pools)))
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Its tables are [events, resources], and zero where a resource-event is not compared."""
 
-    program: Program
-    design: Design
-    seed: int
-    conventional: Method
-    trials: list[Trial]  # of the conventional rule, then of self-reports
-    usual_kwh: Floats
-    compared: Bools
+    methods: list[str]
+    trials: list[Trial]
+    n_partitions: int  # which stand side by side
+    _gamed: dict[tuple[str, Setting], list[Gamed]] = field(default_factory=dict, init=False, repr=False)
 
-    def first(self, n_resources: int) -> "Evidence":
-        """A smaller random sample."""
-        return replace(self, compared=self.compared & (self.compared.any(axis=0).cumsum() <= n_resources))
+    @property
+    def cases(self) -> list[Case]:
+        return [trial.case for trial in self.trials]
+
+    @property
+    def own(self) -> Setting:
+        return Setting(self.trials[0].case.consumers, self.trials[0].case.reward)
+
+    @property
+    def compared(self) -> Bools:
+        return np.array([trial.compared for trial in self.trials])
 
     @property
     def n_resources(self) -> int:
         return int(self.compared.any(axis=0).sum())
+
+    @property
+    def n_in_partition(self) -> int:
+        return math.ceil(self.n_resources / self.n_partitions)
 
     @property
     def pool_size(self) -> int:
@@ -76,81 +92,48 @@ class Evidence:
 
     @property
     def meter_hours(self) -> float:
-        """In one interval of one resource."""
-        return self.trials[0].case.meter_hours
+        return self.total([np.full(case.metered_kwh.shape, case.meter_hours) for case in self.cases])
 
-    @cached_property
-    def total_meter_hours(self) -> float:
-        return self.meter_hours * sum(block.true_kwh.size for block in self.blocks)
-
-    @cached_property
+    @property
     def true_kwh(self) -> Floats:
-        return self.table([block.true_kwh for block in self.blocks])
+        return self.table([case.metered_kwh for case in self.cases])
 
-    @cached_property
-    def blocks(self) -> list[Block]:
-        lengths = np.array([len(trial.case.event.window) for trial in self.trials])
-        blocks = []
-        for length in np.unique(lengths[self.compared.any(axis=1)]):
-            event, resource = np.nonzero(self.compared & (lengths == length)[:, None])
-            alike = [(self.trials[index].case, self.compared[index]) for index in np.unique(event)]
-            scenarios = [case.belief.scenarios_kwh[..., kept] for case, kept in alike]
-            true = [case.metered_kwh[:, kept] for case, kept in alike]
-            usual_kwh = self.usual_kwh[event, resource]
-            blocks.append(Block(np.concatenate(scenarios, -1), np.hstack(true), usual_kwh, event, resource))
-        return blocks
+    def table(self, by_event: list[Floats]) -> Floats:
+        """From each event's [intervals, resources]."""
+        return np.where(self.compared, [values.sum(axis=0) for values in by_event], 0.0)
 
-    def table(self, by_block: list[Floats]) -> Floats:
-        """Sums over the intervals, from each block's [intervals, resource-events]."""
-        table = np.zeros(self.compared.shape)
-        for block, values in zip(self.blocks, by_block, strict=True):
-            table[block.event, block.resource] = values.sum(axis=0)
-        return table
+    def total(self, by_event: list[Floats]) -> float:
+        return float(self.table(by_event).sum())
 
-    def slope(self, consumers: Consumers, usual_kwh: Floats) -> Floats:
-        return demand_slope(consumers, usual_kwh, self.meter_hours, self.program.retail_price_per_kwh)
+    def under(self, setting: Setting) -> list[Case]:
+        program = self.trials[0].case.program.paying(setting.reward)
+        return [replace(case, program=program, consumers=setting.consumers) for case in self.cases]
 
-    def conventional_error_kwh(self, consumers: Consumers, reward: float) -> Floats:
-        """When gamed by these consumers. With no reward nobody games."""
-        rule, retail_price = self.conventional.rule, self.program.retail_price_per_kwh
-        totals = []
-        for trial, usual_kwh in zip(self.trials, self.usual_kwh, strict=True):
-            case, honest = trial.case, trial.outcomes[0].averaged
-            assert rule is not None and honest is not None
-            incentive = Incentive(
-                self.slope(consumers, usual_kwh), reward, retail_price, consumers.event_rate
-            )
-            totals.append(
-                game_averaging(rule, honest, case.batch.grid, case.event, incentive).kwh.sum(axis=0)
-            )
-        return np.where(self.compared, totals, 0.0) - self.true_kwh
+    def honest_kwh(self, method: str) -> list[Floats]:
+        return [trial.outcomes[self.methods.index(method)].honest_kwh for trial in self.trials]
 
-    def resampled(self, tables: Floats) -> Floats:
-        """[..., resamples]: totals of [..., events, resources], drawn as for scores. NaN if days are few."""
-        days = np.array([trial.case.event.day for trial in self.trials])
-        tables = tables[..., self.compared.any(axis=0)]
-        bundles = bundle_of(range(tables.shape[-1]), tables.shape[-1])
-        by_bundle = np.add.reduceat(tables, np.unique(bundles, return_index=True)[1], axis=-1)
-        totals = Resampler(days, by_bundle.shape[-1], self.seed).over_both(by_bundle)
-        return totals if len(np.unique(days[self.compared.any(axis=1)])) >= MIN_DAYS else np.nan * totals
+    def gamed(self, method: str, setting: Setting) -> list[Gamed]:
+        if (method, setting) not in self._gamed:
+            outcomes = [trial.outcomes[self.methods.index(method)] for trial in self.trials]
+            pairs = zip(outcomes, self.under(setting), strict=True)
+            self._gamed[method, setting] = [outcome.game(case) for outcome, case in pairs]
+        return self._gamed[method, setting]
+
+    def error_kwh(self, method: str, setting: Setting | None) -> Floats:
+        """When gamed under that setting, or with None, honest."""
+        kwh = [each.kwh for each in self.gamed(method, setting)] if setting else self.honest_kwh(method)
+        return self.table(kwh) - self.true_kwh
+
+    def interval(self, measure: Callable[[Floats], Floats], tables: Floats) -> Bounds:
+        """For a ratio of the totals of [tables, events, resources], worked out as for scores."""
+        days = np.array([case.event.day for case in self.cases])
+        return measure_interval(measure, tables, days, self.compared, self.n_partitions)
 
 
-def gather_evidence(bench: Bench, design: Design, conventional: Method, pool_size: int) -> Evidence:
-    batch, filled = load_with_fills(
-        bench.stage, sampled_resources(design, bench.stage, bench.events, pool_size)
-    )
-    methods = [conventional, known_methods()["self_reported"]]
-    trials = [
-        try_methods(methods, Case(batch, event, bench.program, bench.consumers), filled)
-        for event in bench.events
-    ]
-    usual_kwh = np.array([usual_load_kwh(batch, event) for event in bench.events])
-    return Evidence(
-        bench.program,
-        design,
-        bench.seed,
-        conventional,
-        trials,
-        usual_kwh,
-        np.array([trial.compared for trial in trials]),
-    )
+def gather_evidence(bench: Bench, methods: list[Method], resources: Resources) -> Evidence:
+    by_name = {method.name: method for method in methods}
+    with_peers = any(Reads.OTHER_METERS in method.reads for method in methods)
+    batch, filled = load_with_fills(bench.stage, resources, with_peers=with_peers)
+    cases = [Case(batch, event, bench.program, bench.consumers) for event in bench.events]
+    trials = [try_methods(list(by_name.values()), case, filled) for case in cases]
+    return Evidence(list(by_name), trials, len(resources.partitions))

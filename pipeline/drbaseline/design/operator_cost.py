@@ -1,12 +1,12 @@
-"""The paper's cost to the operator against the call probability, with no deadband and no forecast error."""
+"""The paper's cost to the operator against the call probability, on net kW and with no forecast error."""
 
 import math
 
-import numpy as np
-import polars as pl
-
 from drbaseline.design.calling import number_of_groups
-from drbaseline.design.designs import Response, meters_for
+from drbaseline.design.designs import cut_per_target, whole_meters
+from drbaseline.design.response import Response
+from drbaseline.scoring.net_impacts import has_net_cut
+from drbaseline.store.results import Row
 from drbaseline.study.program import Program
 
 GROUPS = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 33, 50, 100)
@@ -30,33 +30,51 @@ def groups_nearest_best(program: Program, slope: float, season_hours: float) -> 
 
 def operator_costs(
     program: Program, response: Response, target_kw: float, season_hours: float, market_cost: float | None
-) -> pl.DataFrame:
+) -> list[Row]:
     """The rows of `operator_costs`. `market_cost` is for an hour."""
     nearest_best = groups_nearest_best(program, response.slope, season_hours)
-    groups = np.unique([*GROUPS, number_of_groups(program.call_probability), *nearest_best])
-
-    reward, meters = program.reward_per_kwh, meters_for(target_kw, response)
-    meter_hours, group_cost = meters * season_hours, meters * program.recruitment_cost_per_meter
-    marginal_penalty = reward / (groups - 1)  # p reward / (1 - p)
-    fair_payment = reward * target_kw * season_hours
-    inflation_cost = reward * meter_hours * (response.slope + program.penalty_lambda) * marginal_penalty
-    conventional = fair_payment + reward * meter_hours * response.gaming_kw
-    total = fair_payment + inflation_cost + groups * group_cost
-    return pl.DataFrame(
-        {
-            "call_probability": 1 / groups,
-            "groups": groups,
-            "target_kw": target_kw,
-            "meters_recruited": groups * meters,
-            "market_cost": None if market_cost is None else market_cost * season_hours,
-            "fair_payment": fair_payment,
-            "inflation_cost": inflation_cost,
-            "recruitment_cost": groups * group_cost,
-            "cost_without_recruitment": fair_payment + inflation_cost,
-            "cost_with_recruitment": total,
-            "penalty_income": (groups - 1) * meter_hours * program.penalty_lambda * marginal_penalty**2 / 2,
-            "conventional_without_recruitment": conventional,
-            "conventional_with_recruitment": conventional + group_cost,
-            "is_least": np.arange(len(groups)) == total.argmin(),
-        }
+    tried = sorted({*GROUPS, number_of_groups(program.call_probability), *nearest_best})
+    possible = [groups for groups in tried if round(groups * program.event_probability, 9) >= 1]
+    rows = [_costs(program, response, target_kw, season_hours, groups) for groups in possible]
+    least = min(
+        rows,
+        key=lambda row: (math.isnan(row["cost_per_net_kwh"]), row["cost_with_recruitment"]),
+        default=None,
     )
+    market = None if market_cost is None else market_cost * season_hours
+    return [row | {"market_cost": market, "is_least": row is least} for row in rows]
+
+
+def _costs(program: Program, response: Response, target_kw: float, season_hours: float, groups: int) -> Row:
+    reward, price, chance = (
+        program.reward_per_kwh,
+        program.recruitment_cost_per_meter,
+        program.event_probability,
+    )
+    marginal_penalty = reward / (groups - 1)  # p reward / (1 - p)
+    cut_kw, rise_kw = response.cut_kw(reward), response.shift_kw(marginal_penalty)
+    net_per_cut = 1 - (groups * chance - 1) * rise_kw / cut_kw
+    called_kw = target_kw * cut_per_target(net_per_cut)
+    called, conventional_meters = whole_meters(called_kw / cut_kw), whole_meters(target_kw / cut_kw)
+    meters, called_hours = whole_meters(called * groups * chance), called * season_hours
+    payments = {
+        "fair_payment": reward * called_kw * season_hours,
+        "inflation_cost": reward * called_hours * (rise_kw + program.penalty_lambda * marginal_penalty),
+        "deadband_cost": reward * called_hours * program.deadband_kwh,
+    }
+    total = sum(payments.values()) + meters * price
+    conventional = reward * season_hours * (target_kw + conventional_meters * response.gaming_kw)
+    return payments | {
+        "call_probability": 1 / groups,
+        "groups": groups,
+        "target_kw": target_kw,
+        "net_kw": called_kw * net_per_cut,
+        "meters_recruited": meters,
+        "recruitment_cost": meters * price,
+        "cost_without_recruitment": sum(payments.values()),
+        "cost_with_recruitment": total,
+        "cost_per_net_kwh": total / (target_kw * season_hours) if has_net_cut(net_per_cut, 1) else math.nan,
+        "penalty_income": (groups - 1) * called_hours * program.penalty_lambda * marginal_penalty**2 / 2,
+        "conventional_without_recruitment": conventional,
+        "conventional_with_recruitment": conventional + conventional_meters * price,
+    }

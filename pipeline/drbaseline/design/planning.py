@@ -1,122 +1,151 @@
-"""Planning a self-report program: the threshold price, the line, the design and the operator's cost."""
+"""Trying other terms on a sample: the what-ifs, the line, the design and the operator's cost."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
-import numpy as np
-import polars as pl
-
-from drbaseline.design.designs import (
-    Option,
-    Response,
-    costed_designs,
-    design_options,
-    measure_response,
-    meters_for,
+from drbaseline.baselines.batch import day_maxima
+from drbaseline.design.designs import Option, costed_designs, design_options, tried_tariffs
+from drbaseline.design.evidence import (
+    RESOURCES_FOR_OTHER_SETTINGS,
+    Evidence,
+    gather_evidence,
+    sampled_resources,
+    settings_tried,
 )
-from drbaseline.design.evidence import gather_evidence
-from drbaseline.design.line import line_scores, lines
+from drbaseline.design.foresight import event_predictability, foreseen_designs
+from drbaseline.design.line import FAIR_SELF_REPORT, line_score, lines
 from drbaseline.design.operator_cost import groups_nearest_best, operator_costs
-from drbaseline.design.supply import KWH_PER_MWH, market_cost, supply_curve, threshold
+from drbaseline.design.response import Response, measure_response
+from drbaseline.design.supply import Market
+from drbaseline.design.tariffs import TariffSearch, intervals_of
+from drbaseline.design.what_ifs import what_ifs
 from drbaseline.errors import Notice
 from drbaseline.loads.batches import map_locally
 from drbaseline.methods.catalogue import Method
+from drbaseline.methods.lineup import Lineup
 from drbaseline.progress import log
 from drbaseline.scoring.bench import Bench
+from drbaseline.scoring.verdicts import Contest
 from drbaseline.store.results import Row, Tables
-from drbaseline.study.design import Design, Supply
+from drbaseline.study.design import Design
 
-
-@dataclass(frozen=True)
-class Market:
-    """A peak hour, once the best reduction is made."""
-
-    reduction_kw: float
-    cost: float
+_LEAST_CUT_KW = 1e-6  # less is the rounding in an estimate of no response
 
 
 @dataclass(frozen=True, eq=False)
 class PlanJob:
     bench: Bench
     design: Design
-    conventional: Method
+    lineup: Lineup
     pool_size: int
+    contest: Contest | None  # the methods judged at this size
+    plans_self_reports: bool
+
+    @property
+    def rivals(self) -> list[Method]:
+        return [self.lineup.conventional, self.lineup.known[FAIR_SELF_REPORT]]
+
+    def evidence(self) -> Evidence:
+        return gather_evidence(
+            self.bench, self.rivals, sampled_resources(self.design, self.bench, self.pool_size)
+        )
+
+    def search(self, evidence: Evidence) -> TariffSearch:
+        most_leaving = math.floor(self.design.max_leaving_pct * evidence.n_resources / 100)
+        return TariffSearch(
+            intervals_of(evidence), evidence.compared.shape, evidence.own.reward, most_leaving
+        )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Planned:
-    line_scores: list[Row]
-    response: Response
-    options: list[Option]
+    what_ifs: list[Row] = field(default_factory=list)
+    line_scores: list[Row] = field(default_factory=list)
+    response: Response | None = None
+    options: list[Option] = field(default_factory=list)
 
 
-def study_market(
-    supply: Supply, observed: pl.DataFrame, retail_price_per_kwh: float
-) -> tuple[Tables, Market | None]:
-    """The supply curve and its threshold. There is no market if they call for no reduction."""
-    tables, retail_price = Tables(), KWH_PER_MWH * retail_price_per_kwh
-    curve, published = supply_curve(supply, observed, tables.notices), supply.threshold_price_per_mwh
-    if curve is None and published is None:
-        return tables, None
-    row = threshold(curve, published, retail_price)
-    tables.add("supply_threshold", [row])
-    if curve is None:
-        return tables, None
-    points = {"load_mwh": curve.loads_mwh, "price_per_mwh": curve.price(curve.loads_mwh)}
-    tables.add("supply_curve", pl.DataFrame(points))
-    reduction_mwh = row["reduction_mwh"]
-    return tables, (
-        Market(KWH_PER_MWH * reduction_mwh, market_cost(curve, reduction_mwh, retail_price))
-        if reduction_mwh
-        else None
-    )
+def plan_pool_size(job: PlanJob) -> Planned:
+    planned, bench, conventional = Planned(), job.bench, job.lineup.conventional.name
+    own, *others = settings = settings_tried(job.design, bench.program.reward_per_kwh, bench.consumers)
+    if job.plans_self_reports and (evidence := job.evidence()).true_kwh.sum():
+        planned.line_scores.append(line_score(evidence, conventional, own))
+        search = job.search(evidence)
+        planned.response = response = measure_response(evidence, search.intervals, conventional)
+        if response.cut_kw(own.reward) >= _LEAST_CUT_KW:
+            promising = groups_nearest_best(bench.program, response.slope, _season_hours(bench))
+            tried = tried_tariffs(search, job.design, bench.program, response.slope, promising)
+            planned.options = design_options(evidence, conventional, job.design, tried)
 
-
-def plan_pool_size(job: PlanJob) -> Planned | None:
-    """None if no resource has load, a forecast and a conventional baseline."""
-    bench = job.bench
-    evidence = gather_evidence(bench, job.design, job.conventional, job.pool_size)
-    if not evidence.true_kwh.sum():
-        return None
-    response = measure_response(evidence, bench.consumers)
-    promising = groups_nearest_best(bench.program, response.slope, _season_hours(bench))
-    options = design_options(evidence, bench.consumers, response, promising)
-    return Planned(line_scores(evidence, bench.consumers), response, options)
+    methods = [job.lineup.known[each.method] for each in job.contest.candidates] if job.contest else []
+    if methods := methods + job.rivals * len(planned.line_scores):
+        resources = sampled_resources(job.design, bench, job.pool_size, RESOURCES_FOR_OTHER_SETTINGS)
+        fewer = gather_evidence(bench, methods, resources)
+        others = others if fewer.true_kwh.sum() else []
+        if planned.line_scores:
+            planned.line_scores += [line_score(fewer, conventional, each) for each in others]
+        if job.contest:
+            planned.what_ifs = what_ifs(fewer, job.contest, settings[: 1 + len(others)])
+    return planned
 
 
 def _season_hours(bench: Bench) -> float:
-    event_hours = (
-        float(np.mean([len(event.window) for event in bench.events])) * bench.stage.grid.interval_hours
-    )
-    return bench.program.events_per_season * event_hours
+    return bench.program.events_per_season * bench.event_hours
 
 
-def plan_program(bench: Bench, design: Design, conventional: Method, market: Market | None) -> Tables:
-    log.info("Looking for the line and the best design")
-    tables, program = Tables(), bench.program
+def plan_program(
+    bench: Bench,
+    design: Design,
+    lineup: Lineup,
+    market: Market | None,
+    contests: dict[int, Contest],
+    *,
+    self_reports: bool = True,
+) -> Tables:
+    """What-ifs for the `contests`, by pool size, and with `self_reports`, their line and best design."""
+    log.info("Trying other rewards and consumers" + ", and designing a self-report program" * self_reports)
+    tables, alone = Tables(), replace(bench, map_batches=map_locally)
     jobs = [
-        PlanJob(replace(bench, map_batches=map_locally), design, conventional, size)
-        for size in bench.pool_sizes
+        PlanJob(alone, design, lineup, size, contests.get(size), self_reports) for size in bench.pool_sizes
     ]
-    planned = [each for each in bench.map_batches(plan_pool_size, jobs) if each]
-    if not planned:
-        why = f"no resource has load, a self-report and a baseline by {conventional.name} on a proxy event"
+    planned = list(bench.map_batches(plan_pool_size, jobs))
+    tables.add("what_ifs", [row for each in planned for row in each.what_ifs])
+    if scores := [row for each in planned for row in each.line_scores]:
+        tables.add("line_scores", scores)
+        tables.add("lines", lines(scores, lineup.conventional.name))
+    elif self_reports:
+        why = (
+            f"no resource has load, a self-report and a {lineup.conventional.name} baseline on a proxy event"
+        )
         tables.notices.append(Notice("nothing_to_plan", f"There is no line and no design: {why}."))
-        return tables
-    scores = [row for each in planned for row in each.line_scores]
-    tables.add("line_scores", scores)
-    tables.add("lines", lines(scores, conventional.name))
-    planned = [each for each in planned if each.options]
-    if not planned:
-        return tables
+    if any(each.options for each in planned):
+        tables.extend(_design(jobs, planned, market))
+    return tables
+
+
+def _design(jobs: list[PlanJob], planned: list[Planned], market: Market | None) -> Tables:
+    tables, bench = Tables(), jobs[0].bench
+    program, stage, hours = bench.program, bench.stage, _season_hours(bench)
     # One figure for all pool sizes, or the luck of their samples would decide between them.
-    response = max((each.response for each in planned), key=lambda each: each.meters_sampled)
-    season_hours = _season_hours(bench)
-    target_kw = program.target_kw or response.reduction_kw * bench.stage.n_evaluated
+    responses = [each.response for each in planned if each.response and each.options]
+    response = max(responses, key=lambda each: each.meters_sampled)
+    cut_kw = response.cut_kw(program.reward_per_kwh)
+    target_kw = program.target_kw or cut_kw * stage.n_evaluated
     options = [option for each in planned for option in each.options]
-    tables.add(
-        "designs",
-        costed_designs(program, design, options, target_kw, meters_for(target_kw, response), season_hours),
-    )
+    designs = costed_designs(program, jobs[0].design, options, target_kw, cut_kw, hours)
+    tables.add("designs", designs)
     sought_kw, cost = (market.reduction_kw, market.cost) if market else (target_kw, None)
-    tables.add("operator_costs", operator_costs(program, response, sought_kw, season_hours, cost))
+    tables.add("operator_costs", operator_costs(program, response, sought_kw, hours, cost))
+    for chosen in (row for row in designs if row["chosen"] and row["event_probability"] < 1):
+        job = jobs[bench.pool_sizes.index(chosen["pool_size"])]
+        evidence = job.evidence()
+        tables.add(
+            "design_foresight", foreseen_designs(evidence, job.search(evidence), job.rivals[0].name, chosen)
+        )
+    if stage.has_temperature:
+        day_max_c = day_maxima(stage.grid, stage.temperature_c())[:, 0]
+        tables.add(
+            "event_predictability",
+            event_predictability(day_max_c, program.season_days, program.events_per_season),
+        )
     return tables

@@ -9,16 +9,16 @@ import polars as pl
 from drbaseline.arrays import Floats, long_frame
 from drbaseline.baselines.averaging.like_days import days_status
 from drbaseline.baselines.event import Event
-from drbaseline.consumers.model import reduction_kwh, usual_load_kwh
+from drbaseline.consumers.demand import usual_load_kwh
 from drbaseline.design.calling import (
     NOT_RECRUITED,
     RESERVE,
     call_groups,
     largest_target_kw,
-    number_of_groups,
     recruit,
     sum_by_group,
 )
+from drbaseline.design.designs import cut_per_target
 from drbaseline.errors import Notice
 from drbaseline.loads.pools import Resources, load_batch, resource_batches
 from drbaseline.loads.stage import Stage
@@ -43,21 +43,22 @@ class DeliveryJob:
 
 
 def delivery_batch(job: DeliveryJob) -> Floats:
-    """[1 + events, meters] in kW: expected before the first event, then delivered at each or NaN."""
-    batch, reward = load_batch(job.stage, job.resources), job.program.reward_per_kwh
-    cases = [Case(batch, event, job.program, job.consumers) for event in job.events]
-    kwh = [reduction_kwh(usual_load_kwh(batch, job.events[0]), cases[0].incentive.slope, reward)]
-    for case in cases:
-        is_ordinary = days_status(batch, np.array([case.event.day]), case.event.window.slots)[0] == 0
-        delivered = reduction_kwh(case.metered_kwh, case.incentive.slope, reward).mean(axis=0)
-        kwh.append(np.where(is_ordinary, delivered, np.nan))
-    return np.array(kwh) / batch.grid.interval_hours
+    """[2, events, meters] in kW: the cut expected at the notice, and that delivered or NaN."""
+    batch, kwh = load_batch(job.stage, job.resources), []
+    for event in job.events:
+        case = Case(batch, event, job.program, job.consumers)
+        is_ordinary = days_status(batch, np.array([event.day]), event.window.slots)[0] == 0
+        expected_kwh = case.demand.cut_kwh(usual_load_kwh(batch, event), case.reward)
+        kwh.append([expected_kwh, np.where(is_ordinary, case.cut_kwh.mean(axis=0), np.nan)])
+    return np.swapaxes(kwh, 0, 1) / batch.grid.interval_hours
 
 
-def recruit_and_call(bench: Bench) -> Tables:
+def recruit_and_call(bench: Bench, rise_per_cut: float) -> Tables:
+    """An uncalled recruit adds `rise_per_cut` of what it would cut if called."""
     tables = Tables()
     stage, program = bench.stage, bench.program
-    n_groups = number_of_groups(program.call_probability)
+    n_groups = max(round(1 / program.called_share), 2 if program.event_probability == 1 else 1)
+    gross = cut_per_target(1 - (n_groups - 1) * rise_per_cut)
     n_meters = (
         stage.n_evaluated if program.target_kw else min(stage.n_evaluated, max(SAMPLE_METERS, 5 * n_groups))
     )
@@ -65,8 +66,10 @@ def recruit_and_call(bench: Bench) -> Tables:
         DeliveryJob(stage, resources, bench.events, program, bench.consumers)
         for resources in resource_batches(stage, 1, n_meters)
     ]
-    kw = np.hstack(list(track(bench.map_batches(delivery_batch, jobs), "Recruiting", len(jobs))))
-    expected_kw, is_unread = kw[0], np.isnan(kw[1:])
+    forecast_kw, kw = np.concatenate(
+        list(track(bench.map_batches(delivery_batch, jobs), "Recruiting", len(jobs))), axis=2
+    )
+    expected_kw, is_unread = forecast_kw[0] / gross, np.isnan(kw)
     most_kw = largest_target_kw(expected_kw, n_groups, program.reserve_pct)
     target_kw = program.target_kw or most_kw
     group = recruit(expected_kw, n_groups, target_kw, program.reserve_pct) if most_kw else None
@@ -74,19 +77,26 @@ def recruit_and_call(bench: Bench) -> Tables:
         why = f"program.target_kw can be at most {most_kw:g}"
         if not most_kw:
             why = "each needs a meter that can reduce its load"
-        message = f"{counted(n_meters, 'meter')} cannot form {n_groups:,} groups and a reserve: {why}."
+        message = (
+            f"{counted(n_meters, 'meter')} cannot form {counted(n_groups, 'group')} and a reserve: {why}."
+        )
         tables.notices.append(Notice("too_few_to_recruit", message))
         return tables
-    if not math.isclose(n_groups * program.call_probability, 1, rel_tol=0.005):
-        message = f"1 / program.call_probability is not whole, so calling uses {n_groups:,} groups."
+    if not math.isclose(n_groups * program.called_share, 1, rel_tol=0.005):
+        message = (
+            f"The share called is not one in a whole number, so calling uses {counted(n_groups, 'group')}."
+        )
         tables.notices.append(Notice("groups_rounded", message))
 
-    calls = call_groups(np.where(is_unread, expected_kw, kw[1:]), group, target_kw, bench.seed)
+    delivered_kw = np.where(np.isnan(kw), forecast_kw, kw)
+    calls = call_groups(forecast_kw, delivered_kw, group, target_kw, rise_per_cut, bench.seed)
     rows = long_frame(
         {"event_id": [event.event_id for event in bench.events], "calling_group": range(1, n_groups + 1)},
         vars(calls) | {"target_kw": np.array(target_kw), "unread_meters": sum_by_group(is_unread, group)},
     )
-    members = stage.meters(range(n_meters)).select("meter_id", calling_group=group, expected_kw=expected_kw)
+    members = stage.meters(range(n_meters)).select(
+        "meter_id", calling_group=group, expected_kw=forecast_kw[0]
+    )
     members = members.filter(group != NOT_RECRUITED).with_columns(
         pl.col("calling_group").replace(RESERVE, None)
     )

@@ -10,6 +10,7 @@ from scipy.optimize import brentq, nnls
 
 from drbaseline.arrays import Floats
 from drbaseline.errors import InputError, Notice
+from drbaseline.store.results import Tables
 from drbaseline.study.design import Supply
 
 KWH_PER_MWH = 1000
@@ -116,3 +117,30 @@ def threshold(
         "saving": without - with_reduction - price * reduction_mwh,
         "fit_rmse_per_mwh": curve.fit_rmse,
     }
+
+
+@dataclass(frozen=True)
+class Market:
+    """A peak hour, once the best reduction is made."""
+
+    reduction_kw: float
+    cost: float
+
+
+def study_market(
+    supply: Supply, observed: pl.DataFrame, retail_price_per_kwh: float
+) -> tuple[Tables, Market | None]:
+    """The supply curve and its threshold. There is no market if they call for no reduction."""
+    tables, retail_price = Tables(), KWH_PER_MWH * retail_price_per_kwh
+    curve, published = supply_curve(supply, observed, tables.notices), supply.threshold_price_per_mwh
+    if curve is None and published is None:
+        return tables, None
+    row = threshold(curve, published, retail_price)
+    tables.add("supply_threshold", [row])
+    if curve is None:
+        return tables, None
+    points = {"load_mwh": curve.loads_mwh, "price_per_mwh": curve.price(curve.loads_mwh)}
+    tables.add("supply_curve", pl.DataFrame(points))
+    if not (reduction_mwh := row["reduction_mwh"]):
+        return tables, None
+    return tables, Market(KWH_PER_MWH * reduction_mwh, market_cost(curve, reduction_mwh, retail_price))

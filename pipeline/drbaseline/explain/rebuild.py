@@ -85,6 +85,7 @@ def rebuild(database: Path, resource_id: str, event_name: str, method_name: str)
 
 def _study_of(run: dict[str, Any]) -> Study:
     settings = json.loads(run["settings"])
+    settings["consumers"].setdefault("demand", "linear")  # the only kind in a run that names none
     del settings["consumers"]["elasticity"]
     if run["elasticity"] is not None:
         settings["consumers"]["elasticity"] = run["elasticity"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from drbaseline.baselines.reasons import MEANINGS, Reason
 from drbaseline.baselines.working import Working
-from drbaseline.consumers.model import reduction_kwh
+from drbaseline.consumers.demand import Demand
 from drbaseline.explain.averaging import adjustment_lines, day_lines
 from drbaseline.explain.layout import (
     SAME_KWH,
@@ -82,14 +82,11 @@ def _consumer_lines(explained: Explained) -> list[str]:
     assert terms is not None
     ((low_kwh, high_kwh),) = belief.ranges_kwh(0.8)
     settings = [
-        ["demand slope d, kWh per unit of price", figure(terms.slope.item())],
+        *_demand_rows(terms.demand),
         ["penalty lambda", figure(terms.penalty_lambda)],
         ["deadband, kWh", figure(np.asarray(terms.deadband_kwh).item())],
         ["call probability p", figure(terms.call_probability)],
-        [
-            "inflation with no deadband, (d + lambda) p reward / (1 - p), kWh",
-            figure(terms.inflation_kwh.item()),
-        ],
+        ["mean marginal penalty at the best report, p reward / (1 - p)", figure(terms.marginal_penalty)],
     ]
     forecast = {"forecast": belief.mean_kwh, "80% range from": low_kwh, "to": high_kwh}
     return [
@@ -97,6 +94,15 @@ def _consumer_lines(explained: Explained) -> list[str]:
         *table(settings),
         "",
         *interval_table(explained.case, forecast),
+    ]
+
+
+def _demand_rows(demand: Demand) -> list[list[str]]:
+    if demand.slope is not None:
+        return [["demand slope d, kWh per unit of price", figure(demand.slope.item())]]
+    return [
+        ["elasticity", figure(demand.elasticity)],
+        ["most it can draw, kWh", figure(demand.limit_kwh.item())],
     ]
 
 
@@ -112,11 +118,11 @@ def _interval_lines(explained: Explained) -> list[str]:
 
 
 def _modelled_payment_lines(explained: Explained) -> list[str]:
-    case, reward = explained.case, explained.study.program.reward_per_kwh
+    case, reward = explained.case, explained.case.reward
     baseline_kwh, metered_kwh = explained.outcome.honest_kwh.sum(), case.metered_kwh.sum()
     if math.isnan(baseline_kwh + metered_kwh):
         return [f"There is no payment: the {'baseline' if math.isnan(baseline_kwh) else 'load'} is missing."]
-    called_kwh = metered_kwh - reduction_kwh(case.metered_kwh, case.incentive.slope, reward).sum()
+    called_kwh = metered_kwh - case.cut_kwh.sum()
     rows = [
         payment_row("payment", reward, baseline_kwh, called_kwh),
         payment_row("fair payment", reward, metered_kwh, called_kwh),
@@ -130,9 +136,8 @@ def _modelled_payment_lines(explained: Explained) -> list[str]:
 
 
 def _notes(explained: Explained) -> list[str]:
-    reasons = Reason(int(explained.outcome.reasons.item()))
-    if explained.is_real:
-        reasons &= ~Reason.WASTE_PAYS
+    outcome = explained.outcome
+    reasons = Reason(int((outcome.reasons if explained.is_real else outcome.gamed_reasons).item()))
     notes = [f"Note ({reason.code}): {MEANINGS[reason]}" for reason in reasons]
     stored_kwh, baseline_kwh = explained.stored_kwh, explained.outcome.honest_kwh.sum()
     if stored_kwh is not None and not math.isclose(

@@ -1,7 +1,9 @@
 """One event for one batch: what a method is asked, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from drbaseline.arrays import Floats, Ints
 from drbaseline.baselines.averaging.baseline import AveragedBaseline, average_baseline
@@ -10,10 +12,10 @@ from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.reasons import Reason, reasons_where, stands
 from drbaseline.baselines.working import ModelledBaseline, Working
+from drbaseline.consumers.demand import Demand, demand_at
 from drbaseline.consumers.forecast import Forecast, consumer_forecast
-from drbaseline.consumers.gaming import Incentive, game_averaging
-from drbaseline.consumers.model import demand_slope, usual_load_kwh
-from drbaseline.consumers.self_report import Terms, best_report_kwh, fair_deadband_kwh
+from drbaseline.consumers.gaming import Gamed, Incentive, game_averaging, game_model
+from drbaseline.consumers.self_report import Terms, best_report_kwh, with_fair_deadband
 from drbaseline.study.program import Consumers, Program
 
 BEHAVIOURS = ("honest", "strategic")
@@ -37,22 +39,41 @@ class Case:
         return self.batch.pool_size * self.batch.grid.interval_hours
 
     @property
+    def reward(self) -> float:
+        """What a kWh of measured reduction earns, capacity payments included."""
+        return self.program.earning_per_kwh(len(self.event.window) * self.batch.grid.interval_hours)
+
+    @property
+    def demand(self) -> Demand:
+        asked = self.event, self.consumers, self.program.retail_price_per_kwh
+        return self.batch.memo(("demand", *asked), lambda: demand_at(self.batch, *asked))
+
+    @property
+    def cut_kwh(self) -> Floats:
+        """[intervals, resources]: what the consumer would give up if called."""
+        return self.demand.cut_kwh(self.metered_kwh, self.reward)
+
+    @property
     def incentive(self) -> Incentive:
-        program = self.program
-        usual_kwh = self.batch.memo(("usual", self.event), lambda: usual_load_kwh(self.batch, self.event))
-        slope = demand_slope(self.consumers, usual_kwh, self.meter_hours, program.retail_price_per_kwh)
+        event_rate, ceiling_kwh = self.consumers.event_rate, np.full(self.batch.n_resources, np.inf)
+        if self.consumers.demand != "linear":
+            ceiling_kwh = self.batch.ceiling_kwh(self.event.notice_step)
         return Incentive(
-            slope, program.reward_per_kwh, program.retail_price_per_kwh, self.consumers.event_rate
+            self.demand,
+            self.reward,
+            self.program.event_rate if event_rate is None else event_rate,
+            ceiling_kwh,
         )
 
     @property
     def terms(self) -> Terms:
+        program, hours = self.program, self.meter_hours
         return Terms(
-            self.incentive.slope,
-            self.program.reward_per_kwh,
-            self.program.call_probability,
-            self.program.penalty_lambda * self.meter_hours,
-            self.program.deadband_kwh * self.meter_hours,
+            self.demand,
+            self.reward,
+            program.call_probability,
+            program.penalty_lambda * hours,
+            program.deadband_kwh * hours,
         )
 
     @property
@@ -69,35 +90,66 @@ class Case:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """The honest baseline. It is gamed only when someone asks."""
+
+    case: Case
     honest_kwh: Floats  # [intervals, resources], NaN where there is no baseline
-    strategic_kwh: Floats
     reasons: Ints  # [resources]
+    game: Callable[[Case], Gamed]  # the same load and event, under any program and consumers
     averaged: AveragedBaseline | None = None  # for an averaging rule
-    added_kwh: Floats | None = None  # [resources]: what gaming adds to the adjustment window
-    terms: Terms | None = None  # for a self-report
     working: Working | None = None  # for a modelled baseline
+    _gamed: list[Gamed] = field(default_factory=list, init=False, repr=False)
 
     @property
-    def by_behaviour(self) -> tuple[Floats, Floats]:
-        return self.honest_kwh, self.strategic_kwh
+    def gamed(self) -> Gamed:
+        if not self._gamed:
+            self._gamed.append(self.game(self.case))
+        return self._gamed[0]
+
+    @property
+    def strategic_kwh(self) -> Floats:
+        return self.gamed.kwh
+
+    @property
+    def gamed_reasons(self) -> Ints:
+        """`reasons`, with those that only a strategic consumer meets."""
+        return self.reasons | reasons_where({Reason.WASTE_PAYS: self.gamed.waste_pays & stands(self.reasons)})
+
+    @property
+    def terms(self) -> Terms | None:
+        """For a self-report."""
+        return self.gamed.terms
 
 
 def averaging_outcome(rule: Rule, case: Case) -> Outcome:
     honest = average_baseline(rule, case.batch, case.event)
-    gamed = game_averaging(rule, honest, case.batch.grid, case.event, case.incentive)
-    reasons = honest.reasons | reasons_where({Reason.WASTE_PAYS: gamed.waste_pays & stands(honest.reasons)})
-    return Outcome(honest.kwh, gamed.kwh, reasons, averaged=honest, added_kwh=gamed.added_kwh)
+
+    def game(under: Case) -> Gamed:
+        return game_averaging(rule, honest, under.batch, under.event, under.incentive)
+
+    return Outcome(case, honest.kwh, honest.reasons, game, averaged=honest)
 
 
 def modelled_outcome(model: Callable[[LoadBatch, Event], ModelledBaseline], case: Case) -> Outcome:
-    """With no adjustment to game, all that a consumer can do is use more on ordinary days."""
-    honest = model(case.batch, case.event)
-    strategic_kwh = honest.kwh + honest.history_gain * case.incentive.history_rise_kwh
-    return Outcome(honest.kwh, strategic_kwh, honest.reasons, working=honest.working)
+    return outcome_of(model(case.batch, case.event), case)
+
+
+def outcome_of(honest: ModelledBaseline, case: Case) -> Outcome:
+    def game(under: Case) -> Gamed:
+        return game_model(honest, under.event, under.incentive)
+
+    return Outcome(case, honest.kwh, honest.reasons, game, working=honest.working)
 
 
 def self_report_outcome(case: Case, *, fair_deadband: bool) -> Outcome:
-    belief, terms = case.belief, case.terms
-    if fair_deadband:
-        terms = replace(terms, deadband_kwh=fair_deadband_kwh(belief.scenarios_kwh, terms))
-    return Outcome(belief.mean_kwh, best_report_kwh(belief.scenarios_kwh, terms), belief.reasons, terms=terms)
+    belief = case.belief
+
+    def game(under: Case) -> Gamed:
+        terms, nothing = under.terms, np.zeros(under.batch.n_resources)
+        if fair_deadband:
+            report_kwh, terms = with_fair_deadband(belief.scenarios_kwh, terms)
+        else:
+            report_kwh = best_report_kwh(belief.scenarios_kwh, terms)
+        return Gamed(report_kwh, nothing, nothing, np.zeros(len(nothing), bool), terms)
+
+    return Outcome(case, belief.mean_kwh, belief.reasons, game)

@@ -21,8 +21,8 @@ PRICE_RESPONSE = view(
     | _BOUNDS
     | {
         "normal_price_per_kwh": number("What the trial's meters paid at other times.", "currency/kWh"),
-        "elasticity": number("The change over the price's own change, both in percent.", None),
-        "used": column(pl.Boolean, "Whether the run's consumers were modelled with this elasticity."),
+        "elasticity": number("That which gives this change, on the study's kind of demand curve.", None),
+        "used": column(pl.Boolean, "Whether this step went into the elasticity of the run's consumers."),
         "estimator": text(f"One of {', '.join(ESTIMATORS)}.", one_of(ESTIMATORS)),
         "periods": count("Periods at this price, a long one counting once a day."),
         "meters": count("Meters that paid it."),
@@ -35,6 +35,9 @@ PRICE_RESPONSE = view(
         "placebo_low_pct": number("The low end of the placebo's 95% interval.", "%", nullable=True),
         "placebo_high_pct": number("The high end of the placebo's 95% interval.", "%", nullable=True),
         "placebo_passes": column(pl.Boolean, "Whether that interval holds zero.", nullable=True),
+        "fitted_elasticity": number("The one elasticity fitted to the steps.", None, nullable=True),
+        "fitted_change_pct": number("The change that it gives at this price.", "%", nullable=True),
+        "fits": column(pl.Boolean, "Whether that lies in the measured interval.", nullable=True),
     },
     key=["price_per_kwh"],
 )

@@ -5,7 +5,16 @@ import polars as pl
 from drbaseline.schemas.define import column, count, number, one_of, text, view
 from drbaseline.schemas.results import EVENT_ID, MONEY, POOL_SIZE
 
-TOPICS = ("price_response", "line", "calling", "supply", "operator_cost", "design", "control_check")
+TOPICS = (
+    "price_response",
+    "line",
+    "calling",
+    "supply",
+    "operator_cost",
+    "design",
+    "foresight",
+    "control_check",
+)
 
 _VERDICT = one_of(["better", "worse", "unclear"])
 _SETTING = {
@@ -59,7 +68,7 @@ LINES = view(
 )
 DESIGNS = view(
     "designs",
-    "The cost of programs that deliver the same reduction at every event of a season. All are gamed.",
+    "The cost of programs that deliver the same net cut at every event of a season. All are gamed.",
     {
         "program": text("self_report or conventional.", one_of(["self_report", "conventional"])),
         "pool_size": POOL_SIZE,
@@ -69,13 +78,13 @@ DESIGNS = view(
             "The least deadband that keeps participants in, per meter and hour.", "kWh", nullable=True
         ),
         "resources": _RESOURCES,
-        "target_kw": number("The reduction delivered.", "kW"),
+        "target_kw": number("The net cut sought. A program with none is sized on its called cut.", "kW"),
         "meters_recruited": count("Meters needed, in all groups."),
-        "fair_payment": number("Reward times the reduction.", MONEY),
+        "fair_payment": number("Reward times the called consumers' cut.", MONEY),
         "payment_error": number("Overpayment plus underpayment.", MONEY),
         "recruitment_cost": number("Meters recruited times program.recruitment_cost_per_meter.", MONEY),
-        "total_cost": number("The sum of those three, so that underpaying is never a saving.", MONEY),
-        "outlay": number("What is paid out: the same with errors netted.", MONEY),
+        "total_cost": number("Those three and quiet_day_cost, so that underpaying is never a saving.", MONEY),
+        "outlay": number("What is paid out: the first three, with errors netted.", MONEY),
         "penalty_income": number("Penalties from the uncalled. It is in neither total.", MONEY),
         "extra_cost": number("total_cost less the conventional program's at this pool size.", MONEY),
         "extra_cost_low": number("The low end of its 95% interval.", MONEY, nullable=True),
@@ -84,7 +93,38 @@ DESIGNS = view(
         "losing_pct": number("Share that made a loss on their metered load.", "%", nullable=True),
         "ruled_out_because": text("The limit that it breaks. NULL if none.", nullable=True),
         "chosen": column(pl.Boolean, "Whether it is the allowed self-report program of least total cost."),
+        "event_probability": number("The chance that a reported day has an event.", None, nullable=True),
+        "net_kw": number("The called cut less the uncalled recruits' rise.", "kW", nullable=True),
+        "quiet_day_kwh": number("Load that a season adds on days with no event.", "kWh", nullable=True),
+        "quiet_day_cost": number("That load at the retail price.", MONEY, nullable=True),
     },
+)
+DESIGN_FORESIGHT = view(
+    "design_foresight",
+    "The chosen design's events if consumers see them coming when they report. Its terms stay fixed.",
+    {
+        "chance_seen": number("The chance of an event as consumers see it, on days that have one.", None),
+        "bias_pct": number("Net error of the reports, over true load.", "%"),
+        "error_pct": number("Sizes of the resource-events' errors, over true load.", "%"),
+        "conventional_error_pct": number("The same for the gamed conventional rule.", "%"),
+        "net_pct": number("The net cut over the called cut.", "%"),
+        "fails": column(pl.Boolean, "Whether it has more error than that rule, or no net cut."),
+    },
+    key=["chance_seen"],
+)
+EVENT_PREDICTABILITY = view(
+    "event_predictability",
+    "How well events could be foreseen from the study's own temperatures, were the weather to call them.",
+    {
+        "called_by": text(
+            "heat or cold: the most extreme days of the most extreme season.", one_of(["heat", "cold"])
+        ),
+        "days": count("Days in that season."),
+        "events": count("Those with an event."),
+        "forecast_error_c": number("The assumed standard deviation of a forecast's error.", "C"),
+        "chance_seen": number("The mean chance that the forecast gives to the days with an event.", None),
+    },
+    key=["called_by", "forecast_error_c"],
 )
 CALLING_GROUPS = view(
     "calling_groups",
@@ -105,11 +145,13 @@ CALLS = view(
         "drawn": column(pl.Boolean, "Whether this is the event's one called group."),
         "target_kw": number("The reduction sought.", "kW"),
         "group_kw": number("The group's modelled reduction.", "kW"),
-        "reserve_meters": count("Meters of the reserve called to make up a shortfall."),
+        "reserve_meters": count("Meters of the reserve called for a shortfall expected at the notice."),
         "reserve_kw": number("Their modelled reduction.", "kW"),
-        "met_by_group": column(pl.Boolean, "Whether the group alone met the target."),
+        "met_by_group": column(pl.Boolean, "Whether the group met the target, net of the others' rise."),
         "met": column(pl.Boolean, "Whether it was met with the reserve."),
         "unread_meters": count("The group's meters with no ordinary reading, counted as expected."),
+        "uncalled_rise_kw": number("The other groups' modelled rise.", "kW", nullable=True),
+        "net_kw": number("The group and the reserve, less that rise.", "kW", nullable=True),
     },
     key=["event_id", "calling_group"],
 )
@@ -136,10 +178,10 @@ SUPPLY_THRESHOLD = view(
 )
 OPERATOR_COSTS = view(
     "operator_costs",
-    "The paper's cost of a season against the call probability, with no deadband and no forecast error.",
+    "The paper's cost of a season against the call probability, on net kW and with no forecast error.",
     {
         "call_probability": _CALL_PROBABILITY,
-        "groups": count("Groups recruited, of which one is called."),
+        "groups": count("One over the call probability."),
         "target_kw": number("The supply curve's reduction, or else that of the designs.", "kW"),
         "meters_recruited": count("Meters needed, in all groups."),
         "market_cost": number(
@@ -147,15 +189,24 @@ OPERATOR_COSTS = view(
             MONEY,
             nullable=True,
         ),
-        "fair_payment": number("Reward times the reduction: the ideal cost.", MONEY),
+        "fair_payment": number("Reward times the called consumers' cut.", MONEY),
         "inflation_cost": number("Reward times the reports' inflation.", MONEY),
         "recruitment_cost": number("Meters recruited times program.recruitment_cost_per_meter.", MONEY),
-        "cost_without_recruitment": number("Fair payment plus inflation.", MONEY),
+        "cost_without_recruitment": number("Fair payment, inflation and deadband_cost.", MONEY),
         "cost_with_recruitment": number("That plus recruitment.", MONEY),
         "penalty_income": number("Penalties from the uncalled, outside the totals.", MONEY),
         "conventional_without_recruitment": number("Fair payment plus what gaming adds to the rule.", MONEY),
         "conventional_with_recruitment": number("That plus recruiting its one group.", MONEY),
-        "is_least": column(pl.Boolean, "Whether cost_with_recruitment is least here."),
+        "is_least": column(
+            pl.Boolean, "Whether cost_with_recruitment is least, of those with a net cut if any."
+        ),
+        "deadband_cost": number(
+            "Reward times program.deadband_kwh, which reports rise by.", MONEY, nullable=True
+        ),
+        "net_kw": number("The called cut less the uncalled recruits' rise.", "kW", nullable=True),
+        "cost_per_net_kwh": number(
+            "NULL with no net cut, which rules it out.", "currency/kWh", nullable=True
+        ),
     },
     key=["groups"],
 )

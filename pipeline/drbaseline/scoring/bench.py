@@ -1,6 +1,7 @@
 """What methods and designs are tried on."""
 
 from dataclasses import dataclass
+from statistics import fmean
 
 from drbaseline.baselines.event import Event
 from drbaseline.errors import Notice
@@ -18,7 +19,7 @@ class Bench:
     events: list[Event]  # the proxy events
     random_events: list[Event]  # the same windows on days drawn at random
     pool_sizes: list[int]  # those that the meters can fill
-    program: Program
+    program: Program  # its reward is all that a kWh earns, capacity payments included
     consumers: Consumers  # with any estimated elasticity filled in
     seed: int
     map_batches: MapBatches
@@ -26,6 +27,14 @@ class Bench:
 
     def n_partitions(self, pool_size: int) -> int:
         return count_partitions(self.stage.n_evaluated, pool_size, self.max_partitions)
+
+    @property
+    def event_hours(self) -> float:
+        return _mean_hours(self.stage, self.events)
+
+
+def _mean_hours(stage: Stage, events: list[Event]) -> float:
+    return fmean([len(event.window) for event in events] or [1]) * stage.grid.interval_hours
 
 
 def set_bench(
@@ -39,15 +48,7 @@ def set_bench(
     *days, day_notices = choose_days(evaluation, stage, totals)
     pool_sizes, pool_notices = usable_pool_sizes(evaluation.pool_sizes, stage.n_evaluated)
     events, at_random = (proxy_events(evaluation, stage.grid, each, program.notice_hours) for each in days)
-    bench = Bench(
-        stage,
-        events,
-        at_random,
-        pool_sizes,
-        program,
-        consumers,
-        evaluation.seed,
-        map_batches,
-        evaluation.max_partitions,
-    )
+    program = program.paying(program.earning_per_kwh(_mean_hours(stage, events)))
+    seed, partitions = evaluation.seed, evaluation.max_partitions
+    bench = Bench(stage, events, at_random, pool_sizes, program, consumers, seed, map_batches, partitions)
     return bench, day_notices + pool_notices

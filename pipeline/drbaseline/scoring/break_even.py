@@ -14,7 +14,7 @@ RISES_PCT = np.concatenate([np.arange(0, 20, 1), np.arange(20, 50, 2.5), np.aran
 def break_even_sums(rule: Rule, outcome: Outcome, trial: Trial) -> Floats:
     """Unadjusted squared error, pre-event kWh, kWh that gaming adds, then squared error at each rise."""
     averaged, compared = outcome.averaged, trial.compared
-    assert averaged is not None and outcome.added_kwh is not None
+    assert averaged is not None
     plain, true = averaged.unadjusted_kwh[:, compared], trial.case.metered_kwh[:, compared]
     actual = averaged.actual_kwh[:, compared]
     before_kwh = np.abs(actual[averaged.adjustment_window.steps < trial.case.event.start_step]).sum(axis=0)
@@ -32,7 +32,9 @@ def break_even_sums(rule: Rule, outcome: Outcome, trial: Trial) -> Floats:
         + len(true) * (offset**2).sum(axis=1)
         + 2 * offset @ errors.sum(axis=0)
     )
-    return np.concatenate([[plain_error, before_kwh.sum(), outcome.added_kwh[compared].sum()], at_rises])
+    return np.concatenate(
+        [[plain_error, before_kwh.sum(), outcome.gamed.added_kwh[compared].sum()], at_rises]
+    )
 
 
 def break_even_row(sums: Floats, true_kwh: float, n_intervals: float) -> dict[str, float | None]:

@@ -14,6 +14,7 @@ from drbaseline.scoring.bench import Bench
 from drbaseline.scoring.break_even import break_even_row
 from drbaseline.scoring.compare import RANDOM, SWEEP, Comparison
 from drbaseline.scoring.judge import MAIN
+from drbaseline.scoring.net_impacts import net_impacts
 from drbaseline.scoring.participation import RANGE_PROBABILITIES
 from drbaseline.scoring.tally import Sum
 
@@ -33,6 +34,7 @@ def comparison_rows(comparison: Comparison, bench: Bench, variants: list[Variant
             "scores": scorer.scores(),
             "comparisons": scorer.comparisons(),
             "score_breakdowns": scorer.breakdowns(),
+            "net_impacts": net_impacts(sums.impacts, bench.program, comparison.pool_size),
             "event_loads": _event_loads(comparison, bench),
             "break_even": pl.DataFrame(
                 [

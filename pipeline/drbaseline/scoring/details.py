@@ -1,7 +1,7 @@
 """What is kept of the main panel beyond its scores: rows for each resource, and a few more sums."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from drbaseline.baselines.reasons import LEAVES_OUT, Reason, stands
 from drbaseline.methods.case import BEHAVIOURS
 from drbaseline.methods.catalogue import Method
 from drbaseline.scoring.break_even import break_even_sums
+from drbaseline.scoring.net_impacts import impact_sums
 from drbaseline.scoring.panel import Trial
 from drbaseline.scoring.participation import intervals_held, participation_sums
 from drbaseline.scoring.tally import ACCEPTED_BIAS_PCT, ACCEPTED_RRMSE_PCT, Sum, accuracy, payments
@@ -62,6 +63,7 @@ class DetailSums:
         default_factory=Counter
     )  # resource-events each method could be judged on
     break_even: Sums = field(default_factory=Sums)  # by method
+    impacts: Sums = field(default_factory=Sums)  # by method
     intervals_held: Sums = field(default_factory=Sums)  # under the key None
     day_load: Sums = field(default_factory=Sums)  # by event: [kWh and count, steps of its days]
 
@@ -69,6 +71,7 @@ class DetailSums:
         self.reasons.update(other.reasons)
         self.n_available.update(other.n_available)
         self.break_even.add(other.break_even)
+        self.impacts.add(other.impacts)
         self.intervals_held.add(other.intervals_held)
         self.day_load.add(other.day_load)
 
@@ -77,7 +80,7 @@ class Details:
     """Gathers one batch's trials."""
 
     def __init__(self, methods: list[Method], resource_ids: pl.Series) -> None:
-        self.sums = DetailSums()
+        self._sums = DetailSums()
         self._methods, self._ids = methods, resource_ids
         self._axes: dict[str, Any] = {
             "method": [method.name for method in methods],
@@ -85,6 +88,7 @@ class Details:
         }
         self._by_resource = np.zeros((len(Sum), len(methods), len(BEHAVIOURS), len(resource_ids)))
         self._participation = {method.name: Sums() for method in methods if method.family == "self_report"}
+        self._other_rise_kwh = np.zeros(len(methods))
         self._baselines = BaselineRows()
         self._left_out: list[tuple[str, str | None, str, list[int]]] = []
 
@@ -94,19 +98,33 @@ class Details:
         self._count_reasons(None, trial.case_reasons, trial)
         has_truth = stands(trial.case_reasons)
         for method, outcome in zip(self._methods, trial.outcomes, strict=True):
-            self._count_reasons(method.name, outcome.reasons * has_truth, trial)
-            self.sums.n_available[method.name] += int((has_truth & stands(outcome.reasons)).sum())
+            self._count_reasons(method.name, outcome.gamed_reasons * has_truth, trial)
+            self._sums.n_available[method.name] += int((has_truth & stands(outcome.reasons)).sum())
             if method.rule and method.rule.adjustment != "none":
-                self.sums.break_even.add({method.name: break_even_sums(method.rule, outcome, trial)})
-            if outcome.terms:
+                self._sums.break_even.add({method.name: break_even_sums(method.rule, outcome, trial)})
+            if method.family == "self_report":
                 self._participation[method.name].add(participation_sums(outcome, trial))
+        self._other_rise_kwh += [
+            (each.gamed.added_kwh + each.gamed.history_kwh).sum(where=trial.compared)
+            for each in trial.outcomes
+        ]
         if self._participation:
-            self.sums.intervals_held.add({None: intervals_held(trial)})
+            self._sums.intervals_held.add({None: intervals_held(trial)})
         case = trial.case
         day_kwh = case.batch.kwh[case.batch.grid.days_of(case.event.window)][:, trial.compared]
-        self.sums.day_load[case.event.event_id] = np.array(
+        self._sums.day_load[case.event.event_id] = np.array(
             [np.nansum(day_kwh, 1), (~np.isnan(day_kwh)).sum(1)]
         )
+
+    @property
+    def sums(self) -> DetailSums:
+        impacts = {
+            method.name: impact_sums(
+                self._by_resource[:, index], self._other_rise_kwh[index], self._participation.get(method.name)
+            )
+            for index, method in enumerate(self._methods)
+        }
+        return replace(self._sums, impacts=Sums(impacts))
 
     def rows(self) -> dict[str, pl.DataFrame]:
         """By view, lacking only the pool size."""
@@ -147,4 +165,4 @@ class Details:
                 self._left_out.append((trial.case.event.event_id, method, reason.code, resources))
             else:
                 holds &= trial.compared
-            self.sums.reasons[method, reason] += int(holds.sum())
+            self._sums.reasons[method, reason] += int(holds.sum())

@@ -8,7 +8,6 @@ from drbaseline.arrays import Bools, Floats, Ints
 from drbaseline.baselines.averaging.like_days import days_status
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.reasons import Reason, reasons_where, stands
-from drbaseline.consumers.model import reduction_kwh
 from drbaseline.methods.case import Case, Outcome
 from drbaseline.methods.catalogue import Method
 from drbaseline.scoring.tally import event_sums
@@ -49,12 +48,15 @@ class Trial:
     outcomes: list[Outcome]
     case_reasons: Ints  # [resources]: those that hold whatever the method
     compared: Bools  # [resources]: the truth is known and every method has a baseline
-    baseline_kwh: Floats  # [methods, behaviours, intervals, resources]
+
+    @property
+    def baseline_kwh(self) -> Floats:
+        """[methods, behaviours, intervals, resources]."""
+        return np.array([(outcome.honest_kwh, outcome.strategic_kwh) for outcome in self.outcomes])
 
     def sums(self, intervals: Bools | slice = slice(None)) -> Floats:
         """[Sum, methods, behaviours, resources]."""
-        true_kwh, incentive = self.case.metered_kwh[intervals], self.case.incentive
-        reduction = reduction_kwh(true_kwh, incentive.slope, incentive.reward)
+        true_kwh, reduction = self.case.metered_kwh[intervals], self.case.cut_kwh[intervals]
         return event_sums(self.baseline_kwh[:, :, intervals], true_kwh, reduction, self.compared)
 
 
@@ -71,9 +73,7 @@ def try_methods(methods: list[Method], case: Case, filled: Bools) -> Trial:
     )
     outcomes = [method.outcome(case) for method in methods]
     compared = stands(np.bitwise_or.reduce([case_reasons, *(outcome.reasons for outcome in outcomes)]))
-    return Trial(
-        case, outcomes, case_reasons, compared, np.array([outcome.by_behaviour for outcome in outcomes])
-    )
+    return Trial(case, outcomes, case_reasons, compared)
 
 
 def hours_of(event: Event, interval_minutes: int) -> Ints:

@@ -1,13 +1,16 @@
 """What self-reporting does to the consumer, and whether its forecast's ranges hold."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from drbaseline.arrays import Floats
-from drbaseline.consumers.self_report import gain_from_joining, uncalled_penalty, uncalled_shift_kwh
+from drbaseline.consumers.self_report import prospect
 from drbaseline.methods.case import Outcome
 from drbaseline.scoring.panel import Trial
 
 RANGE_PROBABILITIES = (0.80, 0.95)
+# A loss of a billionth is rounding, as in the view `participation`.
+LEAST_LOSS = 1e-9
 # So that a load exactly on a range's edge, such as a run of zeros, is inside it despite rounding.
 _EDGE_KWH = 1e-9
 
@@ -16,19 +19,23 @@ def participation_sums(outcome: Outcome, trial: Trial) -> dict[str, Floats]:
     """[behaviours, resources] each, over one event; zero where not compared."""
     case, terms = trial.case, outcome.terms
     assert terms is not None
-    true_kwh, reports = case.metered_kwh, np.array(outcome.by_behaviour)
-    per_interval = {
-        "meter_hours": np.array(case.meter_hours),
+    true_kwh, reports = case.metered_kwh, np.array([outcome.honest_kwh, outcome.strategic_kwh])
+    scenarios_kwh = case.belief.scenarios_kwh
+    expected, realised = (
+        [prospect(each, of, terms) for each in reports] for of in (scenarios_kwh, true_kwh[None])
+    )
+    per_interval: dict[str, ArrayLike] = {
+        "meter_hours": case.meter_hours,
         "true_kwh": true_kwh,
         "forecast_error_kwh": outcome.honest_kwh - true_kwh,
         "inflation_kwh": reports - outcome.honest_kwh,
-        "deadband_kwh": np.asarray(terms.deadband_kwh),
-        "uncalled_penalty": uncalled_penalty(reports, true_kwh, terms),
-        "uncalled_shift_kwh": uncalled_shift_kwh(reports, true_kwh, terms),
-        "expected_gain": np.array(
-            [gain_from_joining(each, case.belief.scenarios_kwh, terms) for each in reports]
-        ),
-        "realised_gain": np.array([gain_from_joining(each, true_kwh[None], terms) for each in reports]),
+        "deadband_kwh": terms.deadband_kwh,
+        "uncalled_penalty": [each.penalty for each in realised],
+        "uncalled_shift_kwh": [each.rise_kwh for each in realised],
+        "expected_gain": [each.gain for each in expected],
+        "realised_gain": [each.gain for each in realised],
+        "expected_rise_kwh": [each.rise_kwh for each in expected],
+        "expected_cut_kwh": terms.demand.cut_kwh(scenarios_kwh, terms.reward).mean(axis=0),
     }
     return {
         name: np.where(trial.compared, np.broadcast_to(values, reports.shape).sum(axis=1), 0.0)

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from drbaseline.study.program import Elasticity, Number
 from drbaseline.study.section import Section
 
-Positive = Annotated[Number, Field(gt=0)]
+Positive = Annotated[Number, Field(gt=0, le=1e12)]
 
 
 class Design(Section):
@@ -17,6 +17,9 @@ class Design(Section):
     elasticities: tuple[Elasticity, ...] = (-0.05, -0.1, -0.3)
     rewards_per_kwh: tuple[Positive, ...] | None = None
     groups: Annotated[tuple[Annotated[int, Field(ge=2, strict=True)], ...], Field(min_length=1)] | None = None
+    event_probabilities: (
+        Annotated[tuple[Annotated[Positive, Field(le=1)], ...], Field(min_length=1)] | None
+    ) = None
     penalty_lambdas: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
     max_leaving_pct: Number = Field(default=0.0, ge=0, lt=100)
     max_deadband_kwh: Annotated[Number, Field(ge=0)] | None = None  # per meter and hour

@@ -3,9 +3,9 @@
 import tomllib
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pydantic import PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError, model_validator
 
 from drbaseline.errors import InputError
 from drbaseline.study.data import Data, Zone
@@ -35,6 +35,14 @@ class Study(Section):
     rules: dict[str, dict[str, Any]] = {}  # noqa: RUF012 (pydantic copies defaults)
 
     _folder: Path = PrivateAttr(default_factory=Path.cwd)
+
+    @model_validator(mode="after")
+    def _consumers_expect_the_programs_events(self) -> Self:
+        if self.consumers.event_rate is None:
+            vars(self)["consumers"] = self.consumers.model_copy(
+                update={"event_rate": self.program.event_rate}
+            )
+        return self
 
     @property
     def folder(self) -> Path:

@@ -12,7 +12,13 @@ from drbaseline.store.results import Tables, conform
 from drbaseline.study.settings import Study
 
 CHART, TABLE = "design.svg", "design.csv"
-_CONTEXT = {"line": "Pool size.", "supply": "When to call.", "price_response": "Response to price."}
+_CONTEXT = {
+    "foresight": "If events can be foreseen.",
+    "line": "Pool size.",
+    "supply": "When to call.",
+    "price_response": "Response to price.",
+}
+_TERMS = ("call_probability", "event_probability", "penalty_lambda", "deadband_kwh")
 _LINE_WIDTH = 100
 
 
@@ -43,7 +49,7 @@ def _settings(designs: pl.DataFrame) -> str:
     lines = []
     for best in designs.filter("chosen").iter_rows(named=True):
         lines += ["[evaluation]", f"pool_sizes = [{best['pool_size']}]", "[program]"]
-        lines += [f"{key} = {best[key]!r}" for key in ("call_probability", "penalty_lambda", "deadband_kwh")]
+        lines += [f"{key} = {best[key]!r}" for key in _TERMS]
     return "As settings for the study file:\n\n" * bool(lines) + textwrap.indent("\n".join(lines), "    ")
 
 

@@ -3,10 +3,12 @@
 import math
 from collections import Counter
 
-from drbaseline.design.designs import CONVENTIONAL, SELF_REPORT
+from drbaseline.design.designs import CONVENTIONAL, NO_NET_CUT, SELF_REPORT
 from drbaseline.report.program.findings import Finding, Row, money
 from drbaseline.study.settings import Study
 from drbaseline.wording import amount, counted, fixed, listed, percent, pools, sentences, share, some_of
+
+TYPICAL_ERROR_C = 2.0
 
 
 def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -> Finding:
@@ -15,9 +17,9 @@ def line_finding(study: Study, rule: str, scores: list[Row], lines: list[Row]) -
     clear, ahead = line["clear_from_pool_size"], line["ahead_from_pool_size"]
     shown = dict.fromkeys([min(own), clear or ahead or max(own)])
     basis = (
-        "Cost here is money paid wrongly, over or under. Both sides are gamed, and every self-reporter has "
+        "Money paid wrongly counts whether over or under. Both sides are gamed, and every self-reporter has "
         f"the deadband it needs to gain from joining. The test covers {pools(*own)}, and only this one rule: "
-        "another method may beat both."
+        "another method may beat both. It asks how true the reports are, not whether the grid gets a cut."
     )
     foresight = study.consumers.foresight
     what_if = f"As a what-if, consumers foresee {share(100 * foresight)} of their error." if foresight else ""
@@ -31,15 +33,15 @@ def _line_headline(rule: str, own: dict[int, Row], clear: int | None, ahead: int
         if size == 1:
             where = "at every pool size tried" if len(own) > 1 else "for single meters"
         if clear:
-            return (
-                f"Self-reporting costs less than {rule} {where}, counting wrong payments but not recruitment."
-            )
-        return f"Self-reporting may cost less than {rule} {where}, but the data cannot say so clearly."
+            return f"Self-reports misplace less money than {rule} {where}."
+        return (
+            f"Self-reports may misplace less money than {rule} {where}, but the data cannot say so clearly."
+        )
     if better := [size for size, row in own.items() if row["verdict"] == "better"]:
-        return f"Self-reporting costs less than {rule} for {pools(*better)}, but not in larger pools."
+        return f"Self-reports misplace less money than {rule} for {pools(*better)}, but not in larger pools."
     if any(row["verdict"] == "unclear" for row in own.values()):
-        return f"Self-reporting never clearly costs less than {rule}, at any pool size tried."
-    return f"Self-reporting never costs less than {rule}: it costs more at every pool size tried."
+        return f"Self-reports never clearly misplace less money than {rule}, at any pool size tried."
+    return f"Self-reports misplace more money than {rule} at every pool size tried."
 
 
 def _at_size(row: Row) -> str:
@@ -64,7 +66,7 @@ def _elsewhere(lines: list[Row]) -> str:
     pairings = some_of(len(others) - others.count(None), len(others), "other pairing")
     sizes = listed([f"{size:,}" for size in found], "or")
     return (
-        f"It clearly costs less at {pairings} of elasticity and reward"
+        f"They clearly misplace less at {pairings} of elasticity and reward"
         f"{f', from a pool size of {sizes}' * bool(found)}."
     )
 
@@ -80,27 +82,65 @@ def design_finding(study: Study, rule: str, designs: list[Row]) -> Finding:
         reasons = Counter(row["ruled_out_because"] for row in tried).most_common()
         detail = listed([f"for {n:,}, {why}" for why, n in reasons])
         return (
-            f"There is no design within the study's limits at which {_gainers(study)} gain.",
+            f"There is no design within the study's limits with a net cut at which {_gainers(study)} gain.",
             f"Of {len(tried):,} tried: {detail}.",
         )
     conventional = next(
         row for row in designs if (row["program"], row["pool_size"]) == (CONVENTIONAL, best["pool_size"])
     )
+    chance = best["event_probability"]
     headline = (
-        f"The cheapest self-report program at which {_gainers(study)} gain uses {pools(best['pool_size'])}, "
-        f"a call probability of {best['call_probability']:.3g}, a penalty lambda of "
-        f"{best['penalty_lambda']:g} and a deadband of {best['deadband_kwh']:g} kWh per meter and hour; "
-        f"recruitment included, it {_verdict(best)} {rule}."
+        f"The cheapest self-report program that delivers a net cut {_verdict(best)} {rule}: "
+        f"{money(study, best['total_cost'])} a season against {amount(conventional['total_cost'])}."
+    )
+    terms = (
+        f"It uses {pools(best['pool_size'])}, asks for reports on "
+        f"{counted(round(study.program.events_per_season / chance), 'day')} to hold "
+        f"{counted(study.program.events_per_season, 'event')}, and calls "
+        f"{share(100 * best['call_probability'] / chance)} of {counted(best['meters_recruited'], 'meter')} "
+        f"at each, for a net {amount(best['net_kw'])} kW. Its penalty lambda is {best['penalty_lambda']:g}, "
+        f"and {_gainers(study)} gain with a deadband of {best['deadband_kwh']:g} kWh per meter and hour."
     )
     cost = (
-        f"To deliver {amount(best['target_kw'])} kW at {counted(study.program.events_per_season, 'event')} "
-        f"it recruits {counted(best['meters_recruited'], 'meter')} and costs "
-        f"{money(study, best['total_cost'])}: {amount(best['fair_payment'])} for the reduction, "
-        f"{amount(best['payment_error'])} paid wrongly, over or under, and "
-        f"{amount(best['recruitment_cost'])} to recruit. The gamed conventional program costs "
-        f"{money(study, conventional['total_cost'])} at that pool size{_difference(best)}."
+        f"It costs {amount(best['fair_payment'])} for the cut, {amount(best['payment_error'])} paid wrongly, "
+        f"over or under, {amount(best['recruitment_cost'])} to recruit and {amount(best['quiet_day_cost'])} "
+        f"in load added on quiet days. The other is gamed, and has that pool size{_difference(best)}."
     )
-    return headline, sentences(cost, _break_even(study, best, designs), _losers(best), _edge(best, tried))
+    paper = [row for row in tried if row["event_probability"] == 1]
+    cancelled = bool(paper) and all(row["ruled_out_because"] == NO_NET_CUT for row in paper)
+    as_published = (
+        f"The paper's own program, with an event on every reported day, is ruled out: {NO_NET_CUT}."
+    )
+    extras = _break_even(study, best, conventional, designs), _losers(best), _edge(best, tried)
+    return headline, sentences(as_published * cancelled, terms, cost, *extras)
+
+
+def foresight_finding(rule: str, foreseen: list[Row], weather: list[Row]) -> Finding:
+    """`weather` is `event_predictability`."""
+    first = next((row for row in foreseen if row["fails"]), None)
+    if first is None:
+        headline = (
+            f"That design holds even at a {share(100 * foreseen[-1]['chance_seen'])} chance of an event."
+        )
+    elif first is foreseen[0]:
+        headline = f"That design misplaces more money than {rule} even if no event can be foreseen."
+    else:
+        headline = (
+            f"That design fails once consumers see a {share(100 * first['chance_seen'])} chance of an event."
+        )
+    seen = [
+        f"{share(100 * row['chance_seen'])} if {row['called_by']} calls them"
+        for row in weather
+        if row["forecast_error_c"] == TYPICAL_ERROR_C
+    ]
+    surest = foreseen[-1]
+    return headline, sentences(
+        f"From a forecast of these temperatures {TYPICAL_ERROR_C:g} °C out, they would see {listed(seen)}."
+        * bool(seen),
+        f"To fail is to misplace more money than {rule}, or to lose the net cut.",
+        f"The reports' bias goes from {percent(foreseen[0]['bias_pct'], signed=True)} for random events to "
+        f"{percent(surest['bias_pct'], signed=True)} at a {share(100 * surest['chance_seen'])} chance.",
+    )
 
 
 def _losers(best: Row) -> str:
@@ -139,16 +179,14 @@ def _difference(best: Row) -> str:
     return ", so the difference is {} (95% interval {} to {})".format(*values)
 
 
-def _break_even(study: Study, best: Row, designs: list[Row]) -> str:
+def _break_even(study: Study, best: Row, conventional: Row, designs: list[Row]) -> str:
     """The recruitment cost at which some allowed design would match the conventional program."""
-    if best["extra_cost"] <= 0:
+    price, fewest = study.program.recruitment_cost_per_meter, conventional["meters_recruited"]
+    allowed = [row for row in designs if row["program"] == SELF_REPORT and not row["ruled_out_because"]]
+    larger = [row for row in allowed if row["meters_recruited"] > fewest]
+    if best["extra_cost"] <= 0 or not larger:
         return ""
-    price = study.program.recruitment_cost_per_meter
-    most = max(
-        price - row["extra_cost"] / (row["meters_recruited"] * (1 - row["call_probability"]))
-        for row in designs
-        if row["program"] == SELF_REPORT and not row["ruled_out_because"]
-    )
+    most = max(price - row["extra_cost"] / (row["meters_recruited"] - fewest) for row in larger)
     if most <= 1e-9:
         return "No design tried would cost less even if recruits were free."
     return (

@@ -13,33 +13,47 @@ from drbaseline.wording import amount, counted, fixed, listed, percent, sentence
 Finding = tuple[str, str]  # the headline and the detail
 
 
-def price_finding(study: Study, rows: list[Row], nearest: Row) -> Finding:
+def price_finding(study: Study, rows: list[Row]) -> Finding:
+    nearest = max(rows, key=lambda row: row["meters"])
     changes = [
         f"{percent(row['change_pct'], signed=True)}{_interval(row['low_pct'], row['high_pct'])} "
         f"at {row['price_per_kwh']:.4g} {study.currency}/kWh"
-        for row in (rows if len(rows) <= 3 else [rows[0], rows[-1]])
+        for row in _shown(rows)
     ]
     against = {
         "control_group": f"against {counted(nearest['control_meters'], 'control meter')}",
         "weather_regression": "by a weather and calendar regression, as there is no control group",
         "calendar_regression": "by a calendar regression, as there is no control group and no temperature",
     }[nearest["estimator"]]
-    step = nearest["price_per_kwh"] - nearest["normal_price_per_kwh"]
     failed = [f"{row['price_per_kwh']:.4g}" for row in rows if row["placebo_passes"] is False]
     placebo = f"finds a false effect at {listed(failed)}" if failed else "finds no false effect"
     detail = sentences(
         f"This is measured on {counted(nearest['meters'], 'meter')}, {against}.",
-        f"The change in price nearest in size to the reward is {step:+.4g} {study.currency}/kWh, and gives "
-        f"an elasticity (the % change in load for a 1% rise in price) of {fixed(nearest['elasticity'], 3)}",
-    )
-    detail += (
-        ", which this run uses." if nearest["used"] else ". This run uses the study's own setting instead."
+        f"The elasticity (% change in load for 1% on the price) is {fixed(nearest['fitted_elasticity'], 3)}"
+        + (
+            ", which this run uses."
+            if any(row["used"] for row in rows)
+            else ", though this run uses the study's own."
+        ),
+        _fit(rows),
     )
     checked = any(row["placebo_passes"] is not None for row in rows)
     check = (
         f"The placebo check {placebo}." if checked else "There are too few ordinary days for a placebo check."
     )
     return f"Load changed by {listed(changes)}.", sentences(detail, check)
+
+
+def _fit(rows: list[Row]) -> str:
+    if len(rows) < 2:
+        return ""
+    missed = [f"{row['price_per_kwh']:.4g}" for row in rows if row["fits"] is False]
+    changes = listed([percent(row["fitted_change_pct"], signed=True) for row in _shown(rows)])
+    return f"It gives {changes}{f', and misses the measured interval at {listed(missed)}' * bool(missed)}."
+
+
+def _shown(rows: list[Row]) -> list[Row]:
+    return rows if len(rows) <= 3 else [rows[0], rows[-1]]
 
 
 def _interval(low_pct: float, high_pct: float) -> str:
@@ -57,11 +71,15 @@ def calling_finding(study: Study, calls: pl.DataFrame, members: pl.DataFrame) ->
     n_reserve = members["calling_group"].null_count()
     alone_pct, met_pct = (100 * calls[name].to_numpy().mean() for name in ("met_by_group", "met"))
     target_kw = calls["target_kw"][0]
-    worst_pct = 100 * (calls["group_kw"] + calls["reserve_kw"]).to_numpy().min() / target_kw
+    worst_pct = 100 * calls["net_kw"].to_numpy().min() / target_kw
+    cut_kw, rise_kw = (calls[name].to_numpy().mean() for name in ("group_kw", "uncalled_rise_kw"))
+    net = f"The group called cuts {amount(cut_kw)} kW while the others add {amount(rise_kw)} kW. " * (
+        n_groups > 1
+    )
     return (
-        f"With {n_groups:,} groups and a target of {amount(target_kw)} kW, the group called "
-        f"meets it {share(alone_pct)} of the time alone, and {share(met_pct)} of the time with the "
-        "reserve.",
+        f"With {counted(n_groups, 'group')}, a net target of {amount(target_kw)} kW is met "
+        f"{share(alone_pct)} of the time alone, and {share(met_pct)} of the time with the reserve.",
+        f"{net}The reserve is called on what is expected at the notice. "
         f"The groups hold {counted(members.height - n_reserve, 'meter')} and the reserve {n_reserve:,}, "
         "chosen on their load before the first proxy event. Those shares are over every group at every "
         f"proxy event, and the worst case delivers {percent(worst_pct)} of the target. The groups drawn with "
@@ -95,31 +113,23 @@ def supply_finding(study: Study, row: Row) -> Finding:
 
 def operator_cost_finding(study: Study, costs: pl.DataFrame) -> Finding:
     least = costs.filter("is_least").row(0, named=True)
-    groups = least["groups"]
-    best_probability = 1 / (
-        1 + math.sqrt(least["inflation_cost"] * (groups - 1) * groups / (least["recruitment_cost"] or 1))
-    )
-    recruitment = study.program.recruitment_cost_per_meter
-    optimum = (
-        f"At {money(study, recruitment)} a recruit, the formula's best call probability is "
-        f"{best_probability:.3g}, but the number of groups must be whole, and two or more."
-        if recruitment
-        else "With nothing to pay for recruits, cost falls without end as calls get rarer."
-    )
     # With a supply curve, the target is the market's and may be far beyond the study's own meters.
-    whose = "the market's" if least["market_cost"] is not None else "a reduction of"
-    return (
-        f"By the paper's formula, delivering {whose} {amount(least['target_kw'])} kW by self-reports costs "
-        f"least with {least['groups']:,} groups: {money(study, least['cost_with_recruitment'])} a season, "
-        f"against {money(study, least['conventional_with_recruitment'])} for a gamed conventional program.",
-        sentences(
-            f"It takes {counted(least['meters_recruited'], 'meter')} like the study's, and pays "
-            f"{money(study, least['fair_payment'])} for the reduction, "
-            f"{money(study, least['inflation_cost'])} for inflated reports and "
-            f"{money(study, least['recruitment_cost'])} to recruit.",
-            optimum,
-            "Unlike the design, this leaves out forecast error and the deadband that keeps participants in.",
-        ),
+    whose = "a cut of" if least["market_cost"] is None else "the market's"
+    target = f"{whose} {amount(least['target_kw'])} kW"
+    cost = f"{money(study, least['cost_with_recruitment'])} a season"
+    against = f"a gamed conventional program costs {money(study, least['conventional_with_recruitment'])}"
+    headline = f"By the paper's formula, self-reports deliver {target} for {cost} at best; {against}."
+    if math.isnan(least["cost_per_net_kwh"]):
+        headline = (
+            f"The paper's formula promises {target} for {cost}, but the uncalled recruits cancel it; "
+            f"{against}, and delivers."
+        )
+    inflation = least["inflation_cost"] + least["deadband_cost"]
+    return headline, (
+        f"That calls one in {least['groups']:,} of {counted(least['meters_recruited'], 'meter')} like the "
+        f"study's on a reported day, and pays {money(study, least['fair_payment'])} for the cut, "
+        f"{amount(inflation)} for inflated reports and {amount(least['recruitment_cost'])} to recruit. "
+        "Unlike the design, it leaves out forecast error, and takes the study's own deadband."
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from drbaseline.calibration.calibrate import nearest_step
 from drbaseline.methods.lineup import Lineup
 from drbaseline.report.program import design_findings, findings
 from drbaseline.report.program.findings import Finding
@@ -30,7 +29,7 @@ def _findings(
     if steps := rows("price_response"):
         yield (
             "price_response",
-            findings.price_finding(study, steps, nearest_step(steps, study.program.reward_per_kwh)),
+            findings.price_finding(study, steps),
         )
     for row in rows("supply_threshold"):
         yield "supply", findings.supply_finding(study, row)
@@ -38,7 +37,10 @@ def _findings(
         yield "line", design_findings.line_finding(study, rule, scores, rows("lines"))
     if designs := rows("designs"):
         yield "design", design_findings.design_finding(study, rule, designs)
-        yield "operator_cost", findings.operator_cost_finding(study, tables.frame("operator_costs"))
+        if foreseen := rows("design_foresight"):
+            yield "foresight", design_findings.foresight_finding(rule, foreseen, rows("event_predictability"))
+        if (costs := tables.frame("operator_costs")).height:
+            yield "operator_cost", findings.operator_cost_finding(study, costs)
     elif scores:
         yield "design", design_findings.no_design("these consumers give no reduction when called")
     for notice in tables.notices:

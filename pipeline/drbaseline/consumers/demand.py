@@ -1,0 +1,88 @@
+"""How load answers to price.
+
+Every incentive is an *earning*: what one more kWh in an interval brings in. The consumer then acts as if the
+price were the retail price less that earning. A call is a negative earning.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from drbaseline.arrays import Bools, Floats, divide
+from drbaseline.baselines.averaging.like_days import select_like_days
+from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.event import Event
+from drbaseline.study.program import Consumers
+
+# The ten latest ordinary like days, however few and however far back.
+_USUAL_DAYS = Rule(min_days=1, lookback_days=120, other_min_days=1, other_lookback_days=120, top_up=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Constant elasticity up to a limit or, if it has a slope, the paper's straight line with no limit."""
+
+    retail_price: float
+    elasticity: float
+    limit_kwh: Floats  # [resources], in an interval
+    slope: Floats | None = None  # [resources], kWh in an interval per unit of price; the paper's d
+
+    def shift_kwh(self, load_kwh: Floats, earning: Floats | float) -> Floats:
+        """What is added to the load, or taken off it. Only imported energy answers to price."""
+        used_kwh = np.maximum(load_kwh, 0)
+        if self.slope is not None:
+            return np.maximum(self.slope * earning, -used_kwh)
+        price_ratio = 1 - np.asarray(earning) / self.retail_price
+        with np.errstate(over="ignore", invalid="ignore"):
+            wanted_kwh = used_kwh * np.where(price_ratio > 0, price_ratio, 1.0) ** self.elasticity
+        most_kwh = np.maximum(self.limit_kwh, used_kwh)
+        return np.where(price_ratio > 0, np.fmin(wanted_kwh, most_kwh), most_kwh) - used_kwh
+
+    def cut_kwh(self, load_kwh: Floats, reward: float) -> Floats:
+        """What a called consumer gives up."""
+        return -self.shift_kwh(load_kwh, -reward)
+
+    def gain_from_cutting(self, load_kwh: Floats, reward: float) -> Floats:
+        """The reward on that cut, less its discomfort net of the bill."""
+        if self.slope is not None:
+            cut_kwh = self.cut_kwh(load_kwh, reward)
+            return reward * cut_kwh - divide(cut_kwh**2, 2 * self.slope, otherwise=0.0)
+        # The area between the load and the demand curve, from the retail price up to the called one.
+        log_ratio, power = np.log1p(reward / self.retail_price), 1 + self.elasticity
+        kept = self.retail_price * (np.expm1(power * log_ratio) / power if power else log_ratio)
+        return np.maximum(load_kwh, 0) * (reward - kept)
+
+    def of(self, resources: Bools | slice) -> "Demand":
+        slope = None if self.slope is None else self.slope[resources]
+        return Demand(self.retail_price, self.elasticity, self.limit_kwh[resources], slope)
+
+    @property
+    def table(self) -> Floats:
+        """[resources, 4], for the compiled searches: price, elasticity, limit, and slope or else -1."""
+        columns = self.retail_price, self.elasticity, self.limit_kwh, -1 if self.slope is None else self.slope
+        return np.stack(np.broadcast_arrays(*columns), axis=1, dtype=float)
+
+
+def demand_at(batch: LoadBatch, event: Event, consumers: Consumers, retail_price: float) -> Demand:
+    """From what the batch used before the event's notice."""
+    if isinstance(consumers.elasticity, str):
+        raise ValueError("the elasticity must be estimated before consumers are modelled")
+    if consumers.demand != "linear":
+        limit_kwh = consumers.max_load_ratio * batch.highest_kwh(event.notice_step)
+        return Demand(retail_price, consumers.elasticity, limit_kwh)
+    if consumers.slope is None:
+        slope = -consumers.elasticity * np.maximum(usual_load_kwh(batch, event), 0) / retail_price
+    else:
+        slope = np.full(batch.n_resources, consumers.slope * batch.pool_size * batch.grid.interval_hours)
+    return Demand(retail_price, consumers.elasticity, np.full(batch.n_resources, np.inf), slope)
+
+
+def usual_load_kwh(batch: LoadBatch, event: Event) -> Floats:
+    """[resources]: mean load per interval of the event's hours on like days before the notice, or 0."""
+
+    def mean_kwh() -> Floats:
+        like_days = select_like_days(_USUAL_DAYS, batch, event, event.window.slots, event.notice_step)
+        return like_days.mean(like_days.kwh).mean(axis=0)
+
+    return batch.memo(("usual", event), mean_kwh)

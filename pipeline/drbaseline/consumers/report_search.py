@@ -1,0 +1,170 @@
+"""A self-reporter's best report and fair deadband, found by Newton's method. Compiled.
+
+`loads` are [resources, intervals, scenarios], and `demands` is a `Demand.table`. The *marginal* is what the
+penalty on an uncalled consumer falls by for one more kWh. The best report makes its mean equal `target`.
+"""
+
+import math
+
+import numpy as np
+
+from drbaseline.arrays import Floats
+from drbaseline.consumers.compiled import compiled
+
+Consumer = tuple[float, float, float, float, float]  # price, elasticity, limit, slope, penalty lambda
+
+_MOST_STEPS = 100
+_TOLERANCE = 1e-15
+# Newton's next step would be about this squared.
+_LAST_STEP = 1e-4
+# The fair deadband aims at a gain of this share of the first loss, so that rounding cannot leave a loss.
+_GAIN_MARGIN = 1e-7
+
+
+@compiled
+def _consumer(demand: Floats, penalty_lambda: float) -> Consumer:
+    return demand[0], demand[1], demand[2], demand[3], penalty_lambda
+
+
+@compiled
+def _move(consumer: Consumer, load: float, gap: float) -> tuple[float, float, float]:
+    """Toward a report `gap` beyond the deadband: the kWh added, the marginal, and its slope in the gap."""
+    price, elasticity, limit, slope, give = consumer
+    if slope >= 0:
+        return gap * slope / (slope + give), gap / (slope + give), 1 / (slope + give)
+    used = max(load, 0.0)
+    room, reach = max(limit - used, 0.0), give * price
+    if gap - reach >= room or (gap > 0 and not room):
+        return room, (gap - room) / give, 1 / give
+    if not (used and elasticity):  # more load is pure waste, and there is none to give up
+        return (gap - reach, price, 0.0) if gap > reach else (0.0, gap / give, 1 / give)
+    # The condition is concave and rising in the load, so from below Newton's steps never pass the answer.
+    if gap > 0:
+        kwh = used + max(gap - reach, gap / (1 - reach / (elasticity * used)))
+    else:
+        kwh = max(used + gap, used * (1 - gap / reach) ** elasticity)
+    for _ in range(_MOST_STEPS):
+        ratio = math.exp(math.log(kwh / used) / elasticity)
+        steepness = -price * ratio / (elasticity * kwh)
+        step = (used + gap - kwh - reach * (1 - ratio)) / (1 + give * steepness)
+        kwh += step
+        if abs(step) * (1 - 1 / elasticity) <= _LAST_STEP * kwh:
+            break
+    if kwh - used > room:
+        return room, (gap - room) / give, 1 / give
+    return kwh - used, price * (1 - ratio) + steepness * step, steepness / (1 + give * steepness)
+
+
+@compiled
+def _discomfort(consumer: Consumer, load: float, shift: float) -> float:
+    """What moving the load costs, bill included."""
+    price, elasticity, _, slope, _ = consumer
+    used = max(load, 0.0)
+    if slope >= 0:
+        return shift * shift / (2 * slope) if shift else 0.0
+    if not (used and elasticity):
+        return price * shift
+    power, log_ratio = 1 + 1 / elasticity, math.log1p(shift / used)
+    return price * (shift - used * (math.expm1(power * log_ratio) / power if power else log_ratio))
+
+
+@compiled
+def _gap(report: float, load: float, deadband: float) -> float:
+    return max(report - load - deadband, 0.0) + min(report - load + deadband, 0.0)
+
+
+@compiled
+def _best_report(consumer: Consumer, loads: Floats, deadband: float, target: float, guess: float) -> float:
+    """A step that would leave the bracket halves it instead."""
+    price, elasticity, limit, slope, give = consumer
+    low, most = loads.min(), loads.max()
+    size = max(abs(low), abs(most)) + deadband
+    high = (most + slope * target if slope >= 0 else max(most, limit)) + give * target + deadband
+    high += 0.01 * (high - low)  # the answer is often exactly on that bound
+    if math.isnan(guess):
+        responds = slope if slope >= 0 else -elasticity * max(loads.mean(), 0.0) / price
+        guess = loads.mean() + (responds + give) * target + deadband / 2
+    report = min(max(guess, low), high)
+    for _ in range(_MOST_STEPS):
+        excess, steepness = -target * len(loads), 0.0
+        for load in loads:
+            gap = _gap(report, load, deadband)
+            if gap:
+                _, marginal, its_steepness = _move(consumer, load, gap)
+                excess, steepness = excess + marginal, steepness + its_steepness
+        low, high = (report, high) if excess < 0 else (low, report)
+        newton = report - excess / steepness
+        if abs(excess) <= _LAST_STEP**2 * target * len(loads) or high - low <= _TOLERANCE * size:
+            return newton if low <= newton <= high else report
+        report = newton if low < newton < high else (low + high) / 2
+    return report
+
+
+@compiled
+def _uncalled(
+    consumer: Consumer, loads: Floats, report: float, deadband: float
+) -> tuple[float, float, float, float]:
+    """Means of the kWh added, the penalty, penalty and discomfort together, and the marginal's size."""
+    added, penalty, discomfort, size = 0.0, 0.0, 0.0, 0.0
+    for load in loads:
+        gap = _gap(report, load, deadband)
+        if gap:
+            shift, marginal, _ = _move(consumer, load, gap)
+            added, penalty = added + shift, penalty + consumer[4] * marginal * marginal / 2
+            discomfort, size = discomfort + _discomfort(consumer, load, shift), size + abs(marginal)
+    n = len(loads)
+    return added / n, penalty / n, (penalty + discomfort) / n, size / n
+
+
+@compiled
+def if_uncalled(loads: Floats, demands: Floats, give: float, deadbands: Floats, reports: Floats) -> Floats:
+    """[4, intervals, resources]: the four means of `_uncalled`."""
+    means = np.full((4, *reports.shape), np.nan)
+    for resource in range(len(loads)):
+        consumer = _consumer(demands[resource], give)
+        for interval in range(len(reports)):
+            its, report = loads[resource, interval], reports[interval, resource]
+            if not math.isnan(report + its.sum()):
+                for index, mean in enumerate(_uncalled(consumer, its, report, deadbands[resource])):
+                    means[index, interval, resource] = mean
+    return means
+
+
+@compiled
+def best_reports(loads: Floats, demands: Floats, give: float, deadbands: Floats, target: float) -> Floats:
+    """[intervals, resources]."""
+    reports = np.full((loads.shape[1], len(loads)), np.nan)
+    for resource in range(len(loads)):
+        consumer = _consumer(demands[resource], give)
+        for interval in range(len(reports)):
+            its = loads[resource, interval]
+            if not math.isnan(its.sum()):
+                reports[interval, resource] = _best_report(consumer, its, deadbands[resource], target, np.nan)
+    return reports
+
+
+@compiled
+def fair_deadbands(
+    loads: Floats, demands: Floats, give: float, target: float, cut_kwh: Floats
+) -> tuple[Floats, Floats]:
+    """The least deadbands with no expected loss, and the reports under them.
+
+    `cut_kwh` is each resource's gain from cutting, over the reward. The gain is concave and rising in the
+    deadband, so Newton's method climbs to the root from below.
+    """
+    deadbands, reports = np.zeros(len(loads)), np.full((loads.shape[1], len(loads)), np.nan)
+    for resource in range(len(loads)):
+        consumer, margin = _consumer(demands[resource], give), 0.0
+        for step in range(0 if math.isnan(loads[resource].sum()) else _MOST_STEPS):
+            loss, relief, deadband = -target * cut_kwh[resource], 0.0, deadbands[resource]
+            for interval in range(len(reports)):
+                its = loads[resource, interval]
+                report = _best_report(consumer, its, deadband, target, reports[interval, resource])
+                _, _, cost, size = _uncalled(consumer, its, report, deadband)
+                loss, relief = loss + cost - target * (report - its.mean()), relief + max(size, target)
+                reports[interval, resource] = report
+            margin = margin if step else _GAIN_MARGIN * max(loss, 0.0)
+            if loss <= -margin / 2:
+                break
+            deadbands[resource] += (loss + margin) / relief
+    return deadbands, reports

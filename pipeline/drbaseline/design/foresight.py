@@ -1,0 +1,66 @@
+"""Whether a design survives consumers who can tell which days will have events, and how well they can."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from drbaseline.arrays import Floats
+from drbaseline.design.evidence import Evidence
+from drbaseline.design.tariffs import Tariff, TariffSearch
+from drbaseline.scoring.net_impacts import has_net_cut
+from drbaseline.store.results import Row
+
+CHANCES_SEEN = (0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+# Day-ahead forecasts of a day's highest temperature are typically 1 to 2 degrees out.
+FORECAST_ERRORS_C = (1.0, 2.0, 3.0)
+_ERROR_POINTS = 21
+
+
+def foreseen_designs(evidence: Evidence, search: TariffSearch, conventional: str, chosen: Row) -> list[Row]:
+    """The chosen design's events, as consumers grow surer of them when they report. Its terms stay fixed."""
+    tariff = Tariff(chosen["call_probability"], chosen["penalty_lambda"], chosen["deadband_kwh"])
+    chance, per_cent = chosen["event_probability"], 100 / abs(evidence.true_kwh.sum())
+    called = tariff.call_probability / chance
+    conventional_pct = per_cent * np.abs(evidence.error_kwh(conventional, evidence.own)).sum()
+    rows = []
+    for seen in [chance, *(each for each in CHANCES_SEEN if each > chance)]:
+        tried = search.try_out(replace(tariff, call_probability=called * seen))
+        error_pct, net = per_cent * np.abs(tried.error_kwh).sum(), 1 - (1 / called - 1) * tried.rise_per_cut
+        figures = {"bias_pct": per_cent * tried.error_kwh.sum(), "error_pct": error_pct, "net_pct": 100 * net}
+        fails = bool(error_pct > conventional_pct) or not has_net_cut(net, 1)
+        rows.append(
+            {"chance_seen": seen, "conventional_error_pct": conventional_pct, "fails": fails} | figures
+        )
+    return rows
+
+
+def event_predictability(day_max_c: Floats, season_days: int, n_events: int) -> list[Row]:
+    """Were events called on the hottest days of the hottest season, or the coldest of the coldest."""
+    known_c = day_max_c[~np.isnan(day_max_c)]
+    n_days = min(season_days, len(known_c))
+    n_called = max(round(n_events * n_days / season_days), 1)
+    if n_called >= n_days:
+        return []
+    rows = []
+    for called_by, sign in (("heat", 1), ("cold", -1)):
+        seasons = np.lib.stride_tricks.sliding_window_view(sign * known_c, n_days)
+        season = seasons[seasons.mean(axis=1).argmax()]
+        labels = {"called_by": called_by, "days": n_days, "events": n_called}
+        rows += [
+            labels | {"forecast_error_c": error_c, "chance_seen": chance_seen(season, n_called, error_c)}
+            for error_c in FORECAST_ERRORS_C
+        ]
+    return rows
+
+
+def chance_seen(season_c: Floats, n_events: int, error_c: float) -> float:
+    """The mean chance of an event, on the days that have one, to someone with a forecast this far out.
+
+    By Bayes's rule, with the season's own days as what might happen.
+    """
+    hottest_first = np.sort(season_c)[::-1]
+    errors, weights = np.polynomial.hermite_e.hermegauss(_ERROR_POINTS)
+    forecasts_c = hottest_first[:n_events, None] + error_c * errors
+    likelihood = np.exp(-(((forecasts_c[..., None] - hottest_first) / error_c) ** 2) / 2)
+    chances = likelihood[..., :n_events].sum(axis=-1) / likelihood.sum(axis=-1)
+    return float(np.average(chances.mean(axis=0), weights=weights))

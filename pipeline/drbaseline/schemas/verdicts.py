@@ -1,0 +1,91 @@
+"""The views that say which method to pay on. Loads are metered; cuts and gaming are modelled."""
+
+from enum import StrEnum
+
+import polars as pl
+
+from drbaseline.schemas.define import column, count, number, one_of, text, view
+from drbaseline.schemas.results import BEHAVIOUR, METHOD, MONEY, POOL_SIZE
+
+
+class Verdict(StrEnum):
+    RECOMMENDED = "recommended"
+    ELIGIBLE = "eligible"
+    RULED_OUT = "ruled_out"
+    LEAST_BIASED = "least_biased"
+
+
+class Why(StrEnum):
+    LEAST_ERROR = "it passes, with the least payment error"
+    MORE_ERROR = "it passes, but another has less payment error"
+    BIASED = "its bias is clearly beyond the limit"
+    REAL_EVENTS = "what customers do around real events puts its bias beyond the limit"
+    LEAVING = "participants would leave"
+    NO_NET_CUT = "it delivers no net cut"
+
+
+_RULING = {
+    "method": METHOD,
+    "pool_size": POOL_SIZE,
+    "verdict": text(
+        "recommended, eligible or ruled_out; or least_biased, for the best where all are out.",
+        one_of([each.value for each in Verdict]),
+    ),
+    "reason": text(f"One of: {'; '.join(Why)}.", one_of([each.value for each in Why])),
+    "recommended": column(pl.Boolean, "True for the one method that is recommended or least_biased."),
+    "bias_pct": number("Its bias when that share of resources games. NULL with no load.", "%", nullable=True),
+    "bias_low_pct": number("The low end of the bias's 95% interval.", "%", nullable=True),
+    "bias_high_pct": number("The high end of the bias's 95% interval.", "%", nullable=True),
+    "payment_error": number("Overpayment plus underpayment in a season, with all meters called.", MONEY),
+    "excess_payment": number("The same, netted.", MONEY),
+    "fair_payment": number("Reward times the modelled reduction, in that season.", MONEY),
+}
+
+VERDICTS = view(
+    "verdicts",
+    "Each method's verdict when consumers.gaming_share of the resources game: first unbiased, then precise.",
+    _RULING
+    | {
+        "holdback_meters": count("Meters that it needs left uncalled: as many as its score rests on."),
+        "holdback_cost": number("The cut that those would give in a season, valued at the reward.", MONEY),
+        "changes_at_share": number(
+            "For the recommended method, the nearest share who game at which another is. NULL if none.",
+            None,
+            nullable=True,
+        ),
+        "changes_to": text("That other method.", nullable=True),
+    },
+    key=["method", "pool_size"],
+)
+WHAT_IFS = view(
+    "what_ifs",
+    "The verdicts at other rewards, elasticities and shares who game. Gaming is measured on a sample.",
+    {
+        "reward_per_kwh": number("What a kWh earns, capacity payments included.", "currency/kWh"),
+        "elasticity": number("The consumers' elasticity. NULL: the study's own slope.", None, nullable=True),
+        "gaming_share": number("The share of resources that game.", None),
+        "is_study": column(pl.Boolean, "Whether the reward and the elasticity are the study's own."),
+    }
+    | _RULING,
+)
+NET_IMPACTS = view(
+    "net_impacts",
+    "What the grid gets in the main proxy events, and at what price, were all the resources recruited.",
+    {
+        "method": METHOD,
+        "behaviour": BEHAVIOUR,
+        "pool_size": POOL_SIZE,
+        "called_cut_kwh": number("The cut of those called: all, or a share of self-reporters.", "kWh"),
+        "uncalled_rise_kwh": number("The rise that the others expect to make in the same hours.", "kWh"),
+        "other_rise_kwh": number("Load added in adjustment windows and on days with no event.", "kWh"),
+        "net_kwh": number("The cut less the uncalled rise.", "kWh"),
+        "realised_net_kwh": number("The same with the rise on these days, which peaks understate.", "kWh"),
+        "outlay": number("Payments, and these events' share of a season's recruitment.", MONEY),
+        "cost_per_net_kwh": number(
+            "Outlay over net_kwh. NULL with no net cut: under 5% of the called cut.",
+            "currency/kWh",
+            nullable=True,
+        ),
+    },
+    key=["method", "behaviour", "pool_size"],
+)
