@@ -1,161 +1,190 @@
-"""Every method's error on the real meters in ../shared, and the forecast's on data that it was not tuned on.
+"""The forecasts against the markets' rules on the real meters in ../shared: `python -m benchmarks.accuracy`.
 
-Run `python -m benchmarks.accuracy`. Consumers are honest. Cells are bias / RRMSE, in percent.
+It prints the figures of docs/forecast.md. Gaming is modelled.
 """
 
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 
-from benchmarks.staged import stage_study
+from benchmarks.real_meters import DATA, SETS, MeterSet, staged_set
 from drbaseline.arrays import Bools, Floats
-from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.averaging.market_rules import MARKET_RULES
+from drbaseline.baselines.batch import LoadBatch, Weather
 from drbaseline.baselines.event import Event
-from drbaseline.bundled import SAMPLE_DIR
-from drbaseline.ingest.loading.all_files import ingest_study
-from drbaseline.loads.batches import map_locally
-from drbaseline.loads.folds import prepare_peers
-from drbaseline.loads.pools import Resources, load_with_fills
-from drbaseline.loads.stage import Stage, Totals
+from drbaseline.consumers.forecast import consumer_forecast
+from drbaseline.loads.pools import Resources, load_batch, load_with_fills
 from drbaseline.methods.case import Case
 from drbaseline.methods.catalogue import known_methods
-from drbaseline.methods.lineup import line_up
-from drbaseline.scoring.bench import set_bench
 from drbaseline.scoring.panel import try_methods
-from drbaseline.scoring.participation import intervals_held
-from drbaseline.scoring.proxy_events import choose_days, proxy_events
-from drbaseline.scoring.proxy_study import judge_on_proxy_events
-from drbaseline.scoring.tally import Sum, accuracy
-from drbaseline.store.database import connect
-from drbaseline.store.workspace import open_workspace
-from drbaseline.study.settings import Study, load_study
+from drbaseline.scoring.tally import accuracy, event_sums
+from drbaseline.study.program import Consumers, Program
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-HELD_OUT_METHODS = ("caiso_10_10_unadjusted", "caiso_10_10", "forecast", "self_reported")
-HELD_OUT_WINDOWS = ("17:00-20:00", "13:00-17:00", "07:00-10:00")
-HELD_OUT_PEAK_DAYS = 10
-
-
-@dataclass(frozen=True)
-class MeterSet:
-    name: str
-    study: Study
-    stage: Stage
-    totals: Totals
+PRICES = {
+    "real": (Program(retail_price_per_kwh=0.20, reward_per_kwh=0.50), Consumers(elasticity=-0.05)),
+    "paper's": (Program(), Consumers()),
+}
+TUNED_ON = ("London", "Cambridge")
+ADJUSTED = "forecast_adjusted"
+# A day-ahead temperature forecast's error: its standard deviation, and its correlation from hour to hour.
+TEMPERATURE_ERROR_C, HOURLY_CORRELATION = 2.0, 0.9
+# Errors are drawn for at least this many copies of the resources.
+LEAST_DRAWS = 40
+TIMINGS = 5
 
 
 def main() -> None:
     if not DATA.is_dir():
         sys.exit(f"The real meter data is not in {DATA}.")
-    with tempfile.TemporaryDirectory() as folder:
-        london = _staged("London", _real_study("london-2013", "flat"), Path(folder))
-        cambridge = _staged("Cambridge", _real_study("cambridge-2017", None), Path(folder))
-        simulated = _staged("Simulated", load_study(SAMPLE_DIR / "study.toml"), Path(folder))
-        for meters, pool_sizes in ((london, [1, 50, 150]), (cambridge, [1, 36, 73])):
-            _print_every_method(meters, pool_sizes)
-        _print_table(
-            "Held out: the second half of the meters, in the even months",
-            ["meters", "window", "days", *HELD_OUT_METHODS, "80% range holds", "95% range holds"],
-            [row for meters in (london, cambridge, simulated) for row in _held_out_rows(meters)],
+    with tempfile.TemporaryDirectory() as scratch:
+        sets = {name: staged_set(name, Path(scratch)) for name in SETS}
+        print_errors(list(sets.values()))
+        print_preheating(sets["Québec"])
+        for meters in sets.values():
+            print_temperature_cost(meters)
+            print_time(meters)
+
+
+def print_errors(sets: list[MeterSet]) -> None:
+    at_prices = ["best rule, gamed", "adjusted", "adjusted for no gaming"]
+    headings = ["meters", "resource", "best rule", "`towt`", "`forecast`"]
+    headings += [f"{prices} prices: {each}" for prices in PRICES for each in at_prices]
+    print(f"| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
+    for meters in sorted(sets, key=lambda each: each.name in TUNED_ON):
+        for row in _error_rows(meters):
+            print(
+                f"| {meters.name}{' (tuned on)' * (meters.name in TUNED_ON)} | {' | '.join(row)} |",
+                flush=True,
+            )
+
+
+def _error_rows(meters: MeterSet) -> Iterator[list[str]]:
+    for resources in _singles_and_pool(meters):
+        batch, filled = load_with_fills(meters.stage, resources)
+        sums = np.stack([_sums(batch, filled, meters.peak_events, *each) for each in PRICES.values()], axis=1)
+        together = accuracy(sums.sum(axis=-1))["rrmse_pct"]
+        if resources.pool_size == 1:
+            yield ["single meters", *_cells(together)]
+            yield ["median meter", *_cells(np.nanmedian(accuracy(sums)["rrmse_pct"], axis=-1))]
+        else:
+            yield [f"pool of {resources.pool_size}", *_cells(together)]
+
+
+def _sums(
+    batch: LoadBatch, filled: Bools, events: list[Event], program: Program, consumers: Consumers
+) -> Floats:
+    """[Sum, methods, behaviours, resources]. The last method's weights are chosen as if nobody gamed."""
+    known, trusting = known_methods(), consumers.model_copy(update={"gaming_share": 0.0})
+    methods = [known[name] for name in (*MARKET_RULES, "towt", "forecast", ADJUSTED)]
+    adjust = known[ADJUSTED].outcome
+    methods.append(replace(known[ADJUSTED], outcome=lambda case: adjust(replace(case, consumers=trusting))))
+    trials = (try_methods(methods, Case(batch, event, program, consumers), filled) for event in events)
+    return np.sum([trial.sums() for trial in trials], axis=0)
+
+
+def _cells(rrmse_pct: Floats) -> list[str]:
+    """From [prices, methods, behaviours]."""
+    best, (towt, forecast) = rrmse_pct[:, : len(MARKET_RULES)].min(axis=1), rrmse_pct[0, -4:-2, 0]
+    cells = [f"{each:.1f}" for each in (best[0, 0], towt, forecast)]
+    for best_gamed, adjusted in zip(best[:, 1], rrmse_pct[:, -2:], strict=True):
+        cells += [f"{best_gamed:.1f}", *(f"{honest:.1f} / {gamed:.1f}" for honest, gamed in adjusted)]
+    return cells
+
+
+def print_preheating(meters: MeterSet) -> None:
+    """Against the same method with no adjustment, which pre-heating cannot move."""
+    batch, known = load_batch(meters.stage, _singles_and_pool(meters)[0]), known_methods()
+    tried = [
+        (ADJUSTED, "forecast", None),
+        (ADJUSTED, "forecast", 0),
+        ("caiso_10_10", "caiso_10_10_unadjusted", 0),
+    ]
+    for prices, (program, consumers) in PRICES.items():
+        for name, unadjusted, preheat_hours in tried:
+            told = program.model_copy(update={"preheat_hours": preheat_hours})
+            cases = [Case(batch, event, told, consumers) for event in meters.real_events]
+            kwh = np.array(
+                [np.vstack([known[m].outcome(c).honest_kwh for c in cases]) for m in (name, unadjusted)]
+            )
+            moved, unmoved = kwh[:, ~np.isnan(kwh).any(axis=0)].sum(axis=1)
+            print(
+                f"{meters.name}, real events, {prices} prices, preheat_hours = {preheat_hours}: "
+                f"{name} is {100 * (moved / unmoved - 1):+.1f}% from {unadjusted}"
+            )
+
+
+def print_temperature_cost(meters: MeterSet) -> None:
+    random = np.random.default_rng(0)
+    for resources in _singles_and_pool(meters):
+        batch = load_batch(meters.stage, resources)
+        copies = _copies(batch, -(-LEAST_DRAWS // batch.n_resources))
+        actual, forecast = (
+            accuracy(np.sum([_report_sums(seen(event), event) for event in meters.peak_events], axis=0))[
+                "rrmse_pct"
+            ]
+            for seen in (
+                lambda _, copies=copies: copies,
+                lambda e, copies=copies: _mispredicted(copies, e, random),
+            )
+        )
+        print(
+            f"{meters.name}, pools of {resources.pool_size}: a self-report's RRMSE goes from {actual:.1f} to "
+            f"{forecast:.1f} on forecast temperature; squared error {(forecast / actual) ** 2 - 1:+.1%}"
         )
 
 
-def _real_study(name: str, group: str | None) -> Study:
-    tables = {path.stem: str(path) for path in (DATA / name).iterdir() if path.suffix in (".csv", ".parquet")}
-    settings = {"timezone": "Europe/London", "holidays": "GB-ENG", "evaluation": {"group": group}}
-    return Study.model_validate(settings | {"data": tables})
-
-
-def _staged(name: str, study: Study, folder: Path) -> MeterSet:
-    # Honest baselines do not depend on the elasticity, so none is estimated.
-    study = study.model_copy(update={"consumers": study.consumers.with_elasticity(-0.3)})
-    with open_workspace(folder / f"{name}.duckdb") as workspace:
-        ingest_study(study.data, study.folder, study.timezone, workspace)
-        with connect(workspace.database) as connection:
-            stage, totals = stage_study(connection, study, folder / name)
-    prepare_peers(stage)
-    return MeterSet(name, study, stage, totals)
-
-
-def _print_every_method(meters: MeterSet, pool_sizes: list[int]) -> None:
-    study = meters.study
-    evaluation = study.evaluation.model_copy(update={"pool_sizes": pool_sizes})
-    bench, _ = set_bench(meters.stage, meters.totals, evaluation, study.program, study.consumers, map_locally)
-    results, methods = judge_on_proxy_events(bench, line_up(study.rules, evaluation, study.design.against))
-
-    columns = {}
-    for view, days, sizes in (
-        ("scores", "peak", pool_sizes),
-        ("random_day_scores", "random", pool_sizes[::2]),
-    ):
-        scores = pl.concat(results.rows[view]).filter(behaviour="honest")
-        for size in sizes:
-            rows = scores.filter(pool_size=size).select("method", "bias_pct", "rrmse_pct").rows()
-            columns[f"{days}, pools of {size}"] = {method: _cell(*errors) for method, *errors in rows}
-    singles = pl.read_parquet(results.parts["resource_scores"]).filter(behaviour="honest", pool_size=1)
-    medians = singles.group_by("method").agg(pl.col("rrmse_pct").median()).rows()
-    columns["peak, median meter's RRMSE"] = {method: f"{rrmse:.1f}" for method, rrmse in medians}
-    _print_table(
-        f"{meters.name}, 17:00-20:00 on 20 business days",
-        ["method", *columns],
-        [
-            [f"`{each.name}`", *(cells.get(each.name, "none") for cells in columns.values())]
-            for each in methods
-        ],
+def _copies(batch: LoadBatch, n_copies: int) -> LoadBatch:
+    """Each with a temperature series of its own."""
+    assert batch.weather is not None
+    temperature_c = batch.weather.temperature_c[:, batch.weather.series_of_resource]
+    kwh, day_status = np.tile(batch.kwh, n_copies), np.tile(batch.day_status, n_copies)
+    temperature_c = np.tile(temperature_c, n_copies)
+    return LoadBatch(
+        batch.grid, kwh, day_status, batch.pool_size, Weather(temperature_c, np.arange(kwh.shape[1]))
     )
 
 
-def _held_out_rows(meters: MeterSet) -> Iterator[list[str]]:
-    half = meters.stage.n_evaluated // 2
-    for resources in (Resources(1, range(half, 2 * half)), Resources(half, range(1, 2))):
-        batch, filled = load_with_fills(meters.stage, resources)
-        who = f"{meters.name}, {'single' if resources.pool_size == 1 else f'pool of {half}'}"
-        for window in HELD_OUT_WINDOWS:
-            sums, held = _daily_sums(meters.study, batch, filled, _even_month_events(meters, window))
-            load_kwh = sums[Sum.TRUE_KWH, 0] / np.maximum(sums[Sum.INTERVALS, 0], 1)
-            peak = np.argsort(-load_kwh)[:HELD_OUT_PEAK_DAYS]
-            for label, days in (("peak", peak), ("all", np.arange(len(load_kwh)))):
-                total = sums[..., days].sum(axis=-1)
-                shares = 100 * held[days].sum(axis=0) / total[Sum.INTERVALS, 0]
-                errors = map(_cell, *accuracy(total).values())
-                yield [who, window, label, *errors, *(f"{share:.0f}" for share in shares)]
+def _mispredicted(batch: LoadBatch, event: Event, random: np.random.Generator) -> LoadBatch:
+    """With error in the temperature from the notice to the end of the event's day."""
+    assert batch.weather is not None
+    steps = np.arange(event.notice_step, batch.grid.days_of(event.window)[-1] + 1)
+    correlation = HOURLY_CORRELATION ** (batch.grid.interval_hours * np.abs(steps[:, None] - steps))
+    temperature_c = batch.weather.temperature_c.copy()
+    draws = random.standard_normal((len(steps), batch.n_resources))
+    temperature_c[steps] += TEMPERATURE_ERROR_C * np.linalg.cholesky(correlation) @ draws
+    return replace(batch, weather=replace(batch.weather, temperature_c=temperature_c))
 
 
-def _even_month_events(meters: MeterSet, window: str) -> list[Event]:
-    grid = meters.stage.grid
-    evaluation = meters.study.evaluation.model_copy(update={"window": (window,), "days": grid.n_days})
-    days = choose_days(evaluation, meters.stage, meters.totals)[0]
-    return proxy_events(
-        evaluation,
-        grid,
-        days[[grid.date_of(day).month % 2 == 0 for day in days]],
-        meters.study.program.notice_hours,
+def _report_sums(batch: LoadBatch, event: Event) -> Floats:
+    report_kwh, true_kwh = consumer_forecast(batch, event).mean_kwh, batch.kwh[event.window.steps]
+    compared = ~np.isnan(report_kwh + true_kwh).any(axis=0) & batch.is_ordinary[event.day]
+    return event_sums(report_kwh, true_kwh, 0 * true_kwh, compared).sum(axis=-1)
+
+
+def print_time(meters: MeterSet) -> None:
+    """Of each method alone, honest and gamed, on single meters. The least of a few tries."""
+    batch, known = load_batch(meters.stage, _singles_and_pool(meters)[0]), known_methods()
+
+    def seconds(name: str) -> float:
+        fresh, started = replace(batch), time.process_time()
+        for event in meters.peak_events:
+            _ = known[name].outcome(Case(fresh, event, *PRICES["real"])).strategic_kwh
+        return time.process_time() - started
+
+    forecast, adjusted = np.min([[seconds("forecast"), seconds(ADJUSTED)] for _ in range(TIMINGS)], axis=0)
+    print(
+        f"{meters.name}: {ADJUSTED} takes {adjusted / forecast:.2f} times forecast's {forecast:.2f} s of CPU"
     )
 
 
-def _daily_sums(study: Study, batch: LoadBatch, filled: Bools, events: list[Event]) -> tuple[Floats, Floats]:
-    """[Sum, methods, events], and [events, ranges]: the intervals that the consumer's ranges held."""
-    methods = [known_methods()[name] for name in HELD_OUT_METHODS]
-    trials = [
-        try_methods(methods, Case(batch, event, study.program, study.consumers), filled) for event in events
-    ]
-    sums = np.stack([trial.sums()[:, :, 0].sum(axis=-1) for trial in trials], axis=-1)
-    return sums, np.array([intervals_held(trial) for trial in trials])
-
-
-def _cell(bias_pct: float, rrmse_pct: float) -> str:
-    return f"{bias_pct:+.1f} / {rrmse_pct:.1f}"
-
-
-def _print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    print(f"\n### {title}\n\n| {' | '.join(headings)} |\n{'|---' * len(headings)}|")
-    for row in rows:
-        print(f"| {' | '.join(row)} |", flush=True)
+def _singles_and_pool(meters: MeterSet) -> list[Resources]:
+    n_meters = meters.stage.n_evaluated
+    return [Resources(1, range(n_meters)), Resources(n_meters, range(1))]
 
 
 if __name__ == "__main__":

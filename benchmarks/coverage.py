@@ -13,6 +13,7 @@ from drbaseline.arrays import Floats, Ints
 from drbaseline.ingest.loading.all_files import ingest_study
 from drbaseline.loads.batches import map_locally
 from drbaseline.loads.folds import prepare_peers
+from drbaseline.loads.preheating import measure_preheating
 from drbaseline.methods.catalogue import chosen_methods, known_methods
 from drbaseline.schemas.define import bound_name
 from drbaseline.scoring.bench import set_bench
@@ -109,7 +110,15 @@ def real_scorers(name: str, folder: Path) -> Iterator[tuple[int, Scorer]]:
         with connect(workspace.database) as connection:
             stage, totals = stage_study(connection, study, folder / name)
     prepare_peers(stage)
-    bench, _ = set_bench(stage, totals, study.evaluation, study.program, study.consumers, map_locally)
+    bench, _ = set_bench(
+        stage,
+        totals,
+        study.evaluation,
+        study.program,
+        study.consumers,
+        measure_preheating(stage, []),
+        map_locally,
+    )
     panels = {MAIN: Panel(chosen_methods(known_methods(), METHODS), bench.events)}
     for pool_size in sorted({1, min(10, stage.n_evaluated), stage.n_evaluated}):
         yield pool_size, compare_methods(bench, pool_size, panels, are_named=True).scorer(MAIN, bench)

@@ -14,8 +14,8 @@ Bools = NDArray[np.bool_]
 
 def divide(top: Floats | Ints | float, bottom: Floats | Ints | float, otherwise: float = np.nan) -> Floats:
     """`top / bottom`, and `otherwise` where `bottom` is not positive."""
-    top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom > 0)
+    quotient = np.full(np.broadcast(top, bottom).shape, otherwise)
+    return np.divide(top, bottom, out=quotient, where=np.greater(bottom, 0))
 
 
 def mean_present(values: Floats, axis: int = 0) -> Floats:

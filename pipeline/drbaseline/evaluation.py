@@ -1,9 +1,9 @@
 """A study's evaluation, step by step: from the stored inputs to stored results."""
 
-from statistics import fmean
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
+from statistics import fmean
 
 import numpy as np
 
@@ -111,6 +111,7 @@ def _prepare(study: Study, workspace: Workspace, map_batches: MapBatches) -> tup
         consumers = from_events(cut_pct, program.earning_per_kwh(hours), program, consumers)
     supplied, market = study_market(study.supply, inputs.supply, program.retail_price_per_kwh)
     tables.notices += notices + roster.notices
+    tables.add("impossible_readings", stage.impossible_readings())
     tables.extend(measured.tables)
     tables.extend(supplied)
     return tables, _Prepared(study, lineup, stage, totals, inputs, roster, consumers, market, map_batches)
@@ -119,7 +120,13 @@ def _prepare(study: Study, workspace: Workspace, map_batches: MapBatches) -> tup
 def _bench(run: _Prepared, tables: Tables) -> Bench:
     study = run.study
     bench, notices = set_bench(
-        run.stage, run.totals, study.evaluation, study.program, run.consumers, run.map_batches
+        run.stage,
+        run.totals,
+        study.evaluation,
+        study.program,
+        run.consumers,
+        run.roster.preheating,
+        run.map_batches,
     )
     tables.notices += notices
     return bench

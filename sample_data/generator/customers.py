@@ -12,7 +12,7 @@ COOLED_SHARE = {"coast": 0.3, "foothills": 0.7, "valley": 0.85}
 
 
 def draw_customers(random: np.random.Generator) -> pl.DataFrame:
-    """One row a meter. Groups are drawn at random within runs of customers who are alike."""
+    """One row a meter. Customers choose the program. The rest are split at random among those who are alike."""
     segments = np.repeat(list(truth.SEGMENT_SIZES), list(truth.SEGMENT_SIZES.values()))
     count = len(segments)
     stations = random.choice(list(STATIONS), count)
@@ -27,10 +27,15 @@ def draw_customers(random: np.random.Generator) -> pl.DataFrame:
             "solar_kw": has_solar * random.uniform(2, 5, count),
         }
     ).sort("segment", "cooled", "station", "scale")
-    runs = np.gcd.reduce(list(truth.GROUP_SIZES.values()))
-    run = np.repeat(list(truth.GROUP_SIZES), [size // runs for size in truth.GROUP_SIZES.values()])
+    odds = truth.OPT_IN_ODDS_COOLED ** customers["cooled"].to_numpy()
+    odds *= truth.OPT_IN_ODDS_VALLEY ** (customers["station"] == "valley").to_numpy()
+    n_program, n_trial, n_control = truth.GROUP_SIZES.values()
+    joins = np.isin(range(count), random.choice(count, n_program, replace=False, p=odds / odds.sum()))
+    runs, groups = np.gcd(n_trial, n_control), np.full(count, truth.PROGRAM_GROUP)
+    run = np.repeat([truth.TRIAL_GROUP, truth.CONTROL_GROUP], [n_trial // runs, n_control // runs])
+    groups[~joins] = random.permuted(np.tile(run, (runs, 1)), axis=1).ravel()
     return customers.with_columns(
-        group=pl.Series(random.permuted(np.tile(run, (runs, 1)), axis=1).ravel()),
+        group=pl.Series(groups),
         meter_id=pl.Series([f"SIM-{number + 1:03}" for number in random.permutation(count)]),
     ).sort("meter_id")
 

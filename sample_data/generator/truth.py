@@ -12,16 +12,27 @@ PROGRAM_GROUP, TRIAL_GROUP, CONTROL_GROUP = "program", "trial", "control"
 GROUP_SIZES = {PROGRAM_GROUP: 160, TRIAL_GROUP: 80, CONTROL_GROUP: 120}
 SEGMENT_SIZES = {"house": 216, "apartment": 108, "business": 36}
 
-RETAIL_PRICE_PER_KWH = 0.30
-HIGH_PRICE_PER_KWH, HIGH_PRICE_HOURS, HIGH_PRICE_DAYS = 0.60, range(16, 21), 14
-LOW_PRICE_PER_KWH, LOW_PRICE_HOURS, LOW_PRICE_DAYS = 0.12, range(10, 15), 14
-PRICE_CHANGE_PCT = {HIGH_PRICE_PER_KWH: -18.0, LOW_PRICE_PER_KWH: 8.0}  # the same in every segment
+# Air-conditioned customers are this many times as likely as others to join the program, hot places more so.
+OPT_IN_ODDS_COOLED, OPT_IN_ODDS_VALLEY = 2.0, 2.0
 
+RETAIL_PRICE_PER_KWH, REWARD_PER_KWH, ELASTICITY = 0.30, 1.00, -0.1
+HIGH_PRICE_PER_KWH, HIGH_PRICE_HOURS, HIGH_PRICE_DAYS = 1.20, range(16, 21), 14
+LOW_PRICE_PER_KWH, LOW_PRICE_HOURS, LOW_PRICE_DAYS = 0.12, range(10, 15), 14
+
+
+def change_pct_at(price_per_kwh: float) -> float:
+    return 100 * ((price_per_kwh / RETAIL_PRICE_PER_KWH) ** ELASTICITY - 1)
+
+
+PRICE_CHANGE_PCT = {price: change_pct_at(price) for price in (HIGH_PRICE_PER_KWH, LOW_PRICE_PER_KWH)}
+
+# What a called meter does. Pre-cooling and rebound need air conditioning.
 EVENT_HOURS, EVENT_DAYS = range(17, 20), 8
-EVENT_CHANGE_PCT = -15.0  # of every called meter
-PRECOOLING_HOURS = range(13, 17)
-PRECOOLING_METERS = 32  # of the program's; when called, they use more before the event
-PRECOOLING_CHANGE_PCT = 50.0
+EVENT_CHANGE_PCT = change_pct_at(RETAIL_PRICE_PER_KWH + REWARD_PER_KWH)
+PRECOOLING_HOURS, PRECOOLING_CHANGE_PCT = range(15, 17), 10.0
+REBOUND_HOURS, REBOUND_CHANGE_PCT = range(20, 22), 8.0
+# Businesses that run more load in the hours that adjust CAISO's ten-in-ten.
+GAMERS, GAMING_HOURS, GAMING_CHANGE_PCT = 5, range(13, 16), 50.0
 
 REPORT_INFLATION_PCT = 3.0  # over the customer's own forecast
 LATE_REPORTS, MISSING_REPORTS = 6, 9  # meter-events

@@ -18,7 +18,8 @@ Indices = NDArray[np.int64]
 class Sample:
     tables: dict[str, pl.DataFrame]  # by file name
     undisturbed: pl.DataFrame  # meter_id, start and import_kwh had there been no event, price or outage
-    precooling_meters: list[str]
+    cooled_meters: list[str]
+    gamers: list[str]
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,12 @@ def simulate() -> Sample:
     event_days, outage_day, price_days = _choose_days(random, temperature_c)
     calls = _draw_calls(random, event_days, program)
     cooled = program[customers["cooled"].to_numpy()[program]]
-    precooling = np.sort(random.choice(cooled, truth.PRECOOLING_METERS, replace=False))
+    businesses = program[(customers["segment"] == "business").to_numpy()[program]]
+    gamers = np.sort(random.choice(businesses, truth.GAMERS, replace=False))
     cut_off = np.flatnonzero(customers["station"] == "foothills")[: truth.OUTAGE_METERS]
 
     undisturbed_kwh, export_kwh = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
-    import_kwh = undisturbed_kwh * _response(net_kwh.shape, calls, precooling, trial, price_days)
+    import_kwh = undisturbed_kwh * _response(net_kwh.shape, calls, cooled, gamers, trial, price_days)
     for channel in (import_kwh, export_kwh):
         channel[_cells(cut_off, [outage_day], truth.OUTAGE_HOURS)] = 0
     readings = _hourly("meter_id", ids, import_kwh=import_kwh.round(2), export_kwh=export_kwh.round(2))
@@ -59,7 +61,8 @@ def simulate() -> Sample:
         "reports.csv": self_reports(random, ids[program], import_kwh[program], event_days),
         "supply.csv": _supply(random),
     }
-    return Sample(tables, _hourly("meter_id", ids, import_kwh=undisturbed_kwh), ids[precooling].to_list())
+    undisturbed = _hourly("meter_id", ids, import_kwh=undisturbed_kwh)
+    return Sample(tables, undisturbed, ids[cooled].to_list(), ids[gamers].to_list())
 
 
 def _choose_days(
@@ -96,7 +99,8 @@ def _price_hours(price: float) -> range:
 def _response(
     shape: tuple[int, ...],
     calls: list[Call],
-    precooling: Indices,
+    cooled: Indices,
+    gamers: Indices,
     trial: Indices,
     price_days: dict[float, Indices],
 ) -> Floats:
@@ -104,8 +108,12 @@ def _response(
     change_pct = np.zeros(shape)
     for call in calls:
         change_pct[_cells(call.meters, [call.day], truth.EVENT_HOURS)] = truth.EVENT_CHANGE_PCT
-        shifting = np.intersect1d(call.meters, precooling)
-        change_pct[_cells(shifting, [call.day], truth.PRECOOLING_HOURS)] = truth.PRECOOLING_CHANGE_PCT
+        for meters, hours, planted_pct in (
+            (cooled, truth.PRECOOLING_HOURS, truth.PRECOOLING_CHANGE_PCT),
+            (cooled, truth.REBOUND_HOURS, truth.REBOUND_CHANGE_PCT),
+            (gamers, truth.GAMING_HOURS, truth.GAMING_CHANGE_PCT),
+        ):
+            change_pct[_cells(np.intersect1d(call.meters, meters), [call.day], hours)] = planted_pct
     for price, days in price_days.items():
         change_pct[_cells(trial, days, _price_hours(price))] = truth.PRICE_CHANGE_PCT[price]
     return 1 + change_pct / 100

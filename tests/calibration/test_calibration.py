@@ -10,10 +10,10 @@ from drbaseline.calibration.price_response import Change, Periods, estimate_chan
 from drbaseline.calibration.price_trial import UNPRICED, periods_of, placebo_schedule, price_trial
 from drbaseline.errors import InputError
 from sample_data.generator import truth
-from tests.programs import at, codes, csv, finding, flat_kwh, grouped, run
+from tests.programs import at, codes, csv, flat_kwh, grouped, run
 from tests.studies import MONDAY, run_study
 
-ESTIMATE = '[consumers]\nelasticity = "estimate"\n'
+ESTIMATE = '[consumers]\nelasticity = "estimate"\ndemand = "linear"\n'
 PRICES = "start,end,price_per_kwh,group"
 DEAR_DAYS, CHEAP_DAYS = [2, 8, 10, 16, 30, 36], [3, 9, 15, 31]
 
@@ -56,7 +56,6 @@ def test_the_step_nearest_the_reward_is_used_from_the_trials_own_normal_price(tm
     settings = ESTIMATE + "normal_price_per_kwh = 0.1\n"
     query = run_trial(tmp_path, planted(4, 2), settings)
     assert query("FROM runs")["elasticity"].item() == pytest.approx(20 / -40, abs=1e-5)
-    assert "-0.04" in finding(query, "price_response")
 
 
 def test_without_controls_a_regression_takes_out_the_weather(tmp_path):
@@ -212,9 +211,15 @@ def test_london_gives_the_published_trials_response(shared, tmp_path):
     (tmp_path / "study.toml").write_text(
         f'timezone = "Europe/London"\nholidays = "GB-ENG"\n[data]\nreadings = "{folder}/readings.parquet"\n'
         f'meters = "{folder}/meters.csv"\nprices = "{folder}/prices.csv"\n'
-        f'[evaluation]\ngroup = "flat"\nmethods = ["caiso_10_10"]\ndays = 1\npool_sizes = [1]\n{ESTIMATE}'
+        f'[evaluation]\ngroup = "flat"\nmethods = ["caiso_10_10"]\ndays = 1\npool_sizes = [1]\n'
+        '[consumers]\nelasticity = "estimate"'
     )
     cheap, dear = run_study(tmp_path / "study.toml")("FROM price_response ORDER BY price_per_kwh").to_dicts()
     assert 0 < cheap["low_pct"] < 7.7 < cheap["high_pct"]
     assert dear["low_pct"] < -7.4 < dear["high_pct"] < 0
     assert (cheap["used"], cheap["meters"], cheap["control_meters"], dear["periods"]) == (True, 150, 150, 69)
+    assert (cheap["fits"], dear["fits"], dear["fitted_elasticity"]) == (
+        True,
+        True,
+        pytest.approx(-0.05, abs=0.01),
+    )

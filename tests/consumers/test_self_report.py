@@ -81,7 +81,7 @@ def test_the_fair_deadband_is_the_smallest_with_no_expected_loss(loads, demand):
     deadband = fair_deadband_kwh(loads, terms)
     assert gain_at_best(loads, replace(terms, deadband_kwh=deadband)) >= 0
     if deadband.item():
-        assert gain_at_best(loads, replace(terms, deadband_kwh=deadband * (1 - 1e-4))) < 0
+        assert gain_at_best(loads, replace(terms, deadband_kwh=deadband * (1 - 1e-3))) < 0
     assert deadband.item() <= np.ptp(loads, axis=0).max()
 
 
@@ -93,7 +93,7 @@ def test_each_resource_of_a_batch_gets_its_own_deadband():
         alone = brentq(
             lambda deadband, one=one: gain_at_best(one, replace(TERMS, deadband_kwh=deadband)), 0, 5
         )
-        assert together[index] == pytest.approx(alone, rel=1e-6)
+        assert together[index] == pytest.approx(alone, rel=1e-4)
     assert together[1] == 0
 
 

@@ -13,14 +13,15 @@ from tests.programs import PAPERS_CONSUMER, SELF_REPORTED, codes, finding, flat_
 from tests.studies import noisy_kwh, run_study
 
 BOTH = 'methods = ["caiso_10_10", "self_reported", "self_reported_deadband"]\ndays = 8\n'
-NOISY = BOTH + "pool_sizes = [1, 6, 36]"
+NOISY = BOTH + "pool_sizes = [1, 6, 36]\nmax_partitions = 1"
 CHEAP_RECRUITS = "[program]\nrecruitment_cost_per_meter = 0.002\n"
+LINEAR = '[consumers]\ndemand = "linear"\n'
 OWN_SETTING = "[design]\nelasticities = []\nrewards_per_kwh = []\n"
 
 
 @pytest.fixture(scope="module")
 def noisy_study(tmp_path_factory):
-    return study_file(tmp_path_factory.mktemp("noisy"), noisy_kwh(36, 56), NOISY, CHEAP_RECRUITS)
+    return study_file(tmp_path_factory.mktemp("noisy"), noisy_kwh(36, 56), NOISY, CHEAP_RECRUITS + LINEAR)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +55,7 @@ def test_on_a_constant_load_the_line_is_the_papers_arithmetic(tmp_path):
     assert (repaired["net_kw"], repaired["ruled_out_because"]) == (pytest.approx(0.2), None)
     quiet_kwh = 2 * 9 * 30 * 0.1 / 9
     assert repaired["total_cost"] == pytest.approx(fair + inflated + 2 * 2 + 0.12 * quiet_kwh)
-    # Sure of an event with chance c, a consumer inflates by (d + lambda) r c / (1 - c), against the rule's 10%.
+    # Sure of an event with chance c, a consumer inflates by (d + lambda) r c / (1 - c). The rule has 10%.
     penalty_lambda, p = query("SELECT penalty_lambda, call_probability FROM designs WHERE chosen").row(0)
     for seen, bias_pct, fails in query("SELECT chance_seen, bias_pct, fails FROM design_foresight").rows():
         assert bias_pct == pytest.approx(100 * (2 + penalty_lambda) * 0.05 * seen / (1 - seen), rel=1e-4)
@@ -93,8 +94,9 @@ def test_the_line_is_where_the_gamed_scores_cross(noisy):
         rows = compared.filter(method=method)
         assert rows[f"{column}_error_pct"].to_list() == pytest.approx(rows["scored_pct"].to_list())
     verdicts = dict(compared.select("pool_size", "verdict").rows())
-    assert (verdicts[1], verdicts[36]) == ("worse", "better")
-    assert f"in pools of {6 if verdicts[6] == 'better' else 36} or more" in finding(noisy, "line")
+    ahead = dict(compared.select("pool_size", pl.col("difference_pct") < 0).rows())
+    assert (verdicts[1], ahead[36]) == ("worse", True)
+    assert f"in pools of {6 if ahead[6] else 36} or more" in finding(noisy, "line")
 
 
 @pytest.mark.parametrize(
@@ -139,14 +141,14 @@ def test_a_designs_deadband_is_the_least_that_keeps_everyone_in(noisy, tmp_path,
     query = run(
         tmp_path,
         noisy_kwh(36, 56),
-        f"{SELF_REPORTED}days = 8\npool_sizes = [6]",
-        f"[program]\n{terms}\n{OWN_SETTING}groups = [2]",
+        f"{SELF_REPORTED}days = 8\npool_sizes = [6]\nmax_partitions = 1",
+        f"[program]\n{terms}\n{LINEAR}{OWN_SETTING}groups = [2]",
     )
     assert (query("FROM participation WHERE behaviour = 'strategic'")["leaving_pct"].item() == 0) == all_gain
 
 
 def test_letting_some_leave_narrows_the_deadband(noisy, tmp_path):
-    settings = f"{OWN_SETTING}groups = [10]\nmax_leaving_pct = 25"
+    settings = f"{LINEAR}{OWN_SETTING}groups = [10]\nmax_leaving_pct = 25"
     query = run(tmp_path, noisy_kwh(36, 56), f"{SELF_REPORTED}days = 8\npool_sizes = [1]", settings)
     sql = "FROM designs WHERE pool_size = 1 AND call_probability = 0.1 AND event_probability = 1 ORDER BY 4"
     assert query(sql)["leaving_pct"].is_between(15, 25).all()
@@ -173,7 +175,7 @@ def test_the_command_gives_the_runs_answer_with_its_settings_and_chart(noisy, no
         ("[design]\nmax_meters = 1", "design.max_meters"),
         ("[program]\ntarget_kw = 0.01", "program.target_kw"),
         ("[consumers]\nelasticity = 0", "no reduction"),
-        ("[design]\nevent_probabilities = [1]", "cancels the cut"),
+        (f"{LINEAR}[design]\nevent_probabilities = [1]", "cancels the cut"),
     ],
 )
 def test_the_command_says_when_there_is_no_design(tmp_path, capsys, settings, why):

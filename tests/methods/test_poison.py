@@ -25,6 +25,7 @@ ADJUSTMENT_HOURS = {
     "isone_10_10": (15,),
     "ercot_8_10": (14, 15),
     "elexon_p376": (13, 14, 15),
+    "forecast_adjusted": tuple(range(5, 17)),
 }
 KWH = noisy_kwh(N_METERS, N_DAYS)
 TEMPERATURE_C = np.repeat(np.random.default_rng(1).uniform(0, 30, N_DAYS), 24)
@@ -73,9 +74,11 @@ def poisoned_load(members, reads, hours):
     may_read[members] = False
     may_read[members, : NOTICE if Reads.BEFORE_NOTICE in reads else MIDNIGHT] = True
     may_read[np.ix_(members, MIDNIGHT + np.array(hours, int))] = True
+    kwh = np.where(may_read, KWH, 40 * noisy_kwh(N_METERS, N_DAYS, seed=9))
+    # Any day may show how much a resource can draw, so these keep their highest reading.
     for day in (CALLED_DAY, OUTAGE_DAY):
-        may_read[:, 24 * day : 24 * (day + 1)] = False
-    return np.where(may_read, KWH, 40 * noisy_kwh(N_METERS, N_DAYS, seed=9))
+        kwh[:, 24 * day : 24 * (day + 1)] = np.roll(kwh[:, 24 * day : 24 * (day + 1)], 7, axis=1)
+    return kwh
 
 
 @pytest.mark.parametrize(("reads", "hours", "methods"), methods_by_access())

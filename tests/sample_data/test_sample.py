@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+import drbaseline
 from drbaseline.bundled import SAMPLE_DIR
 from sample_data.generator import truth
 from sample_data.generator.season import BUSINESS, DAYS
@@ -95,12 +96,41 @@ def test_the_trial_group_responds_to_its_prices(sample, price, planted_pct):
     assert change_pct(sample, spans) == pytest.approx(planted_pct, abs=0.1)
 
 
-def test_called_meters_use_less_and_some_use_more_beforehand(sample):
-    before = calls().with_columns(start=pl.col("start") - timedelta(hours=4), end="start")
-    precools = pl.col("meter_id").is_in(sample.precooling_meters)
-    assert change_pct(sample, calls()) == pytest.approx(truth.EVENT_CHANGE_PCT, abs=0.1)
-    assert change_pct(sample, before.filter(precools)) == pytest.approx(truth.PRECOOLING_CHANGE_PCT, abs=0.1)
-    assert change_pct(sample, before.filter(~precools)) == pytest.approx(0, abs=0.1)
+def test_called_meters_use_less_and_some_use_more_before_and_after(sample):
+    def hours(first, end):
+        return calls().with_columns(
+            start=pl.col("start") + timedelta(hours=first - 17),
+            end=pl.col("start") + timedelta(hours=end - 17),
+        )
+
+    is_cooled, games = (pl.col("meter_id").is_in(ids) for ids in (sample.cooled_meters, sample.gamers))
+    found = [
+        change_pct(sample, spans)
+        for spans in (
+            calls(),
+            hours(15, 17).filter(is_cooled, ~games),
+            hours(20, 22).filter(is_cooled),
+            hours(13, 16).filter(games),
+            hours(11, 17).filter(~is_cooled),
+        )
+    ]
+    assert found == pytest.approx([-13.6, 10, 8, 50, 0], abs=0.15)
+
+
+def test_the_demo_finds_what_is_planted(sample, sample_run):
+    results = drbaseline.open(sample_run)
+    effects = results.view("event_effects").filter(pl.col("event_id").is_null())
+    for period, first, end in (("before", -6, 0), ("during", 0, 3), ("after", 3, 9)):
+        spans = calls().with_columns(
+            start=pl.col("start") + timedelta(hours=first), end=pl.col("start") + timedelta(hours=end)
+        )
+        low, high = effects.filter(period=period).select("low_pct", "high_pct").row(0)
+        assert low < change_pct(sample, spans) < high
+    flagged = set(results.view("gaming_screen").filter("flagged")["meter_id"])
+    assert len(flagged & set(sample.gamers)) >= 3
+    assert len(flagged - set(sample.gamers)) <= 1
+    gaps = results.view("match_balance").select(pl.col("gap_before_sd", "gap_after_sd").abs().max()).row(0)
+    assert gaps[1] < gaps[0] / 2
 
 
 def test_the_control_group_responds_to_nothing(sample):

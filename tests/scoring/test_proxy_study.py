@@ -50,9 +50,9 @@ def test_a_real_event_day_is_neither_a_proxy_day_nor_history_but_a_proxy_day_is_
     events = "event_id,start,end\na,2024-01-30T09:00Z,2024-01-30T10:00Z\n"
     query = run_study(write_study(tmp_path, planted_peaks(), ONE_METHOD + "days = 2", events=events))
     assert chosen(query) == ["02-07", "02-14"]
-    assert query("SELECT avg(baseline_kwh) AS kwh FROM baselines GROUP BY event_id ORDER BY event_id")[
-        "kwh"
-    ].to_list() == pytest.approx([1, 1.3])
+    assert query(
+        "SELECT avg(baseline_kwh) AS kwh FROM baselines WHERE behaviour = 'honest' GROUP BY event_id"
+    )["kwh"].sort().to_list() == pytest.approx([1, 1.3])
 
 
 @pytest.mark.parametrize(("days_by", "expected"), [("heat", "02-01"), ("cold", "02-20")])

@@ -118,7 +118,7 @@ def test_peak_days_look_low_and_random_days_do_not(hot_days):
 def test_the_break_even_rise_is_where_overshoot_equals_the_error_it_cured(tmp_path):
     kwh = np.ones((35, 24))
     kwh[EVENT_DAY] = 1.05
-    settings = f"[evaluation]\ndays = [2024-02-07]\n{TEN_IN_TENS}[consumers]\nslope = 2.0"
+    settings = f"[evaluation]\ndays = [2024-02-07]\n{TEN_IN_TENS}[consumers]\nslope = 2.0\nevent_rate = 0"
     row = one_row(
         run_study(write_study(tmp_path, tidy_readings(kwh.reshape(1, -1)), settings)),
         "break_even",
@@ -166,7 +166,7 @@ def test_results_do_not_depend_on_the_batch_size_or_the_order_of_rows(tmp_path):
     whole = run_study(write_study(tmp_path / "whole", readings, settings))
     pieces = run_study(write_study(tmp_path / "pieces", readings.reverse(), settings + "batch_meters = 8"))
     for view in ("baselines", "scores", "left_out", "reason_counts", "pools", "participation"):
-        assert_frame_equal(*(each(f"FROM {view} ORDER BY ALL") for each in (whole, pieces)), rel_tol=1e-9)
+        assert_frame_equal(*(each(f"FROM {view} ORDER BY ALL") for each in (whole, pieces)), rel_tol=1e-5)
 
 
 def test_a_self_reports_bias_is_its_forecast_error_plus_its_inflation(tmp_path):

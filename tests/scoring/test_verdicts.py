@@ -70,7 +70,7 @@ def constant(tmp_path_factory):
 
 
 def test_net_impacts_on_a_constant_load_are_the_papers_arithmetic(constant):
-    """60 meter-hours. Each cuts 0.1 if called, adds 0.1 before a gamed event, and adds 0.1 / 9 if passed over."""
+    """60 meter-hours. Each cuts 0.1 if called, adds 0.1 before a gamed event and 0.1 / 9 if passed over."""
     rows = constant(
         """SELECT called_cut_kwh, uncalled_rise_kwh, other_rise_kwh, net_kwh, cost_per_net_kwh
            FROM net_impacts WHERE behaviour = 'strategic' ORDER BY method"""

@@ -20,6 +20,7 @@ from drbaseline.ingest.loading.in_memory import readings_of, table_of
 from drbaseline.loads.controls import with_peers_for_real_events
 from drbaseline.loads.folds import prepare_peers
 from drbaseline.loads.pools import load_batch, resource_batches
+from drbaseline.loads.preheating import measure_preheating, noted_calls
 from drbaseline.loads.real_events import Call, real_calls
 from drbaseline.loads.settlement_interval import study_grid
 from drbaseline.loads.stage import Stage
@@ -170,6 +171,7 @@ def _stage(
         [call for call in calls if (call.event.event_id == _ASKED) == is_own] for is_own in (True, False)
     )
     if Reads.OTHER_METERS in method.reads:
+        own = noted_calls(measure_preheating(stage, real), own)
         if any(call.event.day == own[0].event.day for call in real):
             return with_peers_for_real_events(None, stage, real), own
         prepare_peers(stage)
@@ -182,7 +184,7 @@ def _rows(study: Study, stage: Stage, call: Call, method: Method) -> pl.DataFram
         case = Case(load_batch(stage, resources), call.event, study.program, study.consumers)
         outcome, meters = method.outcome(case), stage.meters(resources.positions)
         codes = {
-            bits: ", ".join(each.code for each in Reason(bits) & LEAVES_OUT) or None
+            bits: ", ".join(each.code for each in Reason(bits) & (LEAVES_OUT | Reason.BEYOND_METER)) or None
             for bits in set(outcome.reasons.tolist())
         }
         axes = {"start": stage.grid.instants(call.event.window.steps), "meter_id": meters["meter_id"]}

@@ -21,6 +21,8 @@ MIN_TEMPERATURE_COVERAGE = 0.8
 MOST_RECENT_MEMOS = 16
 # A baseline beyond this many times a resource's highest reading is not a load that it could have had.
 CEILING_TIMES_HIGHEST = 2.0
+# Readings that cancel leave less than this when they are summed.
+ROUNDING_KWH = 1e-9
 
 
 class DayStatus(IntFlag):
@@ -75,6 +77,16 @@ class LoadBatch:
     def ceiling_kwh(self, before_step: int) -> Floats:
         """[resources]: the most that a baseline can credibly be in one interval."""
         return CEILING_TIMES_HIGHEST * self.highest_kwh(before_step)
+
+    def credible_kwh(self, kwh: Floats, before_step: int) -> Floats:
+        """[intervals, resources] of baselines, held under the ceiling and within as many times any export."""
+        highest_kwh, lowest_kwh = self.highest_kwh(before_step), self._extreme_kwh(np.fmin, before_step)
+        floor_kwh = CEILING_TIMES_HIGHEST * np.minimum(lowest_kwh, -highest_kwh)
+        return np.clip(kwh, floor_kwh, CEILING_TIMES_HIGHEST * highest_kwh)
+
+    def is_beyond_meter(self, kwh: Floats, before_step: int) -> Bools:
+        """[resources]: whether any of these [intervals, resources] of baselines is not credible."""
+        return np.asarray((np.abs(kwh - self.credible_kwh(kwh, before_step)) > ROUNDING_KWH).any(axis=0))
 
     def _extreme_kwh(self, extreme: np.ufunc, before_step: int) -> Floats:
         block = self.grid.slots_per_day

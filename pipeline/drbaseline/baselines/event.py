@@ -17,6 +17,7 @@ class Event:
     # With two events in a day, adjustments are taken before the first and after the last.
     first_start_slot: int
     last_end_slot: int
+    preheat_hours: int = 0  # before the start, in which earlier real events moved load
 
     @property
     def start_step(self) -> int:

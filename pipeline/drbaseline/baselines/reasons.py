@@ -24,6 +24,7 @@ class Reason(IntFlag):
     ADJUSTMENT_CAPPED = auto()
     WASTE_PAYS = auto()
     MEMBERS_FILLED = auto()
+    BEYOND_METER = auto()
 
     @property
     def code(self) -> str:
@@ -44,6 +45,7 @@ MEANINGS = {
     Reason.ADJUSTMENT_CAPPED: "The honest adjustment reached its cap or floor.",
     Reason.WASTE_PAYS: "A kWh wasted before the event, or on an ordinary day, earns more than it costs.",
     Reason.MEMBERS_FILLED: "Up to 10% of the pool lacked readings, filled from their earlier like days.",
+    Reason.BEYOND_METER: "The baseline came to more than twice the most that the meter had ever read.",
 }
 
 # These mean that there is no baseline, or no truth to judge it by. The rest only qualify a baseline.

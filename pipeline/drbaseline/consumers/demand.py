@@ -60,8 +60,10 @@ class Demand:
     @property
     def table(self) -> Floats:
         """[resources, 4], for the compiled searches: price, elasticity, limit, and slope or else -1."""
-        columns = self.retail_price, self.elasticity, self.limit_kwh, -1 if self.slope is None else self.slope
-        return np.stack(np.broadcast_arrays(*columns), axis=1, dtype=float)
+        table = np.empty((len(self.limit_kwh), 4))
+        table[:, :2], table[:, 2] = (self.retail_price, self.elasticity), self.limit_kwh
+        table[:, 3] = -1 if self.slope is None else self.slope
+        return table
 
 
 def demand_at(batch: LoadBatch, event: Event, consumers: Consumers, retail_price: float) -> Demand:

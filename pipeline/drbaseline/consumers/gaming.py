@@ -90,7 +90,9 @@ def _days(
     events_served = event_rate * counted.sum(axis=0)
     # Weights by recency pass over every day in turn.
     shares = (
-        weights if rule.weights_by == "rank" else divide(1.0 * is_kept, is_kept.sum(axis=0), otherwise=0.0)
+        weights
+        if rule.weights_by == "rank"
+        else divide(is_kept.astype(float), is_kept.sum(axis=0), otherwise=0.0)
     )
     # Under the prior day's adjustment, one day's event hours are the next day's window.
     overlaps = rule.adjustment != "none" and rule.adjustment_window == "prior_day"
@@ -105,9 +107,12 @@ def _days(
     is_above = (
         counted & ~is_kept & drops_high & (scores >= scores.max(axis=0, where=is_kept, initial=-np.inf))
     )
-    columns = weights, events_served * shares, scores, is_above, next_is_like, prior_is_like
-    days = np.stack(np.broadcast_arrays(*columns), axis=-1, dtype=float).swapaxes(0, 1)
-    return days, divide(1.0, events_served, otherwise=0.0)
+    days = np.empty((*weights.shape, 6))
+    for index, column in enumerate(
+        (weights, events_served * shares, scores, is_above, next_is_like, prior_is_like)
+    ):
+        days[..., index] = column
+    return days.swapaxes(0, 1), divide(1.0, events_served, otherwise=0.0)
 
 
 def game_model(honest: ModelledBaseline, event: Event, incentive: Incentive) -> Gamed:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from drbaseline.arrays import Floats
-from drbaseline.consumers.compiled import compiled
+from drbaseline.compiled import compiled
 
 Consumer = tuple[float, float, float, float, float]  # price, elasticity, limit, slope, penalty lambda
 
@@ -17,8 +17,10 @@ _MOST_STEPS = 100
 _TOLERANCE = 1e-15
 # Newton's next step would be about this squared.
 _LAST_STEP = 1e-4
+# Of the marginal's mean, before a last step. A gain is flat at the best report, so a rough one gives it well.
+_FINE, _ROUGH = 1e-5, 3e-2
 # The fair deadband aims at a gain of this share of the first loss, so that rounding cannot leave a loss.
-_GAIN_MARGIN = 1e-7
+_GAIN_MARGIN = 1e-6
 
 
 @compiled
@@ -74,27 +76,39 @@ def _gap(report: float, load: float, deadband: float) -> float:
 
 
 @compiled
-def _best_report(consumer: Consumer, loads: Floats, deadband: float, target: float, guess: float) -> float:
+def _extent(loads: Floats) -> tuple[float, float, float]:
+    """The least, the most and the mean, which is NaN if any load is."""
+    low, high, total = np.inf, -np.inf, 0.0
+    for index in range(len(loads)):
+        low, high, total = min(low, loads[index]), max(high, loads[index]), total + loads[index]
+    return low, high, total / len(loads)
+
+
+@compiled
+def _best_report(
+    consumer: Consumer, loads: Floats, deadband: float, target: float, guess: float, tolerance: float
+) -> float:
     """A step that would leave the bracket halves it instead."""
     price, elasticity, limit, slope, give = consumer
-    low, most = loads.min(), loads.max()
+    low, most, mean = _extent(loads)
     size = max(abs(low), abs(most)) + deadband
     high = (most + slope * target if slope >= 0 else max(most, limit)) + give * target + deadband
     high += 0.01 * (high - low)  # the answer is often exactly on that bound
     if math.isnan(guess):
-        responds = slope if slope >= 0 else -elasticity * max(loads.mean(), 0.0) / price
-        guess = loads.mean() + (responds + give) * target + deadband / 2
+        responds = slope if slope >= 0 else -elasticity * max(mean, 0.0) / price
+        guess = mean + (responds + give) * target + deadband / 2
     report = min(max(guess, low), high)
     for _ in range(_MOST_STEPS):
         excess, steepness = -target * len(loads), 0.0
-        for load in loads:
+        for index in range(len(loads)):
+            load = loads[index]
             gap = _gap(report, load, deadband)
             if gap:
                 _, marginal, its_steepness = _move(consumer, load, gap)
                 excess, steepness = excess + marginal, steepness + its_steepness
         low, high = (report, high) if excess < 0 else (low, report)
         newton = report - excess / steepness
-        if abs(excess) <= _LAST_STEP**2 * target * len(loads) or high - low <= _TOLERANCE * size:
+        if abs(excess) <= tolerance * target * len(loads) or high - low <= _TOLERANCE * size:
             return newton if low <= newton <= high else report
         report = newton if low < newton < high else (low + high) / 2
     return report
@@ -106,7 +120,8 @@ def _uncalled(
 ) -> tuple[float, float, float, float]:
     """Means of the kWh added, the penalty, penalty and discomfort together, and the marginal's size."""
     added, penalty, discomfort, size = 0.0, 0.0, 0.0, 0.0
-    for load in loads:
+    for index in range(len(loads)):
+        load = loads[index]
         gap = _gap(report, load, deadband)
         if gap:
             shift, marginal, _ = _move(consumer, load, gap)
@@ -117,54 +132,58 @@ def _uncalled(
 
 
 @compiled
-def if_uncalled(loads: Floats, demands: Floats, give: float, deadbands: Floats, reports: Floats) -> Floats:
-    """[4, intervals, resources]: the four means of `_uncalled`."""
-    means = np.full((4, *reports.shape), np.nan)
+def if_uncalled(
+    loads: Floats, demands: Floats, give: float, deadbands: Floats, reports: Floats, means: Floats
+) -> None:
+    """Fill [4, intervals, resources] with the four means of `_uncalled`."""
     for resource in range(len(loads)):
         consumer = _consumer(demands[resource], give)
         for interval in range(len(reports)):
             its, report = loads[resource, interval], reports[interval, resource]
-            if not math.isnan(report + its.sum()):
+            if not math.isnan(report + _extent(its)[2]):
                 for index, mean in enumerate(_uncalled(consumer, its, report, deadbands[resource])):
                     means[index, interval, resource] = mean
-    return means
 
 
 @compiled
-def best_reports(loads: Floats, demands: Floats, give: float, deadbands: Floats, target: float) -> Floats:
-    """[intervals, resources]."""
-    reports = np.full((loads.shape[1], len(loads)), np.nan)
+def best_reports(
+    loads: Floats, demands: Floats, give: float, deadbands: Floats, target: float, reports: Floats
+) -> None:
+    """Fill [intervals, resources], which holds guesses or NaN."""
     for resource in range(len(loads)):
-        consumer = _consumer(demands[resource], give)
+        consumer, deadband = _consumer(demands[resource], give), deadbands[resource]
         for interval in range(len(reports)):
-            its = loads[resource, interval]
-            if not math.isnan(its.sum()):
-                reports[interval, resource] = _best_report(consumer, its, deadbands[resource], target, np.nan)
-    return reports
+            its, guess = loads[resource, interval], reports[interval, resource]
+            if not math.isnan(_extent(its)[2]):
+                reports[interval, resource] = _best_report(consumer, its, deadband, target, guess, _FINE)
 
 
 @compiled
 def fair_deadbands(
-    loads: Floats, demands: Floats, give: float, target: float, cut_kwh: Floats
-) -> tuple[Floats, Floats]:
-    """The least deadbands with no expected loss, and the reports under them.
+    loads: Floats,
+    demands: Floats,
+    give: float,
+    deadbands: Floats,
+    target: float,
+    reports: Floats,
+    cut_kwh: Floats,
+) -> None:
+    """Raise `deadbands` from zero to the least with no expected loss, and fill `reports` roughly.
 
     `cut_kwh` is each resource's gain from cutting, over the reward. The gain is concave and rising in the
     deadband, so Newton's method climbs to the root from below.
     """
-    deadbands, reports = np.zeros(len(loads)), np.full((loads.shape[1], len(loads)), np.nan)
     for resource in range(len(loads)):
         consumer, margin = _consumer(demands[resource], give), 0.0
-        for step in range(0 if math.isnan(loads[resource].sum()) else _MOST_STEPS):
+        for step in range(0 if math.isnan(cut_kwh[resource]) else _MOST_STEPS):
             loss, relief, deadband = -target * cut_kwh[resource], 0.0, deadbands[resource]
             for interval in range(len(reports)):
                 its = loads[resource, interval]
-                report = _best_report(consumer, its, deadband, target, reports[interval, resource])
+                report = _best_report(consumer, its, deadband, target, reports[interval, resource], _ROUGH)
                 _, _, cost, size = _uncalled(consumer, its, report, deadband)
-                loss, relief = loss + cost - target * (report - its.mean()), relief + max(size, target)
+                loss, relief = loss + cost - target * (report - _extent(its)[2]), relief + max(size, target)
                 reports[interval, resource] = report
             margin = margin if step else _GAIN_MARGIN * max(loss, 0.0)
             if loss <= -margin / 2:
                 break
             deadbands[resource] += (loss + margin) / relief
-    return deadbands, reports

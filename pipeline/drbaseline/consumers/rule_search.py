@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drbaseline.arrays import Floats
-from drbaseline.consumers.compiled import compiled
+from drbaseline.compiled import compiled
 
 Consumer = tuple[float, float, float, float]  # a row of `Demand.table`
 
@@ -19,9 +19,9 @@ Consumer = tuple[float, float, float, float]  # a row of `Demand.table`
 WEIGHT, RATE, SCORE, IS_ABOVE, NEXT_IS_LIKE, PRIOR_IS_LIKE = range(6)
 # A ratio grows without limit as its denominator nears zero, and so would the gain of an elastic consumer.
 LEAST_DENOMINATOR_SHARE = 0.5
-_MOST_CLIMBS, _BISECTIONS, _GOLDEN_STEPS = 60, 16, 8
+_MOST_CLIMBS, _BISECTIONS, _GOLDEN_STEPS = 60, 12, 8
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_TOLERANCE = 1e-7
+_TOLERANCE, _SAME_END = 1e-7, 1e-4
 
 
 class Payment(NamedTuple):
@@ -44,18 +44,47 @@ class Resource(NamedTuple):
 
 
 @compiled
-def _respond(consumer: Consumer, loads: Floats, earning: float, least_share: float, shifts: Floats) -> float:
+def _growth(consumer: Consumer, earning: float) -> float:
+    """What an earning multiplies load by, short of the limit."""
+    price, elasticity, _, slope = consumer
+    return 1.0 if slope >= 0 or earning >= price or not earning else (1 - earning / price) ** elasticity
+
+
+@compiled
+def _grow(
+    consumer: Consumer, loads: Floats, earning: float, growth: float, least_share: float, shifts: Floats
+) -> float:
     """Fill `shifts` as `Demand.shift_kwh` would, and give their sum."""
-    price, elasticity, limit, slope = consumer
-    wastes = slope < 0 and earning >= price
-    factor = 1.0 if slope >= 0 or wastes or not earning else (1 - earning / price) ** elasticity
+    price, _, limit, slope = consumer
     total = 0.0
     for index in range(len(loads)):
         used = max(loads[index], 0.0)
-        wanted = used + slope * earning if slope >= 0 else limit if wastes else min(used * factor, limit)
+        wanted = (
+            used + slope * earning if slope >= 0 else limit if earning >= price else min(used * growth, limit)
+        )
         shifts[index] = max(wanted, used if earning >= 0 else least_share * used) - used
         total += shifts[index]
     return total
+
+
+@compiled
+def _respond(consumer: Consumer, loads: Floats, earning: float, shifts: Floats) -> float:
+    return _grow(consumer, loads, earning, _growth(consumer, earning), 0.0, shifts)
+
+
+@compiled
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for index in range(len(values)):
+        total += values[index]
+    return total
+
+
+@compiled
+def _copy(source: Floats, target: Floats) -> None:
+    for day in range(source.shape[0]):
+        for interval in range(source.shape[1]):
+            target[day, interval] = source[day, interval]
 
 
 @compiled
@@ -104,16 +133,17 @@ def _cost(consumer: Consumer, loads: Floats, shifts: Floats) -> float:
 @compiled
 def _level(who: Resource, level: float, earning: float) -> float:
     """Hold kept days down to `level`, and lift the dropped ones to it. Gives the gain from more."""
-    gain = 0.0
+    gain, latest, growth = 0.0, 0.0, 1.0
     for day in range(len(who.days)):
         its, loads, shifts = who.days[day], who.loads[day, : who.n_event], who.shifts[day, : who.n_event]
         if its[IS_ABOVE]:
             gain -= _spread(who.consumer, loads, level - its[SCORE], shifts)
-        elif (
-            its[WEIGHT]
-            and its[SCORE] + _respond(who.consumer, loads, its[RATE] * earning, 0.0, shifts) > level
-        ):
-            gain += its[RATE] * earning - _spread(who.consumer, loads, level - its[SCORE], shifts)
+        elif its[WEIGHT]:
+            if its[RATE] * earning != latest:
+                latest = its[RATE] * earning
+                growth = _growth(who.consumer, latest)
+            if its[SCORE] + _grow(who.consumer, loads, latest, growth, 0.0, shifts) > level:
+                gain += latest - _spread(who.consumer, loads, level - its[SCORE], shifts)
     return gain
 
 
@@ -125,7 +155,7 @@ def _stay_below_dropped_days(who: Resource, earning: float) -> None:
         if who.days[day, IS_ABOVE]:
             low, who.shifts[day] = min(low, who.days[day, SCORE]), 0.0
         elif who.days[day, WEIGHT]:
-            high = max(high, who.days[day, SCORE] + who.shifts[day, : who.n_event].sum())
+            high = max(high, who.days[day, SCORE] + _sum(who.shifts[day, : who.n_event]))
     if high <= low:
         return
     for _ in range(_BISECTIONS):
@@ -138,29 +168,35 @@ def _stay_below_dropped_days(who: Resource, earning: float) -> None:
 def _window_history(who: Resource, pay: Payment, in_event: float, in_window: float) -> float:
     """The window's like-day mean, when a kWh of the two means earns `in_event` and loses `in_window`."""
     least_share, honest, gamed = LEAST_DENOMINATOR_SHARE * pay.is_ratio, 0.0, 0.0
+    latest, growth = 0.0, 1.0  # most days earn alike, and a power is slow
     for day in range(len(who.days)):
         its, loads, shifts = who.days[day], who.loads[day, who.n_event :], who.shifts[day, who.n_event :]
         if its[WEIGHT]:
             earning = its[RATE] * (in_event * its[PRIOR_IS_LIKE] - in_window)
-            honest += its[WEIGHT] * loads.sum()
-            gamed += its[WEIGHT] * _respond(who.consumer, loads, earning, least_share, shifts)
+            honest += its[WEIGHT] * _sum(loads)
+            if earning != latest:
+                latest, growth = earning, _growth(who.consumer, earning)
+            gamed += its[WEIGHT] * _grow(who.consumer, loads, earning, growth, least_share, shifts)
     return max(honest + gamed, least_share * honest) if pay.is_ratio else honest + gamed
 
 
 @compiled
 def _event_history(who: Resource, pay: Payment, in_event: float, in_window: float) -> float:
     """The same for the event's hours."""
+    latest, growth = 0.0, 1.0
     for day in range(len(who.days)):
         its, loads, shifts = who.days[day], who.loads[day, : who.n_event], who.shifts[day, : who.n_event]
         if its[WEIGHT]:
             earning = its[RATE] * (in_event - in_window * its[NEXT_IS_LIKE])
-            _respond(who.consumer, loads, earning, LEAST_DENOMINATOR_SHARE * pay.is_ratio, shifts)
+            if earning != latest:
+                latest, growth = earning, _growth(who.consumer, earning)
+            _grow(who.consumer, loads, earning, growth, LEAST_DENOMINATOR_SHARE * pay.is_ratio, shifts)
     _stay_below_dropped_days(who, in_event)
     mean = 0.0
     for day in range(len(who.days)):
         if who.days[day, WEIGHT]:
             mean += who.days[day, WEIGHT] * (
-                who.loads[day, : who.n_event].sum() + who.shifts[day, : who.n_event].sum()
+                _sum(who.loads[day, : who.n_event]) + _sum(who.shifts[day, : who.n_event])
             )
     return mean
 
@@ -205,6 +241,7 @@ def _climb(
     """
     mean, usual, actual = start
     in_event, on_the_day, factor, added = pay.reward, 0.0, 1.0, 0.0
+    moved = np.inf
     for _ in range(_MOST_CLIMBS):
         before = mean, usual, added
         if pay.is_ratio:
@@ -212,11 +249,13 @@ def _climb(
             in_event, on_the_day = pay.reward * factor, pay.reward * max(mean, 0.0) / usual
         else:
             on_the_day = pay.reward * who.n_event / (who.loads.shape[1] - who.n_event)
-        added = _respond(who.consumer, who.open_kwh, on_the_day, 0.0, spare)
+        added = _respond(who.consumer, who.open_kwh, on_the_day, spare)
         mean = _event_history(who, pay, min(in_event, most_in_event), on_the_day * factor)
         usual, actual = _window_history(who, pay, in_event, on_the_day * factor), who.actual_kwh + added
-        moved = abs(mean - before[0]) + abs(usual - before[1]) + abs(added - before[2])
-        if not pay.is_ratio or moved <= _TOLERANCE * (abs(mean) + usual):
+        moved_before, moved = moved, abs(mean - before[0]) + abs(usual - before[1]) + abs(added - before[2])
+        # A bisection within can leave it stepping to and fro.
+        tolerance = _TOLERANCE if moved < moved_before else _SAME_END
+        if not pay.is_ratio or moved <= tolerance * (abs(mean) + usual):
             break
     if actual <= _most_kwh(who, pay, mean, usual):
         return mean, usual, added
@@ -225,7 +264,7 @@ def _climb(
     for _ in range(_BISECTIONS if who.days_per_event else 0):
         middle = (low + high) / 2
         usual = _window_history(who, pay, in_event, middle * factor)
-        reached = who.actual_kwh + _respond(who.consumer, who.open_kwh, middle, 0.0, spare)
+        reached = who.actual_kwh + _respond(who.consumer, who.open_kwh, middle, spare)
         low, high = (middle, high) if reached < _most_kwh(who, pay, mean, usual) else (low, middle)
     usual = _window_history(who, pay, in_event, high * factor)
     return mean, usual, min(max(_most_kwh(who, pay, mean, usual) - who.actual_kwh, 0.0), added)
@@ -239,7 +278,7 @@ def _keep_if_better(
     profit = _profit(who, pay, play[0], play[1], play[2], spare)
     if profit >= best[0]:
         best[0], best[1], best[2] = profit, play[1], play[2]
-        shifts[:] = who.shifts
+        _copy(who.shifts, shifts)
     return profit
 
 
@@ -250,12 +289,12 @@ def _is_at_ceiling(who: Resource, pay: Payment, play: tuple[float, float, float]
 
 
 @compiled
-def _best(who: Resource, pay: Payment, best_shifts: Floats) -> tuple[float, float]:
-    """The window's like-day mean and the kWh added on the day. `best_shifts` gets the history's."""
+def _best(who: Resource, pay: Payment, spare: Floats, best: Floats, best_shifts: Floats) -> None:
+    """Fill `best` as `_keep_if_better` does, and `best_shifts` with the history's."""
     price, _, limit, slope = who.consumer
     start = _event_history(who, pay, 0.0, 0.0), _window_history(who, pay, 0.0, 0.0), who.actual_kwh
-    honest_usual, spare = start[1], np.zeros(len(who.open_kwh))
-    best = np.array([-np.inf, honest_usual, 0.0])
+    honest_usual = start[1]
+    best[0], best[1], best[2] = -np.inf, honest_usual, 0.0
     floor = _limit_kwh(honest_usual, pay.floor)
     if who.actual_kwh < floor:  # the first kWh earn nothing, so both windows may be best left alone
         mean = _event_history(who, pay, pay.reward * (pay.floor if pay.is_ratio else 1.0), 0.0)
@@ -264,11 +303,14 @@ def _best(who: Resource, pay: Payment, best_shifts: Floats) -> tuple[float, floa
     _keep_if_better(who, pay, play, spare, best, best_shifts)
     if pay.is_ratio and who.days_per_event and slope < 0 and not _is_at_ceiling(who, pay, play):
         start = limit * who.n_event, LEAST_DENOMINATOR_SHARE * honest_usual, start[2] + limit * len(spare)
-        play = _climb(who, pay, start, np.inf, spare)
-        _keep_if_better(who, pay, play, spare, best, best_shifts)
+        first, play = play, _climb(who, pay, start, np.inf, spare)
+        if abs(play[0] - first[0]) + abs(play[1] - first[1]) > _SAME_END * (abs(first[0]) + first[1]):
+            _keep_if_better(who, pay, play, spare, best, best_shifts)
     if who.days_per_event and _is_at_ceiling(who, pay, play):
         # All three levers are more than enough, so seek how little of the history is needed.
-        low, high = 0.0, price / who.days[:, RATE].max()
+        low, high = 0.0, np.inf
+        for day in range(len(who.days)):
+            high = min(high, price / who.days[day, RATE])
         inner, most = _GOLDEN * high, -np.inf
         for step in range(_GOLDEN_STEPS):
             tried = low + high - inner if step else inner
@@ -278,28 +320,42 @@ def _best(who: Resource, pay: Payment, best_shifts: Floats) -> tuple[float, floa
             if profit > most:
                 inner, most = tried, profit
             low, high = (worse if worse < inner else low), (worse if worse > inner else high)
-    return best[1], best[2]
 
 
 @compiled
+def _answer_all(
+    pay: Payment,
+    demands: Floats,
+    loads: Floats,
+    days: Floats,
+    n_event: int,
+    open_kwh: Floats,
+    known: Floats,
+    results: tuple[Floats, Floats, Floats, Floats],
+) -> None:
+    shifts, best, trial, spare = results
+    for each in range(len(loads)):
+        consumer = demands[each, 0], demands[each, 1], demands[each, 2], demands[each, 3]
+        actual, ceiling, days_per_event = known[each, 0], known[each, 1], known[each, 2]
+        _copy(shifts[each], trial)
+        who = Resource(
+            consumer, loads[each], days[each], trial, n_event, open_kwh[each], actual, ceiling, days_per_event
+        )
+        if known[each, 3]:
+            _best(who, pay, spare, best[each], shifts[each])
+        else:
+            _event_history(who, pay, pay.reward, 0.0)
+            _copy(trial, shifts[each])
+            best[each, 1] = _window_history(who, pay, 0.0, 0.0)
+
+
 def best_answers(
     pay: Payment, demands: Floats, loads: Floats, days: Floats, n_event: int, open_kwh: Floats, known: Floats
 ) -> tuple[Floats, Floats]:
     """Each argument after `pay` is by resource. `known` has actual_kwh, ceiling_kwh, days_per_event and 1
     where the rule adjusts. Gives the shifts to `loads`, and [the window's mean, kWh added on the day].
     """
-    shifts, windows, trial = np.zeros(loads.shape), np.zeros((2, len(loads))), np.zeros(loads.shape[1:])
-    for each in range(len(loads)):
-        price, elasticity, limit, slope = demands[each]
-        actual, ceiling, days_per_event, adjusts = known[each]
-        trial[:] = 0.0
-        consumer = price, elasticity, limit, slope
-        who = Resource(
-            consumer, loads[each], days[each], trial, n_event, open_kwh[each], actual, ceiling, days_per_event
-        )
-        if adjusts:
-            windows[0, each], windows[1, each] = _best(who, pay, shifts[each])
-        else:
-            _event_history(who, pay, pay.reward, 0.0)
-            shifts[each], windows[0, each] = trial, _window_history(who, pay, 0.0, 0.0)
-    return shifts, windows
+    shifts, best = np.zeros(loads.shape), np.zeros((len(loads), 3))
+    scratch = np.zeros(loads.shape[1:]), np.zeros(open_kwh.shape[1])
+    _answer_all(pay, demands, loads, days, n_event, open_kwh, known, (shifts, best, *scratch))
+    return shifts, best.T[1:]

@@ -50,26 +50,29 @@ def best_report_kwh(scenarios_kwh: Floats, terms: Terms) -> Floats:
     """[intervals, resources]."""
     from drbaseline.consumers.report_search import best_reports
 
-    return best_reports(*_arguments(scenarios_kwh, terms), _deadbands(terms), terms.marginal_penalty)
+    report_kwh = np.full(scenarios_kwh.shape[1:], np.nan)
+    best_reports(*_arguments(scenarios_kwh, terms), _deadbands(terms), terms.marginal_penalty, report_kwh)
+    return report_kwh
 
 
 def with_fair_deadband(scenarios_kwh: Floats, terms: Terms) -> tuple[Floats, Terms]:
     """The best reports, and the terms with each resource's least deadband at which it expects no loss."""
-    from drbaseline.consumers.report_search import fair_deadbands
+    from drbaseline.consumers.report_search import best_reports, fair_deadbands
 
     worth_kwh = _gain_from_cutting(scenarios_kwh, terms).sum(axis=0) / terms.reward
-    deadband_kwh, report_kwh = fair_deadbands(
-        *_arguments(scenarios_kwh, terms), terms.marginal_penalty, worth_kwh
-    )
+    deadband_kwh, report_kwh = np.zeros(len(worth_kwh)), np.full(scenarios_kwh.shape[1:], np.nan)
+    arguments = *_arguments(scenarios_kwh, terms), deadband_kwh, terms.marginal_penalty, report_kwh
+    fair_deadbands(*arguments, worth_kwh)
+    best_reports(*arguments)
     return report_kwh, replace(terms, deadband_kwh=deadband_kwh)
 
 
 def prospect(report_kwh: Floats, scenarios_kwh: Floats, terms: Terms) -> Prospect:
     from drbaseline.consumers.report_search import if_uncalled
 
-    rise_kwh, penalty, cost, marginal = if_uncalled(
-        *_arguments(scenarios_kwh, terms), _deadbands(terms), np.array(report_kwh, float, order="C")
-    )
+    rise_kwh, penalty, cost, marginal = means = np.full((4, *report_kwh.shape), np.nan)
+    reports = np.array(report_kwh, float, order="C")
+    if_uncalled(*_arguments(scenarios_kwh, terms), _deadbands(terms), reports, means)
     if_called = terms.reward * (report_kwh - scenarios_kwh.mean(axis=0)) + _gain_from_cutting(
         scenarios_kwh, terms
     )

@@ -70,7 +70,9 @@ def design_options(evidence: Evidence, conventional: str, design: Design, tried:
     def option(index: int, described: Row, called: float, rise: float, quiet: float, income: float) -> Option:
         net_per_cut = 1 - (1 / called - 1) * rise
         extra_kwh = cut_per_target(net_per_cut) * np.abs(errors[index]) - np.abs(errors[0])
-        (low,), (high,) = evidence.interval(lambda sums: divide(sums[1:], sums[0]), np.array([cut_kwh, extra_kwh]))
+        (low,), (high,) = evidence.interval(
+            lambda sums: divide(sums[1:], sums[0]), np.array([cut_kwh, extra_kwh])
+        )
         shares = {"size": size[index], "net": net[index], "low": low, "high": high, "income": income}
         sample = {"pool_size": evidence.pool_size, "resources": evidence.n_in_partition}
         return Option(described | sample, called, net_per_cut, quiet, shares)

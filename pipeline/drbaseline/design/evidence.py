@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from drbaseline.methods.catalogue import Method, Reads
 from drbaseline.scoring.bench import Bench
 from drbaseline.scoring.intervals import Bounds, measure_interval
 from drbaseline.scoring.panel import Trial, try_methods
-from drbaseline.scoring.tally import bundle_of
 from drbaseline.study.design import Design
 from drbaseline.study.program import Consumers
 
@@ -27,6 +27,8 @@ RESOURCES_FOR_OTHER_SETTINGS = 40
 # Large pools are slow to read, so they are sampled up to this many meters, or this many pools if more.
 SAMPLE_METERS, MIN_POOLS = 1_500, 5
 REWARD_MULTIPLES = (0.5, 2.0)
+# What gaming adds differs little from one event to the next.
+WHAT_IF_EVENTS = 5
 
 
 class Setting(NamedTuple):
@@ -74,7 +76,7 @@ class Evidence:
     def own(self) -> Setting:
         return Setting(self.trials[0].case.consumers, self.trials[0].case.reward)
 
-    @property
+    @cached_property
     def compared(self) -> Bools:
         return np.array([trial.compared for trial in self.trials])
 
@@ -97,6 +99,10 @@ class Evidence:
     @property
     def true_kwh(self) -> Floats:
         return self.table([case.metered_kwh for case in self.cases])
+
+    def on_fewer_events(self) -> "Evidence":
+        """Spread over the same season."""
+        return replace(self, trials=self.trials[:: max(len(self.trials) // WHAT_IF_EVENTS, 1)])
 
     def table(self, by_event: list[Floats]) -> Floats:
         """From each event's [intervals, resources]."""

@@ -85,7 +85,7 @@ def plan_pool_size(job: PlanJob) -> Planned:
         if planned.line_scores:
             planned.line_scores += [line_score(fewer, conventional, each) for each in others]
         if job.contest:
-            planned.what_ifs = what_ifs(fewer, job.contest, settings[: 1 + len(others)])
+            planned.what_ifs = what_ifs(fewer.on_fewer_events(), job.contest, settings[: 1 + len(others)])
     return planned
 
 

@@ -66,9 +66,10 @@ def recruit_and_call(bench: Bench, rise_per_cut: float) -> Tables:
         DeliveryJob(stage, resources, bench.events, program, bench.consumers)
         for resources in resource_batches(stage, 1, n_meters)
     ]
-    forecast_kw, kw = np.concatenate(
+    found: Floats = np.concatenate(
         list(track(bench.map_batches(delivery_batch, jobs), "Recruiting", len(jobs))), axis=2
     )
+    forecast_kw, kw = found[0], found[1]
     expected_kw, is_unread = forecast_kw[0] / gross, np.isnan(kw)
     most_kw = largest_target_kw(expected_kw, n_groups, program.reserve_pct)
     target_kw = program.target_kw or most_kw

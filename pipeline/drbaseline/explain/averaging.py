@@ -7,6 +7,7 @@ from drbaseline.baselines.averaging.baseline import AveragedBaseline
 from drbaseline.baselines.averaging.like_days import Verdict, day_types, days_status
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.batch import DayStatus
+from drbaseline.baselines.reasons import Reason
 from drbaseline.explain.layout import clock, clock_ranges, day_name, figure, table
 from drbaseline.methods.case import Case
 
@@ -105,6 +106,14 @@ def adjustment_lines(rule: Rule, case: Case, averaged: AveragedBaseline) -> list
         [f"before its limits{unit}", figure(before)],
         [f"after its limits ({limits})", figure(after)],
     ]
+    reasons = Reason(int(averaged.reasons[0]))
+    if Reason.ZERO_DENOMINATOR in reasons:
+        rows[2:] = [["no ratio can be taken of these, so it is", figure(1)]]
+    if Reason.BEYOND_METER in reasons:
+        ceiling_kwh = case.batch.ceiling_kwh(case.event.start_step).item()
+        rows.append(["the baseline stops at twice the highest reading, kWh", figure(ceiling_kwh)])
+    if rule.never_negative:
+        rows.append(["the baseline is at least, kWh", figure(0)])
     return [
         f"Adjustment: {rule.adjustment}, over {clock_ranges(case.batch.grid, window.slots)}",
         *table(rows),

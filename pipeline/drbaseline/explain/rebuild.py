@@ -14,6 +14,7 @@ from drbaseline.explain.settling import Settling, settle_again
 from drbaseline.loads.controls import with_peers_for_real_events
 from drbaseline.loads.folds import prepare_peers
 from drbaseline.loads.pools import Resources, load_batch
+from drbaseline.loads.preheating import measure_preheating, noted_calls
 from drbaseline.loads.real_events import Call, real_calls
 from drbaseline.loads.roster import all_meters
 from drbaseline.loads.settlement_interval import study_grid
@@ -65,14 +66,17 @@ def rebuild(database: Path, resource_id: str, event_name: str, method_name: str)
         if positions != list(resources.positions):
             raise InputError(f"Meters were added since {resource_id} was drawn. Run the study again first.")
         inputs = program_inputs(connection)
-        meters = all_meters(stage, inputs.meters)
-        calls, _ = real_calls(stage.grid, inputs.events, meters, study.program.notice_hours)
+        calls, _ = real_calls(
+            stage.grid, inputs.events, all_meters(stage, inputs.meters), study.program.notice_hours
+        )
+        preheating = measure_preheating(stage, calls if reads_others else [])
+        calls = noted_calls(preheating, calls)
         event, is_real = _find_event(connection, study, stage, calls, positions[0], event_name)
         if reads_others and is_real:
             stage = with_peers_for_real_events(study.program.control_group, stage, calls)
         elif reads_others:
             prepare_peers(stage)
-        case = Case(load_batch(stage, resources), event, study.program, study.consumers)
+        case = Case(load_batch(stage, resources), preheating.noted_on(event), study.program, study.consumers)
         keys = (method_name, resource_id, event.event_id)
         stored_kwh, settling = stored_baseline_kwh(connection, *keys), None
         if is_real and len(members) == 1:

@@ -9,6 +9,7 @@ from drbaseline.baselines.reasons import MEANINGS, Reason
 from drbaseline.baselines.working import Working
 from drbaseline.consumers.demand import Demand
 from drbaseline.explain.averaging import adjustment_lines, day_lines
+from drbaseline.explain.forecast_adjustment import forecast_adjustment_lines
 from drbaseline.explain.layout import (
     SAME_KWH,
     clock,
@@ -21,6 +22,7 @@ from drbaseline.explain.layout import (
 )
 from drbaseline.explain.rebuild import Explained
 from drbaseline.explain.settling import ledger_lines, money_lines, report_intervals, report_lines
+from drbaseline.methods.catalogue import Reads
 
 _POOL_NOT_SETTLED = "Real events are settled meter by meter, so a pool has no payment."
 
@@ -47,7 +49,11 @@ def _baseline_sections(explained: Explained) -> list[list[str]]:
             day_lines(rule, case, outcome.averaged),
             adjustment_lines(rule, case, outcome.averaged) if has_days else [],
         ]
-    return [_working_lines(explained, outcome.working) if outcome.working else _consumer_lines(explained)]
+    if outcome.working is None:
+        return [_consumer_lines(explained)]
+    adjusts = Reads.ADJUSTMENT_WINDOW in explained.method.reads
+    adjustment = forecast_adjustment_lines(case, outcome.adjustment) if adjusts else []
+    return [_working_lines(explained, outcome.working), adjustment]
 
 
 def _heading(explained: Explained) -> list[str]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from drbaseline.arrays import Bools
+from drbaseline.baselines.forecast.preheating import Preheating
 from drbaseline.errors import Notice
 from drbaseline.loads.controls import enough_controls, ever_called, named_controls
+from drbaseline.loads.preheating import measure_preheating, noted_calls
 from drbaseline.loads.real_events import Call, real_calls
 from drbaseline.loads.stage import Stage
 from drbaseline.store.loads import ProgramInputs
@@ -19,6 +21,7 @@ class Roster:
     calls: list[Call]
     is_reporter: Bools  # [all meters]
     is_control: Bools  # [staged meters]
+    preheating: Preheating
     notices: list[Notice]
 
 
@@ -26,6 +29,8 @@ def call_roster(stage: Stage, inputs: ProgramInputs, program: Program) -> Roster
     """The controls are the study's own, or those never called, less reporters, whom a penalty moves."""
     meters = all_meters(stage, inputs.meters)
     calls, notices = real_calls(stage.grid, inputs.events, meters, program.notice_hours)
+    preheating = measure_preheating(stage, calls if program.preheat_hours is None else [])
+    calls = noted_calls(preheating, calls)
     is_reporter = meters["meter_id"].is_in(inputs.reporters.implode()).to_numpy()
     if len(inputs.reporters) and inputs.events.is_empty():
         notices.append(Notice("reports_unused", "data.reports is not settled, since there are no events."))
@@ -33,7 +38,7 @@ def call_roster(stage: Stage, inputs: ProgramInputs, program: Program) -> Roster
     if is_control is None:
         is_control = ~(is_reporter[: stage.n_meters] | ever_called(stage, calls))
         is_control &= enough_controls(is_control.sum(), max((len(c.positions) for c in calls), default=0))
-    return Roster(meters, calls, is_reporter, is_control, notices)
+    return Roster(meters, calls, is_reporter, is_control, preheating, notices)
 
 
 def all_meters(stage: Stage, listed: pl.DataFrame) -> pl.DataFrame:

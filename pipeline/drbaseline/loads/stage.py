@@ -17,6 +17,7 @@ from drbaseline.baselines.grid import Grid
 LOAD_FILE = "load_kwh.f8"  # [positions, steps]
 STATUS_FILE = "day_status.u1"  # [positions, days]
 METERS_FILE = "meters.parquet"
+IMPOSSIBLE_FILE = "impossible.parquet"
 TEMPERATURE_FILE = "temperature_c.npy"
 
 
@@ -46,6 +47,10 @@ class Stage:
         """`position`, `meter_id`, `group`, `segment` and `weather_series`."""
         meters = pl.scan_parquet(self.folder / METERS_FILE, glob=False)
         return (meters if positions is None else meters.slice(positions.start, len(positions))).collect()
+
+    def impossible_readings(self) -> pl.DataFrame:
+        """The rows of that view."""
+        return pl.read_parquet(self.folder / IMPOSSIBLE_FILE, glob=False)
 
     def temperature_c(self) -> Floats:
         """[steps, series]. Series 0 is the mean of the stations."""

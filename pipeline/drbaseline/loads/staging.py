@@ -12,11 +12,13 @@ from drbaseline.errors import InputError, Notice
 from drbaseline.loads.batches import BATCH_READINGS
 from drbaseline.loads.controls import check_group
 from drbaseline.loads.day_status import day_status, special_prices
+from drbaseline.loads.impossible import event_edges
 from drbaseline.loads.roll_up import LoadWriter
 from drbaseline.loads.stage import METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage, Totals
 from drbaseline.loads.temperature import station_series
 from drbaseline.store.loads import LoadInputs
 from drbaseline.study.evaluation import Evaluation
+from drbaseline.wording import amount, counted
 
 
 def stage_loads(
@@ -56,10 +58,11 @@ def stage_loads(
     readings_per_meter = max(grid.n_steps, 365 * grid.slots_per_day)
     batch_meters = evaluation.batch_meters or max(BATCH_READINGS // readings_per_meter, 1)
     stage = Stage(folder, grid, meters.height, n_evaluated, batch_meters, temperature.height > 0)
-    writer = LoadWriter(inputs, stage, status == 0, net=evaluation.load == "net")
+    edges, is_net = event_edges(grid, evaluation.window, inputs.events), evaluation.load == "net"
+    writer = LoadWriter(inputs, stage, status == 0, is_net, edges, evaluation.keep_impossible_readings)
     totals, n_unusable = writer.write(meters)
 
-    notices = []
+    notices = _impossible_notices(stage.impossible_readings())
     if n_unusable:
         message = (
             f"{n_unusable:,} readings do not lie within one {grid.interval_minutes}-minute interval, "
@@ -72,6 +75,22 @@ def stage_loads(
         message = f"{n_unplaced:,} meters have no known weather station, and take the mean of all stations."
         notices.append(Notice("no_station", message, n_unplaced))
     return stage, totals, notices
+
+
+def _impossible_notices(found: pl.DataFrame) -> list[Notice]:
+    if found.is_empty():
+        return []
+    meters = counted(found["meter_id"].n_unique(), "meter")
+    worst = found.sort(pl.col("kwh").abs()).row(-1, named=True)
+    fate = (
+        "They count as missing" if worst["left_out"] else "evaluation.keep_impossible_readings keeps them in"
+    )
+    message = (
+        f"Readings too high to be real: {found.height:,}, at {meters}. "
+        f"The highest is {amount(worst['kwh'])} kWh at {worst['meter_id']}, whose usual peak is "
+        f"{amount(worst['usual_peak_kwh'])}. {fate}; see the view impossible_readings."
+    )
+    return [Notice("impossible_readings", message, found.height)]
 
 
 def _shuffled_meters(meters: pl.DataFrame, group: str | None, seed: int) -> tuple[pl.DataFrame, int]:

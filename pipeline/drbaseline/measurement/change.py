@@ -12,7 +12,7 @@ MIN_ERRORS = 3
 # With events in this many weeks, their own spread is a second measure of doubt.
 MIN_WEEKS = 5
 # How alike the reference's errors are on neighbouring days, and on any two.
-NEXT_DAY_CORRELATION, LASTING_CORRELATION = 0.5, 0.03
+NEXT_DAY_CORRELATION, LASTING_CORRELATION = 0.4, 0.01
 
 
 @dataclass(frozen=True)

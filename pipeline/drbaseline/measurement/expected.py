@@ -14,9 +14,11 @@ from drbaseline.arrays import Bools, Floats, Ints
 
 MIN_DAYS = 3
 TEMPERATURE_SCALE_C = 10.0
-DRIFT_DAYS = 30.0
+DRIFT_DAYS = 100.0
+# Beside a variance of 1: a bend in the curve, the slope's own drift, a kind of day's own, and a weekday's.
+_BEND, _SLOPE_DRIFT, _OWN_TO_KIND, _WEEKDAY = 0.4, 0.4, 0.15, 0.05
 # The variances tried for the weather, the kind of day and the drift, as multiples of the noise's.
-_VARIANCES = list(product((0.3, 5.0, 100.0, 1e4), (1.0, 100.0), (0.1, 1.0, 8.0, 60.0)))
+_VARIANCES = list(product((0.3, 5.0, 100.0, 1e4), (1.0, 100.0), (0.2, 2.0, 15.0, 120.0)))
 _UNKNOWN_MEAN = 1e6
 
 
@@ -27,19 +29,21 @@ class Days:
     numbers: Ints
     is_business: Bools
     weekday: Ints
-    temperature_c: Floats  # [days, hours, readings of it]; NaN where unknown
+    temperature_c: Floats  # [days, hours, air or walls]; NaN where unknown
 
     def covariances(self, hour: int) -> Floats:
         """[weather or kind or drift, days, days]."""
         same_kind = self.is_business[:, None] == self.is_business
-        calendar = same_kind * (1 + 0.05 * (self.weekday[:, None] == self.weekday))
+        calendar = same_kind * (1 + _WEEKDAY * (self.weekday[:, None] == self.weekday))
         drift = np.exp(-np.abs(self.numbers[:, None] - self.numbers) / DRIFT_DAYS)
         celsius = np.nan_to_num(self.temperature_c[:, hour] - self.temperature_c[-1, hour])
-        scaled = (celsius - celsius.mean(axis=0)) / TEMPERATURE_SCALE_C
-        products = scaled @ scaled.T
-        squares = products.diagonal()
-        weather = products + 0.5 * np.exp(products - (squares[:, None] + squares) / 2)
-        shared = 0.85 + 0.15 * same_kind
+        air, walls = (celsius - celsius.mean(axis=0)).T / TEMPERATURE_SCALE_C
+        felt = (air + walls) / 2
+        # Straight lines that may bend, so that a day beyond all others is not drawn back toward their mean.
+        bends = _BEND * (np.abs(felt - np.quantile(felt, [0.25, 0.5, 0.75])[:, None]))
+        lines = np.vstack([felt, air - walls, bends])
+        weather = lines.T @ lines * (1 - _SLOPE_DRIFT + _SLOPE_DRIFT * drift)
+        shared = 1 - _OWN_TO_KIND + _OWN_TO_KIND * same_kind
         return np.array([weather * shared, calendar, drift * shared])
 
     def have_weather(self, hour: int) -> Bools:

@@ -3,7 +3,7 @@
 Only a method that reads those hours can move. Its shift is added to its honest bias.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -118,8 +118,9 @@ def _gains_kwh(method: Method, case: Case, changes: Floats) -> Floats:
         honest = average_baseline(rule, case.batch, case.event)
         in_window = changes[:, honest.adjustment_window.steps, None]
         return np.array([readjusted_kwh(rule, honest, change) - honest.kwh for change in in_window])
-    kwh = case.batch.kwh
-    moved = (
-        replace(case, batch=replace(case.batch, kwh=kwh + each[:, None] * np.abs(kwh))) for each in changes
-    )
-    return np.array([method.outcome(each).honest_kwh for each in moved]) - method.outcome(case).honest_kwh
+    outcome = method.outcome(case)
+    gains_kwh = np.zeros((len(changes), 1, 1)) * outcome.honest_kwh
+    if adjustment := outcome.adjustment:
+        added_kwh = changes[:, adjustment.steps, None] * np.nan_to_num(np.abs(adjustment.actual_kwh))
+        gains_kwh += np.einsum("air,car->cir", adjustment.weights, added_kwh)
+    return gains_kwh

@@ -11,7 +11,7 @@ from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.reasons import Reason, reasons_where, stands
-from drbaseline.baselines.working import ModelledBaseline, Working
+from drbaseline.baselines.working import Adjustment, ModelledBaseline, Working
 from drbaseline.consumers.demand import Demand, demand_at
 from drbaseline.consumers.forecast import Forecast, consumer_forecast
 from drbaseline.consumers.gaming import Gamed, Incentive, game_averaging, game_model
@@ -42,6 +42,11 @@ class Case:
     def reward(self) -> float:
         """What a kWh of measured reduction earns, capacity payments included."""
         return self.program.earning_per_kwh(len(self.event.window) * self.batch.grid.interval_hours)
+
+    def beyond_meter(self, baseline_kwh: Floats) -> Ints:
+        """[resources]: that reason's bit, where the baseline is no load that the resource could have had."""
+        is_beyond = self.batch.is_beyond_meter(baseline_kwh, self.event.start_step)
+        return reasons_where({Reason.BEYOND_METER: is_beyond})
 
     @property
     def demand(self) -> Demand:
@@ -98,6 +103,7 @@ class Outcome:
     game: Callable[[Case], Gamed]  # the same load and event, under any program and consumers
     averaged: AveragedBaseline | None = None  # for an averaging rule
     working: Working | None = None  # for a modelled baseline
+    adjustment: Adjustment | None = None
     _gamed: list[Gamed] = field(default_factory=list, init=False, repr=False)
 
     @property
@@ -113,7 +119,8 @@ class Outcome:
     @property
     def gamed_reasons(self) -> Ints:
         """`reasons`, with those that only a strategic consumer meets."""
-        return self.reasons | reasons_where({Reason.WASTE_PAYS: self.gamed.waste_pays & stands(self.reasons)})
+        waste_pays = reasons_where({Reason.WASTE_PAYS: self.gamed.waste_pays & stands(self.reasons)})
+        return self.reasons | waste_pays | self.case.beyond_meter(self.gamed.kwh)
 
     @property
     def terms(self) -> Terms | None:
@@ -138,7 +145,8 @@ def outcome_of(honest: ModelledBaseline, case: Case) -> Outcome:
     def game(under: Case) -> Gamed:
         return game_model(honest, under.event, under.incentive)
 
-    return Outcome(case, honest.kwh, honest.reasons, game, working=honest.working)
+    reasons = honest.reasons | case.beyond_meter(honest.kwh)
+    return Outcome(case, honest.kwh, reasons, game, working=honest.working, adjustment=honest.adjustment)
 
 
 def self_report_outcome(case: Case, *, fair_deadband: bool) -> Outcome:
@@ -152,4 +160,4 @@ def self_report_outcome(case: Case, *, fair_deadband: bool) -> Outcome:
             report_kwh = best_report_kwh(belief.scenarios_kwh, terms)
         return Gamed(report_kwh, nothing, nothing, np.zeros(len(nothing), bool), terms)
 
-    return Outcome(case, belief.mean_kwh, belief.reasons, game)
+    return Outcome(case, belief.mean_kwh, belief.reasons | case.beyond_meter(belief.mean_kwh), game)

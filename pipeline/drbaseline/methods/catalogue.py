@@ -12,9 +12,11 @@ from pydantic import ValidationError
 from drbaseline.baselines import control_group, towt, towt_fit
 from drbaseline.baselines.averaging.market_rules import M_IN_M_RULES, MARKET_RULES
 from drbaseline.baselines.averaging.rule import Rule
+from drbaseline.baselines.forecast import hours_before, weights
 from drbaseline.baselines.forecast.baseline import LONGEST_PART_HOURS, MIN_DAYS, forecast_baseline
 from drbaseline.baselines.forecast.history import USUAL_DAYS
 from drbaseline.errors import InputError
+from drbaseline.methods.adjusted_forecast import adjusted_forecast_outcome
 from drbaseline.methods.case import Case, Outcome, averaging_outcome, modelled_outcome, self_report_outcome
 from drbaseline.study.section import describe_invalid, nearest
 
@@ -100,6 +102,14 @@ _OTHER_METHODS = (
             "min_days": MIN_DAYS,
             "longest_part_hours": LONGEST_PART_HOURS,
         },
+    ),
+    Method(
+        "forecast_adjusted",
+        "Forecast, adjusted",
+        "regression",
+        (Reads.BEFORE_NOTICE, Reads.ADJUSTMENT_WINDOW, Reads.OTHER_METERS, Reads.WEATHER),
+        adjusted_forecast_outcome,
+        {"most_hours_before": hours_before.MOST_HOURS, "most_price_share": weights.MOST_PRICE_SHARE},
     ),
     Method(
         "self_reported",

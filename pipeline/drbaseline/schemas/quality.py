@@ -56,3 +56,16 @@ QUALITY_SUMMARY = view(
     },
     key=["code"],
 )
+
+IMPOSSIBLE_READINGS = view(
+    "impossible_readings",
+    "Settlement intervals in which a meter read more than it could have drawn. The view readings keeps them.",
+    {
+        "meter_id": text("The meter's id"),
+        "start": column(INSTANT, "When the interval starts"),
+        "kwh": number("What the meter read", "kWh"),
+        "usual_peak_kwh": number("What it had passed in one interval on one recent day in ten", "kWh"),
+        "left_out": column(pl.Boolean, "Whether evaluation and settlement took it as missing"),
+    },
+    key=["meter_id", "start"],
+)

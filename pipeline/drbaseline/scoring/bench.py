@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from drbaseline.baselines.event import Event
+from drbaseline.baselines.forecast.preheating import Preheating
 from drbaseline.errors import Notice
 from drbaseline.loads.batches import MapBatches
 from drbaseline.loads.pools import count_partitions, usable_pool_sizes
@@ -43,11 +44,15 @@ def set_bench(
     evaluation: Evaluation,
     program: Program,
     consumers: Consumers,
+    preheating: Preheating,
     map_batches: MapBatches,
 ) -> tuple[Bench, list[Notice]]:
     *days, day_notices = choose_days(evaluation, stage, totals)
     pool_sizes, pool_notices = usable_pool_sizes(evaluation.pool_sizes, stage.n_evaluated)
-    events, at_random = (proxy_events(evaluation, stage.grid, each, program.notice_hours) for each in days)
+    events, at_random = (
+        list(map(preheating.noted_on, proxy_events(evaluation, stage.grid, each, program.notice_hours)))
+        for each in days
+    )
     program = program.paying(program.earning_per_kwh(_mean_hours(stage, events)))
     seed, partitions = evaluation.seed, evaluation.max_partitions
     bench = Bench(stage, events, at_random, pool_sizes, program, consumers, seed, map_batches, partitions)

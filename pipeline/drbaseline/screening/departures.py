@@ -34,7 +34,9 @@ class Departures:
         return divide(self.kwh - self.expected_kwh, self.size_kwh)
 
 
-def departures(batch: LoadBatch, slots: Ints, peer_shares: Floats | None = None) -> Departures:
+def departures(
+    batch: LoadBatch, slots: Ints, earlier_slots: Ints, peer_shares: Floats | None = None
+) -> Departures:
     """Only ordinary days are learned from, and never a day from itself. `peer_shares` is [days]."""
     grid, days = batch.grid, np.arange(batch.grid.n_days)
     kwh = batch.kwh_on(days, slots).mean(axis=1)
@@ -57,6 +59,9 @@ def departures(batch: LoadBatch, slots: Ints, peer_shares: Floats | None = None)
     drivers = [(each - usual(each)) * divide(mean_kwh, size_kwh) for each in _weather(batch, slots)]
     if peer_shares is not None:
         drivers.append(np.broadcast_to(10 * peer_shares[:, None], kwh.shape))
+    if len(earlier_slots):
+        earlier_kwh = batch.kwh_on(days, earlier_slots).mean(axis=1)
+        drivers.append(10 * divide(earlier_kwh - usual(earlier_kwh), size_kwh))
     shares = divide(kwh - usual_kwh, size_kwh)
     explained = _explained(shares, np.nan_to_num(drivers), is_ordinary) if drivers else 0.0
     return Departures(kwh, usual_kwh + explained * size_kwh, size_kwh, is_ordinary)

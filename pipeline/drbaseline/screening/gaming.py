@@ -22,11 +22,13 @@ from drbaseline.loads.stage import Stage
 from drbaseline.measurement.readjusting import readjusted_kwh
 from drbaseline.methods.catalogue import Method
 from drbaseline.progress import track
+from drbaseline.schemas.measurement import HOURS_AROUND
 from drbaseline.screening.departures import departures
 from drbaseline.screening.rises import discoveries, rises
 
 USUAL_RULE = "caiso_10_10"
 MOST_PEERS = 300
+EARLIER_HOURS = 2
 
 Slots = tuple[int, ...]
 
@@ -74,7 +76,10 @@ def _peer_shares(stage: Stage, is_called: Bools, windows: list[Slots]) -> dict[S
     sample = picked_stage(stage, peers[:MOST_PEERS], stage.folder / "screen_peers")
     batch = load_batch(sample, Resources(1, range(sample.n_meters)))
     is_unmoved = (batch.day_status & ~np.uint8(DayStatus.EVENT)) == 0
-    shares = (np.where(is_unmoved, departures(batch, np.array(slots)).shares, np.nan) for slots in windows)
+    shares = (
+        np.where(is_unmoved, departures(batch, np.array(slots), np.zeros(0, int)).shares, np.nan)
+        for slots in windows
+    )
     return {slots: _daily_median(each) for slots, each in zip(windows, shares, strict=True)}
 
 
@@ -92,7 +97,7 @@ def screen_batch(job: ScreenJob) -> pl.DataFrame:
     for slots, calls in job.calls.items():
         if not any(len(_columns(call, job.positions)) for call in calls):
             continue
-        found = departures(batch, np.array(slots), job.peer_shares[slots])
+        found = departures(batch, np.array(slots), _earlier_slots(batch.grid, calls), job.peer_shares[slots])
         spread, carried = _ordinary_variation(np.where(found.is_ordinary, found.shares, np.nan))
         for call in calls:
             cells = call.event.day, _columns(call, job.positions)
@@ -112,6 +117,13 @@ def screen_batch(job: ScreenJob) -> pl.DataFrame:
         gained_kwh=_gained_kwh(job, batch, np.nan_to_num(rows["rise_pct"].to_numpy()) / 100),
     )
     return rows.filter(pl.col("error_pct").is_finite())
+
+
+def _earlier_slots(grid: Grid, calls: list[Call]) -> Ints:
+    """Hours too long before the events for them to move, which show how the day was already running."""
+    per_hour = 60 // grid.interval_minutes
+    end = min(call.event.first_start_slot for call in calls) - HOURS_AROUND * per_hour
+    return np.arange(end - EARLIER_HOURS * per_hour, end)
 
 
 def _columns(call: Call, positions: range) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from drbaseline.arrays import Bools, Floats, Ints, divide
-from drbaseline.baselines.reasons import LEAVES_OUT, MEANINGS
+from drbaseline.baselines.reasons import LEAVES_OUT, MEANINGS, Reason
 from drbaseline.consumers.self_report import shrink
 from drbaseline.schemas.settlement import CENTS
 from drbaseline.settlement.self_reports import Reported
@@ -15,6 +15,7 @@ from drbaseline.settlement.self_reports import Reported
 SETTLED = "settled"
 # The most that the ledger's columns hold.
 _MOST_MONEY = 1e15
+_NOT_PAID = LEAVES_OUT | Reason.BEYOND_METER
 
 
 class Flag(StrEnum):
@@ -37,7 +38,7 @@ FLAG_MEANINGS: dict[str, str] = {
     Flag.MISSING_READING: "A reading is missing during the event.",
     Flag.OUTAGE: "The meter had an outage that day.",
     Flag.UNBOUNDED: "The amount has no limit, as a penalty has when program.penalty_lambda is 0.",
-} | {reason.code: MEANINGS[reason] for reason in LEAVES_OUT}
+} | {reason.code: MEANINGS[reason] for reason in _NOT_PAID}
 STATUSES = (SETTLED, *map(str, FLAG_MEANINGS))
 
 
@@ -97,7 +98,7 @@ def settle_lines(metered: Metered, baseline: Baseline, reward: float, penalty_la
         flags[Flag.OVERLAPPING_REPORTS] = (reported.overlaps & counted).any(axis=0)
         flags[Flag.MISSING_REPORT] = np.isnan(baseline_kwh)
     flags |= {Flag.MISSING_READING: np.isnan(metered_kwh), Flag.OUTAGE: metered.had_outage}
-    flags |= {reason.code: (baseline.reasons & int(reason)) > 0 for reason in LEAVES_OUT}
+    flags |= {reason.code: (baseline.reasons & int(reason)) > 0 for reason in _NOT_PAID}
     flags[Flag.UNBOUNDED] = ~(np.abs(payment) + charged < _MOST_MONEY)
     status = np.select(
         list(flags.values()), [STATUSES.index(flag) for flag in flags], STATUSES.index(SETTLED)

@@ -12,6 +12,7 @@ from drbaseline.arrays import Bools, Floats, Ints
 from drbaseline.baselines.averaging.like_days import days_status
 from drbaseline.baselines.batch import DayStatus, LoadBatch
 from drbaseline.baselines.event import Event
+from drbaseline.baselines.reasons import Reason, reasons_where
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
@@ -220,6 +221,13 @@ def _real_report(job: SettleJob, subset: Subset, event: Event, metered: Metered,
             outcome.reasons[places],
             np.asarray(outcome.terms.deadband_kwh)[places],
         )
+    if len(called := np.flatnonzero(metered.is_called)):
+        # A new meter has only the event's own readings to be held against.
+        batch, places = subset.holding(called)
+        reported_kwh = np.zeros((len(event.window), batch.n_resources))
+        reported_kwh[:, places] = report.kwh[:, called]
+        is_beyond = batch.is_beyond_meter(reported_kwh, int(event.window.steps[-1]) + 1)
+        reasons[called] = reasons_where({Reason.BEYOND_METER: is_beyond[places]})
     return Baseline(report.kwh, reasons, report, deadband_kwh)
 
 

@@ -51,6 +51,7 @@ class Evaluation(Section):
     max_partitions: Positive = 12
     interval_minutes: Literal[5, 6, 10, 12, 15, 20, 30, 60] | None = None
     load: Literal["import", "net"] = "import"
+    keep_impossible_readings: bool = Field(default=False, strict=True)
     m: Positive = 10
     max_bias_pct: float = Field(default=5.0, gt=0, strict=True)
     seed: Annotated[Whole, Field(ge=0)] = 0

@@ -24,7 +24,7 @@ class Program(Section):
     penalty_lambda: Amount = 0.1  # per meter and hour
     deadband_kwh: Amount = 0.0  # per meter and hour
     notice_hours: Number = Field(default=24.0, ge=0, le=72)
-    preconditioning_hours: Annotated[Number, Field(ge=0, le=24)] | None = None  # None: from real events
+    preheat_hours: Annotated[Number, Field(ge=0, le=24)] | None = None  # None: from real events
     events_per_season: int = Field(default=10, ge=1, le=100_000, strict=True)
     season_days: int = Field(default=100, ge=1, le=366, strict=True)
     target_kw: Price | None = None

@@ -6,15 +6,13 @@ import numpy as np
 
 from drbaseline.arrays import Bools, Floats, divide
 from drbaseline.baselines.averaging.rule import Rule
-from drbaseline.baselines.batch import CEILING_TIMES_HIGHEST
+from drbaseline.baselines.batch import CEILING_TIMES_HIGHEST, ROUNDING_KWH
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.grid import NO_STEP, Grid, Window
 from drbaseline.errors import InputError
 
 # A ratio's denominator is near zero when it is under this share of the load that the ratio multiplies.
 NEAR_ZERO_SHARE = 0.1
-# Readings that cancel leave about this much when they are summed.
-_ROUNDING_KWH = 1e-9
 
 
 def adjustment_window(rule: Rule, grid: Grid, event: Event) -> Window:
@@ -56,7 +54,7 @@ def has_ratio(rule: Rule, unadjusted_kwh: Floats, actual_kwh: Floats, usual_kwh:
     A tight cap already bounds what a small denominator can do, and a floor what an export can.
     """
     floor, cap = rule.ratio_limits
-    least_kwh: Floats | float = _ROUNDING_KWH
+    least_kwh: Floats | float = ROUNDING_KWH
     if cap > CEILING_TIMES_HIGHEST:
         least_kwh += NEAR_ZERO_SHARE * np.abs(unadjusted_kwh).mean(axis=0) * len(usual_kwh)
     return (usual_kwh.sum(axis=0) > least_kwh) & ((floor >= 0) | (actual_kwh.sum(axis=0) >= 0))
@@ -67,7 +65,8 @@ def adjust(
 ) -> Floats:
     """The baseline, given the adjustment window's energy on the event day and on the like days."""
     factor, offset_kwh = adjustment_terms(rule, actual_kwh, usual_kwh, n_intervals)
-    return unadjusted_kwh * factor + offset_kwh
+    kwh = unadjusted_kwh * factor + offset_kwh
+    return np.maximum(kwh, 0) if rule.never_negative else kwh
 
 
 def adjustment_terms(

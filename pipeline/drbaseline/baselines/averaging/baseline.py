@@ -40,14 +40,18 @@ def average_baseline(rule: Rule, batch: LoadBatch, event: Event) -> AveragedBase
     is_adjusted = adjusts & (len(window) > 0)
     if rule.adjustment == "ratio":
         is_adjusted &= has_ratio(rule, unadjusted_kwh, actual_kwh, usual_kwh)
+    adjusted_kwh = adjust(rule, unadjusted_kwh, actual_total, usual_total, len(window))
+    is_beyond = is_adjusted & batch.is_beyond_meter(adjusted_kwh, event.start_step)
+    if is_beyond.any():
+        adjusted_kwh = np.where(is_beyond, batch.credible_kwh(adjusted_kwh, event.start_step), adjusted_kwh)
     reasons = like_days.reasons | reasons_where(
         {
             Reason.ADJUSTMENT_GAP: np.isnan(actual_total),
             Reason.ZERO_DENOMINATOR: adjusts & ~is_adjusted,
             Reason.ADJUSTMENT_CAPPED: is_adjusted & ((actual_total < floor_kwh) | (actual_total > cap_kwh)),
+            Reason.BEYOND_METER: is_beyond,
         }
     )
-    adjusted_kwh = adjust(rule, unadjusted_kwh, actual_total, usual_total, len(window))
     kwh = np.where(stands(reasons), np.where(is_adjusted, adjusted_kwh, unadjusted_kwh), np.nan)
     return AveragedBaseline(
         kwh, reasons, like_days, unadjusted_kwh, window, actual_kwh, usual_kwh, is_adjusted

@@ -12,6 +12,9 @@ from drbaseline.baselines.event import Event
 from drbaseline.baselines.grid import NO_STEP, SATURDAY, SUNDAY, Grid
 from drbaseline.baselines.reasons import Reason, reasons_where
 
+# The days whose peak the low-use test may be a share of.
+PEAK_DAYS = 30
+
 
 class Verdict(IntEnum):
     """What became of a day of the right type."""
@@ -73,7 +76,10 @@ def select_like_days(rule: Rule, batch: LoadBatch, event: Event, slots: Ints, be
     score = _rank_score(rule, batch, event, days, window_kwh, before_step) if ranks else window_kwh
 
     verdicts = _screen(rule, batch, event, days, slots, np.isnan(kwh.sum(axis=1)), np.isnan(score))
-    _take_newest(verdicts, window_kwh, counts.like_days, rule.low_use_share)
+    if rule.low_use_share and rule.low_use_of == "peak" and batch.grid.is_business[event.day]:
+        least_kwh = rule.low_use_share * _recent_peak_kwh(batch, event, before_step) * len(event.window)
+        _drop_below(verdicts, window_kwh, least_kwh, counts)
+    _take_newest(verdicts, window_kwh, counts.like_days, rule.low_use_share * (rule.low_use_of == "mean"))
     if rule.top_up:
         _top_up(verdicts, window_kwh, counts.min_days)
     found = verdicts <= Verdict.TOPPED_UP
@@ -135,6 +141,30 @@ def days_status(batch: LoadBatch, days: Ints, slots: Ints) -> Ints:
     """[days, resources]: the status of every day that a window starting on each of `days` touches."""
     touched = days[:, None] + np.arange(slots.max() // batch.grid.slots_per_day + 1)
     return np.bitwise_or.reduce(batch.day_status[np.minimum(touched, batch.grid.n_days - 1)], axis=1)
+
+
+def _recent_peak_kwh(batch: LoadBatch, event: Event, before_step: int) -> Floats:
+    """[resources]: an interval's load in the highest of the event's hours on recent ordinary days."""
+    grid, slots = batch.grid, event.window.slots
+    days = np.arange(max(event.day - PEAK_DAYS, 0), event.day)
+    days = days[grid.steps_on(days, slots).max(axis=1) < before_step]
+    starts, n_intervals = np.unique(
+        slots * grid.interval_minutes // 60, return_index=True, return_counts=True
+    )[1:]
+    hourly_kwh = np.add.reduceat(batch.kwh_on(days, slots), starts, axis=1) / n_intervals[:, None]
+    is_ordinary = days_status(batch, days, slots)[:, None] == 0
+    return np.fmax.reduce(hourly_kwh, axis=(0, 1), where=is_ordinary, initial=0.0)
+
+
+def _drop_below(verdicts: Ints, window_kwh: Floats, least_kwh: Floats, counts: DayCounts) -> None:
+    """Pass over days of low use, but for the highest of them where the minimum needs them.
+
+    A home's one busy hour can put nearly all its days under the limit, which would leave it no baseline.
+    """
+    usable = verdicts == Verdict.FOUND
+    low = usable & (least_kwh > 0) & (window_kwh < least_kwh) & (_rank(window_kwh, usable) >= counts.min_days)
+    is_reached = np.cumsum(usable & ~low, axis=0) < counts.like_days
+    verdicts[low] = np.where(is_reached, Verdict.LOW_USE, Verdict.NOT_NEEDED)[low]
 
 
 def _take_newest(verdicts: Ints, window_kwh: Floats, wanted: int, low_use_share: float) -> None:

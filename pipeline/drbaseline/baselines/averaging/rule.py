@@ -48,6 +48,7 @@ class Rule(Section):
     rank_by: Literal["window", "day", "temperature"] = "window"
     weights_by: Literal["recency", "rank"] = "recency"
     low_use_share: float = Field(default=0.0, ge=0, lt=1)
+    low_use_of: Literal["mean", "peak"] = "mean"
     skip_day_before_event: bool = False
     skip_clock_change_days: bool = False
     top_up: bool = False
@@ -60,6 +61,7 @@ class Rule(Section):
     # Limits on the adjustment window's load as a multiple of its like-day mean.
     adjustment_floor: Annotated[float, Field(ge=0, le=1)] | Literal["none"] = "none"
     adjustment_cap: Annotated[float, Field(ge=1)] | Literal["none"] = "none"
+    never_negative: bool = False
 
     def counts(self, *, business: bool) -> DayCounts:
         prefix = "" if business else "other_"

@@ -82,7 +82,7 @@ def forecast_baseline(batch: LoadBatch, event: Event) -> ModelledBaseline:
 def _part_baseline(batch: LoadBatch, part: Part) -> tuple[Floats, Ints, dict[str, Floats]]:
     """The baseline, its reasons, and the terms that sum to it."""
     own, day = day_ahead(batch, part.hours), part.day
-    from_peers = batch.recent_memo(("peers", part.hours), lambda: _peer_departures(batch, part.hours))[day]
+    from_peers = peer_departures(batch, part.hours)[day]
     departures = {
         "Added for the weather": own.from_weather[day],
         "Added for daylight and the year's end": own.from_season[day],
@@ -97,8 +97,12 @@ def _part_baseline(batch: LoadBatch, part: Part) -> tuple[Floats, Ints, dict[str
     return kwh, history_reasons(own, day), terms
 
 
-def _peer_departures(batch: LoadBatch, hours: Hours) -> Floats:
+def peer_departures(batch: LoadBatch, hours: Hours) -> Floats:
     """[days, resources]: what other meters add to the day-ahead forecast. Zero on a day with none."""
+    return batch.recent_memo(("peers", hours), lambda: _peer_departures(batch, hours))
+
+
+def _peer_departures(batch: LoadBatch, hours: Hours) -> Floats:
     own, peers, grid = day_ahead(batch, hours), batch.peers, batch.grid
     if peers is None or not peers.n_present.any():
         return np.zeros_like(own.error)

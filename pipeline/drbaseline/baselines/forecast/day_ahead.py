@@ -89,15 +89,19 @@ class DayAhead:
     error: Floats  # the departure less its forecast; zero where not judged
     precision: Floats
 
-    def kwh(self, days: int | slice, more: Floats | float = 0.0) -> Floats:
-        """[..., slots, resources]: the forecast, with any further departure."""
-        known = (
+    def departure(self, days: int | slice) -> Floats:
+        return (
             self.from_weather[days]
             + self.from_season[days]
             + self.from_weekday[days]
             + self.from_recent[days]
         )
-        kwh = self.usual_kwh[days] + self.kwh_per_departure[days] * (known + more)[..., None, :]
+
+    def kwh(self, days: int | slice, more: Floats | float = 0.0) -> Floats:
+        """[..., slots, resources]: the forecast, with any further departure."""
+        kwh = (
+            self.usual_kwh[days] + self.kwh_per_departure[days] * (self.departure(days) + more)[..., None, :]
+        )
         return np.where(self.has_exported[days][..., None, :], kwh, np.maximum(kwh, 0))
 
 

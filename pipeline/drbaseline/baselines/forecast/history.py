@@ -24,7 +24,7 @@ OUTLIER_NOISES, MOST_DEPARTURE = 3.0, 3.0
 FAULT_DEVIATIONS = 12
 MIN_DAYS_TO_SEE_FAULTS = 5
 
-_LEAST_NOISE = 0.003
+LEAST_NOISE = 0.003
 _DEVIATION_PER_MEAN_ERROR = math.sqrt(math.pi / 2)
 
 
@@ -41,7 +41,7 @@ class History:
         mean_kwh = self.load_kwh.mean(axis=1)
         self.like_days = Memory(~np.isnan(mean_kwh), self.is_business)
         mean_kwh[~self.like_days.counted] = 0
-        self.share_believed = _share_believed(self.like_days, np.abs(mean_kwh))
+        self.share_believed = share_believed(self.like_days, np.abs(mean_kwh))
         mean_kwh *= self.share_believed
 
         self._load_and_drivers = np.concatenate([mean_kwh[:, None], drivers(batch, slots)], axis=1)
@@ -69,7 +69,7 @@ class History:
 
     def precision(self, departures: Floats, noise: Floats) -> Floats:
         """Huber's weights, so that an outlier cannot bend a regression."""
-        n_days, noise = self.any_day.n_days(lag=0), np.maximum(noise, _LEAST_NOISE)
+        n_days, noise = self.any_day.n_days(lag=0), np.maximum(noise, LEAST_NOISE)
         variance = noise * np.maximum(noise, np.abs(departures) / OUTLIER_NOISES)
         return self.judged * n_days / (n_days + NOISE_DOUBT_DAYS) / variance
 
@@ -93,7 +93,7 @@ def ordinary_kwh(batch: LoadBatch, slots: Ints) -> Floats:
     return kwh
 
 
-def _share_believed(like_days: Memory, size_kwh: Floats) -> Floats:
+def share_believed(like_days: Memory, size_kwh: Floats) -> Floats:
     """1, or less on a faulty day. The limit follows the readings, so a lasting rise is soon believed."""
     mean_kwh = like_days.mean(size_kwh, SIZE_DAYS, lag=1)
     deviation_kwh = like_days.mean(np.abs(size_kwh - mean_kwh) * (mean_kwh > 0), SIZE_DAYS, lag=1)

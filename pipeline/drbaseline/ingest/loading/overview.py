@@ -16,8 +16,8 @@ def quality_notices(connection: Connection) -> list[Notice]:
     notices = [
         Notice(
             "spikes",
-            f"{spiking:,} meter(s) have readings far above all their others. They are kept; "
-            "see the view quality_findings.",
+            f"{spiking:,} meter(s) have readings far above all their others. See the view "
+            "quality_findings. A run takes those that cannot be real as missing.",
             spiking,
         ),
         Notice(

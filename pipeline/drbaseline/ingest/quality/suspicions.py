@@ -39,13 +39,17 @@ def find_spikes(octaves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each meter's number of spikes, and the power from which they count.
 
     Spikes are a few readings (three, or 1%) that two empty octaves part from all the rest. So each is over
-    four times the highest ordinary reading, and one that is eight times as high is always found.
+    four times the highest ordinary reading, and one that is eight times as high is always found. One
+    empty octave will do for readings four octaves clear of all but those few, or a lesser spike would
+    hide them.
     """
     counts = octaves[:, 1:]  # the first bin holds the zeros
     from_here_up = counts[:, ::-1].cumsum(axis=1)[:, ::-1]
     total, above = from_here_up[:, :1], from_here_up[:, 2:]
-    stands_apart = (from_here_up[:, :-2] == above) & (counts[:, 2:] > 0)
-    is_spike = stands_apart & (above <= np.maximum(3, total // 100)) & (total - above >= 20)
+    few = np.maximum(3, total // 100)
+    far_below = np.pad(from_here_up, ((0, 0), (2, 0)), mode="edge")[:, :-4]
+    stands_apart = (counts[:, 1:-1] == 0) & ((counts[:, :-2] == 0) | (far_below <= few)) & (counts[:, 2:] > 0)
+    is_spike = stands_apart & (above <= few) & (total - above >= 20)
     lowest, has_any = is_spike.argmax(axis=1), is_spike.any(axis=1)
     spikes = np.where(has_any, above[np.arange(len(above)), lowest], 0)
     return spikes, np.where(has_any, 2.0 ** (lowest + 3 - _ONE_KW_BIN), np.nan)

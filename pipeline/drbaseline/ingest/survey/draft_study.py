@@ -10,15 +10,18 @@ from importlib.resources import files as package_files
 from pathlib import Path
 
 import holidays
+import polars as pl
 
 from drbaseline.errors import InputError
 from drbaseline.ingest.files.finding import InputFile, expand
 from drbaseline.ingest.loading.all_files import ingest_files
 from drbaseline.ingest.survey.describe import describe_files
+from drbaseline.ingest.survey.event_habits import event_habits
 from drbaseline.ingest.survey.named_files import named_files
 from drbaseline.progress import log
 from drbaseline.store.database import connect
 from drbaseline.store.inputs import describe_sources
+from drbaseline.store.loads import read_view
 from drbaseline.store.workspace import Workspace, open_workspace
 from drbaseline.study.data import KINDS, FileSettings, Kind
 from drbaseline.study.evaluation import Evaluation
@@ -53,9 +56,10 @@ currency = {currency}
 
 [data]
 {data}
+accumulate = false  # results follow the files as they are now; true keeps the readings of deleted files
 
 [evaluation]
-window = "{evaluation.window[0]}"  # the hours in which you call events, in local time
+{when}
 days = {evaluation.days}  # proxy events: this many business days of highest load, or a list of dates
 # group = "control"  # judge on one group's meters; default all
 # methods = ["caiso_10_10", "self_reported"]  # default all that the data allows; see `drbaseline methods`
@@ -68,7 +72,10 @@ reward_per_kwh = {program.reward_per_kwh}  # paid for each kWh below the baselin
 call_probability = {program.call_probability}  # that a customer who self-reports is called
 
 [consumers]
-elasticity = {elasticity}  # or "estimate", if there is a file of prices
+elasticity = {elasticity}  # or "estimate" from a file of prices, or "events" from real events
+
+[settlement]
+# method = "caiso_10_10"  # the baseline that you pay on today
 """
 
 
@@ -84,6 +91,7 @@ class _Trial:
     zone_note: str
     findings: list[str]
     has_loose_ends: bool  # events or prices for groups or meters that no file has
+    events: pl.DataFrame
 
 
 def draft_study(patterns: Sequence[str], settings: FileSettings, kind: Kind | None, folder: Path) -> Draft:
@@ -99,6 +107,7 @@ def draft_study(patterns: Sequence[str], settings: FileSettings, kind: Kind | No
         holidays=_toml(calendar or []),
         currency=_toml(_CURRENCIES.get(country, "USD")),
         data="\n".join(_data_lines(patterns, files, settings, folder, trial.has_loose_ends)),
+        when="\n".join(_when_lines(event_habits(trial.events, trial.zone, calendar))),
         evaluation=Evaluation(),
         program=Program(),
         elasticity=Consumers().elasticity,
@@ -122,7 +131,16 @@ def _try_loading(files: list[InputFile], settings: FileSettings, workspace: Work
         if tables := [replace(file, settings=in_zone) for file in files if file.kind != "readings"]:
             summary = ingest_files(tables, workspace, zone)
     findings = describe_files(workspace.database, [file.name for file in files], zone)
-    return _Trial(zone, zone_note, findings, any(n.code == "unknown_reference" for n in summary.notices))
+    with connect(workspace.database) as connection:
+        events = read_view(connection, "events")
+    has_loose_ends = any(notice.code == "unknown_reference" for notice in summary.notices)
+    return _Trial(zone, zone_note, findings, has_loose_ends, events)
+
+
+def _when_lines(habits: dict[str, object]) -> list[str]:
+    if not habits:
+        return [f'window = "{Evaluation().window[0]}"  # the hours in which you call events, in local time']
+    return [f"{key} = {_toml(value)}  # as in your real events" for key, value in habits.items()]
 
 
 def _zone_from_files(zones: list[str]) -> tuple[str, str]:

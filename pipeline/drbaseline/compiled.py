@@ -1,6 +1,7 @@
-"""Compiling the searches that run once for each resource and event.
+"""Compiling the loops that numpy cannot vectorise.
 
 numba notices only a change to a function's own file, so a compiled function calls none from another file.
+None may allocate: counting references to arrays would take most of their time, so that is turned off.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles afresh

@@ -13,6 +13,7 @@ from drbaseline.errors import InputError
 from tests.baselines.builders import Meter
 
 ADJUSTED, UNADJUSTED = (MARKET_RULES[name].rule for name in ("caiso_10_10", "caiso_10_10_unadjusted"))
+ERCOT = MARKET_RULES["ercot_8_10"].rule
 WEDNESDAY = "2024-06-26"
 
 
@@ -67,6 +68,34 @@ def test_a_ratio_with_a_zero_denominator_is_one_and_says_so():
     result = baseline(meter.set(WEDNESDAY, 5, (13, 16)))
     np.testing.assert_allclose(result.kwh, 1)
     assert result.reasons[0] == Reason.ZERO_DENOMINATOR
+
+
+def solar_home(usual_kw, actual_kw):
+    """2 kW, but for afternoons."""
+    meter = Meter(kw=2)
+    meter.kwh[np.isin(meter.grid.slot_of_step % 24, [13, 14, 15])] = usual_kw
+    return meter.set(WEDNESDAY, actual_kw, (13, 16))
+
+
+@pytest.mark.parametrize(("usual_kw", "actual_kw"), [(0.001, 1), (0.19, 0.3), (-1, -2), (-1, 1), (1, -1)])
+def test_an_unlimited_ratio_falls_back_near_zero_or_with_the_wrong_sign(usual_kw, actual_kw):
+    result = baseline(solar_home(usual_kw, actual_kw), rule=ERCOT)
+    np.testing.assert_allclose(result.kwh, 2)
+    assert (result.reasons[0], result.is_adjusted[0]) == (Reason.ZERO_DENOMINATOR, False)
+
+
+@pytest.mark.parametrize(("usual_kw", "actual_kw", "factor"), [(0.001, 1, 1.2), (1, -1, 0.8)])
+def test_a_ratios_own_limits_deal_with_those_cases(usual_kw, actual_kw, factor):
+    result = baseline(solar_home(usual_kw, actual_kw))
+    np.testing.assert_allclose(result.kwh, 2 * factor)
+    assert (result.reasons[0], result.is_adjusted[0]) == (Reason.ADJUSTMENT_CAPPED, True)
+
+
+@pytest.mark.parametrize(("actual_kw", "expected", "reason"), [(0.5, 4, 0), (1.5, 4, Reason.BEYOND_METER)])
+def test_an_adjustment_stops_at_twice_the_highest_earlier_reading(actual_kw, expected, reason):
+    result = baseline(solar_home(0.25, actual_kw).set(WEDNESDAY, 99, (17, 24)), rule=ERCOT)
+    np.testing.assert_allclose(result.kwh, expected)
+    assert result.reasons[0] == reason
 
 
 def test_a_gap_in_the_event_days_adjustment_window_gives_no_baseline():

@@ -113,6 +113,13 @@ def test_pjm_replaces_a_day_under_a_quarter_of_the_mean():
     assert result.reasons[0] == Reason.LOW_USE_REPLACED
 
 
+def test_pjm_tops_up_to_four_days_with_the_highest_event_days():
+    meter = Meter(first="2024-06-18").set_days("2024-06", {25: 2, 24: 3, 21: 8, 20: 4, 19: 6, 18: 5}, EVENING)
+    result = baseline("pjm_4_5", meter.mark("2024-06-21", "2024-06-20", "2024-06-19", "2024-06-18"))
+    assert_kwh(result, (2 + 3 + 8 + 6) / 4)
+    assert result.reasons[0] == Reason.TOPPED_UP | Reason.FEWER_DAYS
+
+
 def test_pjm_keeps_saturdays_apart_from_sundays_and_holidays():
     meter = Meter().set_days("2024-06", {22: 3, 15: 4, 8: 5, 30: 20, 23: 30, 16: 90}, EVENING)
     assert_kwh(baseline("pjm_4_5", meter, SATURDAY), 4.5)
@@ -120,10 +127,38 @@ def test_pjm_keeps_saturdays_apart_from_sundays_and_holidays():
 
 
 def test_nyiso_skips_the_day_before_this_event_and_before_earlier_ones():
-    meter = evenings(90, 5, 90, 90, 5, 6, 7, 8, 9, 10).set("2024-06-11", 11, EVENING).mark("2024-06-21")
-    meter.set_days("2024-06", {10: 5, 7: 5, 6: 90}, EVENING).set(WEDNESDAY, 1.5, (13, 15))
+    meter = evenings(19, 5, 90, 19, 5, 6, 7, 8, 9, 10).set("2024-06-11", 11, EVENING).mark("2024-06-21")
+    meter.set_days("2024-06", {10: 5, 7: 5, 6: 19}, EVENING).set(WEDNESDAY, 1.5, (13, 15))
     assert_kwh(baseline("nyiso_5_10", meter), (11 + 10 + 9 + 8 + 7) / 5)
     assert_kwh(baseline("nyiso_5_10", meter, adjustment="ratio"), 9 * 1.2)
+
+
+@pytest.mark.parametrize(
+    ("peak_day", "peak_hours", "expected"),
+    [
+        ("2024-06-22", (18, 19), (12 + 12 + 9 + 8 + 7) / 5),  # a Saturday's hour of 20 sets the limit at 5
+        ("2024-06-22", (16, 17), (9 + 8 + 7 + 6 + 6) / 5),  # outside the event's hours
+        ("2024-05-26", (18, 19), (9 + 8 + 7 + 6 + 6) / 5),  # 31 days before
+    ],
+)
+def test_nyiso_drops_days_under_a_quarter_of_the_highest_event_hour_of_30_days(
+    peak_day, peak_hours, expected
+):
+    meter = evenings(6, 4.9, 4.9, 6, 6, 6, 6, 7, 8, 9).set_days(
+        "2024-06", {11: 6, 10: 12, 7: 12, 6: 15}, EVENING
+    )
+    assert_kwh(baseline("nyiso_5_10", meter.set(peak_day, 20, peak_hours)), expected)
+
+
+def test_nyisos_peak_is_an_hours_and_not_a_quarters():
+    meter = Meter(minutes=15).set("2024-06-22", 9, (18, 18.25))  # an hour of 3 kW
+    assert baseline("nyiso_5_10", meter).reasons[0] == 0
+
+
+def test_nyiso_keeps_the_highest_low_days_where_one_peak_would_leave_too_few():
+    result = baseline("nyiso_5_10", rising())  # the eleventh day's 50 sets the limit at 12.5
+    assert_kwh(result, (50 + 10 + 9 + 8 + 7) / 5)
+    assert result.reasons[0] == Reason.FEWER_DAYS | Reason.LOW_USE_REPLACED
 
 
 def test_nyiso_takes_two_of_three_of_the_same_weekday():
@@ -135,6 +170,16 @@ def test_isone_adds_the_last_whole_interval_before_the_dispatch():
     assert_kwh(baseline("isone_10_10", rising().set(WEDNESDAY, 99).set(WEDNESDAY, 3, (15, 16))), 5.5 + 2)
     quarter_hours = Meter(minutes=15).set(WEDNESDAY, 99).set(WEDNESDAY, 3, (16.25, 16.5))
     assert_kwh(baseline("isone_10_10", quarter_hours), 3 / 4)
+
+
+def test_isones_baseline_stops_at_zero_and_pjms_does_not():
+    meter = (
+        Meter(kw=5)
+        .set_days("2024-06", dict.fromkeys(TEN_DAYS, (1, 4, 6)), EVENING)
+        .set(WEDNESDAY, 2, (13, 16))
+    )
+    assert_kwh(baseline("isone_10_10", meter), [0, 1, 3])
+    assert_kwh(baseline("pjm_4_5", meter), [-2, 1, 3])
 
 
 def test_isone_looks_back_thirty_weekdays():

@@ -1,0 +1,78 @@
+"""A program with made-up events on given load, staged with no database, so that the truth is known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from drbaseline.arrays import Floats, Ints
+from drbaseline.baselines.batch import DayStatus
+from drbaseline.baselines.grid import Grid
+from drbaseline.loads.batches import map_locally
+from drbaseline.loads.day_status import day_status
+from drbaseline.loads.roster import Roster, call_roster
+from drbaseline.loads.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage
+from drbaseline.measurement.measure import measure_events
+from drbaseline.screening.gaming import screen_for_gaming
+from drbaseline.store.loads import ProgramInputs
+from drbaseline.store.results import Tables, conform
+from drbaseline.study.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Planted:
+    day: int
+    start_hour: float
+    end_hour: float
+    meters: Ints | range
+
+    def steps(self, grid: Grid, from_hour: float = 0, to_hour: float | None = None) -> Ints:
+        """The event's own, or those between two hours counted from its start."""
+        hours = self.start_hour + from_hour, self.end_hour if to_hour is None else self.start_hour + to_hour
+        return grid.window(self.day, *(round(hour / grid.interval_hours) for hour in hours)).steps
+
+
+@dataclass(frozen=True, eq=False)
+class PlantedProgram:
+    stage: Stage
+    roster: Roster
+
+    def measured(self) -> Tables:
+        return measure_events(self.stage, self.roster, conform("prices", pl.DataFrame()), map_locally).tables
+
+    def screened(self, reward_per_kwh: float = 1.0) -> pl.DataFrame:
+        """`gaming_screen`, where a meter's id is its column."""
+        rows = screen_for_gaming(self.stage, self.roster.calls, None, reward_per_kwh, map_locally)
+        return rows.with_columns(pl.col("meter_id").cast(int))
+
+
+def planted_program(
+    folder: Path,
+    grid: Grid,
+    kwh: Floats,
+    events: Sequence[Planted],
+    temperature_c: Floats | None = None,
+    batch_meters: int = 500,
+) -> PlantedProgram:
+    """From [steps, meters] of load and [steps] of temperature."""
+    n_meters, no_group = kwh.shape[1], pl.lit(None, pl.String)
+    meters = pl.DataFrame({"meter_id": map(str, range(n_meters))}).with_columns(group=no_group)
+    frames = []
+    for number, event in enumerate(events):
+        start, end = grid.instants(np.add(event.steps(grid)[[0, -1]], [0, 1]))
+        when = {"event_id": pl.lit(f"e{number}"), "start": start, "end": end}
+        frames.append(meters[np.array(event.meters)].with_columns(**when))
+    calls, nothing = pl.concat(frames), pl.DataFrame()
+
+    folder.mkdir(parents=True, exist_ok=True)
+    kwh.T.tofile(folder / LOAD_FILE)
+    day_status(grid, meters, {DayStatus.EVENT: calls}).tofile(folder / STATUS_FILE)
+    staged = meters.with_columns(segment=no_group, weather_series=0).with_row_index("position")
+    staged.write_parquet(folder / METERS_FILE)
+    if temperature_c is not None:
+        np.save(folder / TEMPERATURE_FILE, temperature_c[:, None])
+    stage = Stage(folder, grid, n_meters, n_meters, batch_meters, temperature_c is not None)
+    inputs = ProgramInputs(nothing, nothing, calls, meters, nothing, pl.Series(dtype=pl.String), nothing)
+    return PlantedProgram(stage, call_roster(stage, inputs, Program()))

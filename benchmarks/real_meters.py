@@ -1,0 +1,55 @@
+"""The real meters in ../shared, staged with their proxy events and real ones."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from benchmarks.staged import stage_study
+from drbaseline.baselines.event import Event
+from drbaseline.ingest.loading.all_files import ingest_study
+from drbaseline.loads.folds import prepare_peers
+from drbaseline.loads.preheating import measure_preheating
+from drbaseline.loads.real_events import real_calls
+from drbaseline.loads.stage import Stage
+from drbaseline.scoring.proxy_events import choose_days, proxy_events
+from drbaseline.store.database import connect
+from drbaseline.store.loads import program_inputs
+from drbaseline.store.workspace import open_workspace
+from drbaseline.study.settings import Study
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+# name: (folder, time zone, holidays, [evaluation])
+SETS: dict[str, tuple[str, str, str, dict[str, Any]]] = {
+    "London": ("london-2013", "Europe/London", "GB-ENG", {"group": "flat"}),
+    "Cambridge": ("cambridge-2017", "Europe/London", "GB-ENG", {}),
+    "Tempe": ("tempe-2015", "America/Phoenix", "US", {}),
+    "Fontana": ("fontana-2016", "America/Los_Angeles", "NERC", {}),
+    "Québec": ("quebec-2022", "America/Toronto", "CA-QC", {"window": "06:00-10:00"}),
+}
+_TABLES = ("readings", "meters", "events", "prices", "temperature")
+
+
+@dataclass(frozen=True)
+class MeterSet:
+    name: str
+    stage: Stage
+    peak_events: list[Event]  # proxy events, on the 20 business days of highest load
+    real_events: list[Event]
+
+
+def staged_set(name: str, scratch: Path) -> MeterSet:
+    folder, timezone, holidays, evaluation = SETS[name]
+    tables = {path.stem: str(path) for path in (DATA / folder).iterdir() if path.stem in _TABLES}
+    settings = {"timezone": timezone, "holidays": holidays, "evaluation": evaluation, "data": tables}
+    study = Study.model_validate(settings)
+    with open_workspace(scratch / f"{folder}.duckdb") as workspace:
+        ingest_study(study.data, study.folder, study.timezone, workspace)
+        with connect(workspace.database) as connection:
+            stage, totals = stage_study(connection, study, scratch / folder)
+            events = program_inputs(connection).events
+    prepare_peers(stage)
+    notice_hours, days = study.program.notice_hours, choose_days(study.evaluation, stage, totals)[0]
+    calls, _ = real_calls(stage.grid, events, stage.meters(), notice_hours)
+    noted = measure_preheating(stage, calls).noted_on
+    peak_events = proxy_events(study.evaluation, stage.grid, days, notice_hours)
+    return MeterSet(name, stage, list(map(noted, peak_events)), [noted(call.event) for call in calls])

@@ -1,0 +1,83 @@
+"""Choosing the weights on the hours before an event: what they explain, against the gaming that they invite.
+
+A *weight* is what the event's whole baseline gains from one more kWh in an hour before it. So that kWh earns
+its weight times the reward.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from drbaseline.arrays import Bools, Floats
+from drbaseline.baselines.forecast.hours_before import MOST_HOURS
+
+# A kWh earns at most this share of its retail price.
+MOST_PRICE_SHARE = 0.9
+# Errors cancel over meters and events, and gaming does not. So it may add only this share of the load.
+MOST_GAMED_SHARE = 0.03
+# An ordinary day's squared error counts this many times: on event days the forecast is worse, and low.
+EVENT_DAY_FACTOR = 5.0
+# Weights must explain earlier errors by this many standard errors, or they are taken for chance.
+LEAST_STANDARD_ERRORS = 2.0
+
+# The candidates, in steps of the highest weight allowed. They fall hour by hour, and flatten near the top,
+# where gaming grows fastest. The first is no adjustment.
+N_STEPS = 20
+_STRENGTHS = np.array([0, 0.06, 0.12, 0.2, 0.3, 0.45, 0.65, 0.9, 1.3, 2, 3, 5])
+_DECAYS = np.array([0.3, 0.6, 0.8, 0.92])
+_CURVES = 1 - np.exp(-_STRENGTHS[:, None, None] * _DECAYS[:, None] ** np.arange(MOST_HOURS))
+CANDIDATE_STEPS = np.rint(N_STEPS * _CURVES).astype(int).reshape(-1, MOST_HOURS)[len(_DECAYS) - 1 :]
+
+
+@dataclass(frozen=True, eq=False)
+class Stakes:
+    """How the study's consumers answer a weight."""
+
+    break_even_weight: float  # the retail price over the reward: from here on, waste pays
+    shift_kwh: Callable[[Floats, Floats | float], Floats]  # added to an interval's load, at a weight
+    event_rate: float  # events expected per like day
+    gaming_share: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """For one event. Hours run back from the last that may carry weight."""
+
+    moments: Floats  # [resources, hours + 1, hours + 1], as in `HoursBefore`
+    n_days: Floats  # [resources]
+    size_kwh: Floats  # [resources]
+    expected_kwh: Floats  # [hours, resources], in an interval
+    is_after_notice: Bools  # [hours]
+    forecast_kwh: Floats  # [event intervals, resources]
+    interval_shares: Floats  # [event intervals]
+    intervals_per_hour: int
+
+
+def choose_weights(evidence: Evidence, stakes: Stakes) -> Floats:
+    """[hours, resources]: of the candidates, those with the least expected squared error when gamed."""
+    shares, per_hour, size_kwh = evidence.interval_shares, evidence.intervals_per_hour, evidence.size_kwh
+    # At a weight equal to the event's length, one hour alone is a full adjustment.
+    top = min(MOST_PRICE_SHARE * stakes.break_even_weight, len(shares) / per_hour)
+    ladder, steps = np.linspace(0, top, N_STEPS + 1), CANDIDATE_STEPS[:, : len(evidence.expected_kwh)]
+
+    # [candidates, resources], of each candidate's adjustment to the whole event.
+    weights, moments = per_hour * ladder[steps], evidence.moments
+    products = (weights[:, :, None] * weights[:, None]).reshape(len(weights), -1)
+    variance = products @ moments[:, :-1, :-1].reshape(len(moments), -1).T
+    covariance = weights @ moments[:, -1, :-1].T
+    gamed_kwh = per_hour * _gamed_kwh(evidence, stakes, ladder)[steps, np.arange(steps.shape[1])].sum(axis=1)
+
+    history_kwh = shares @ stakes.shift_kwh(evidence.forecast_kwh, stakes.event_rate)
+    added_error = EVENT_DAY_FACTOR * size_kwh**2 * (shares @ shares * variance - 2 * covariance)
+    added_error += stakes.gaming_share * gamed_kwh * (shares @ shares * gamed_kwh + 2 * history_kwh)
+    is_clear = covariance**2 * evidence.n_days > LEAST_STANDARD_ERRORS**2 * variance * moments[:, -1, -1]
+    is_safe = stakes.gaming_share * gamed_kwh <= MOST_GAMED_SHARE * len(shares) * size_kwh
+    return ladder[steps[np.where(is_clear & is_safe, added_error, 0).argmin(axis=0)]].T
+
+
+def _gamed_kwh(evidence: Evidence, stakes: Stakes, ladder: Floats) -> Floats:
+    """[weights, hours, resources]: what the baseline gains from gaming one interval, then and before."""
+    weights, load_kwh = ladder[:, None, None], evidence.expected_kwh
+    added_kwh = stakes.shift_kwh(load_kwh, weights) * evidence.is_after_notice[:, None]
+    return weights * (added_kwh - stakes.shift_kwh(load_kwh, -stakes.event_rate * weights))

@@ -1,0 +1,47 @@
+"""Reading from a program's real events how early its customers start to heat or cool ahead."""
+
+import numpy as np
+
+from drbaseline.arrays import Ints
+from drbaseline.baselines.batch import LoadBatch, Weather
+from drbaseline.baselines.forecast.preheating import MOST_HOURS, Preheating, changes_before
+from drbaseline.loads.controls import called_positions
+from drbaseline.loads.real_events import Call
+from drbaseline.loads.stage import Stage
+
+# The first to be called stand for all, so a later event never changes what earlier ones showed.
+MOST_METERS = 200
+
+
+def measure_preheating(stage: Stage, calls: list[Call]) -> Preheating:
+    """`calls` are in order of time. A meter's second event of a day is left out: the first moved it."""
+    firsts = [call for call in calls if call.event.first_start_slot == call.event.window.slots[0]]
+    called = called_positions(stage, firsts) if firsts else np.zeros(0, int)
+    sample = called[np.sort(np.unique(called, return_index=True)[1])[:MOST_METERS]]
+    start_steps, first_calls, event_of_call = np.unique(
+        [call.event.start_step for call in firsts], return_index=True, return_inverse=True
+    )
+    changes = np.full((len(start_steps), MOST_HOURS), np.nan)
+    if len(sample):
+        batch, is_called = _batch_of(stage, sample), np.zeros((len(start_steps), len(sample)), bool)
+        for index, call in zip(event_of_call, firsts, strict=True):
+            is_called[index] |= np.isin(sample, call.positions)
+        for index, first in enumerate(first_calls):
+            changes[index] = changes_before(batch, firsts[first].event, is_called[index])
+    return Preheating(start_steps, changes)
+
+
+def noted_calls(preheating: Preheating, calls: list[Call]) -> list[Call]:
+    return [Call(preheating.noted_on(call.event), call.positions) for call in calls]
+
+
+def _batch_of(stage: Stage, positions: Ints) -> LoadBatch:
+    singles = [range(position, position + 1) for position in positions.tolist()]
+    weather = None
+    if stage.has_temperature:
+        weather = Weather(stage.temperature_c(), stage.meters()["weather_series"].to_numpy()[positions])
+    kwh, day_status = (
+        np.hstack(list(map(stage.kwh, singles))),
+        np.hstack(list(map(stage.day_status, singles))),
+    )
+    return LoadBatch(stage.grid, kwh, day_status, 1, weather)
