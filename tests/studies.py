@@ -46,7 +46,10 @@ def write_study(folder, readings, settings="", **csv_files):
 
 def run_study(path, database=None):
     """Ingest and evaluate. Gives a function from a query to its rows."""
-    study, database = load_study(path), database or path.with_name("study.duckdb")
+    return run_settings(load_study(path), database or path.with_name("study.duckdb"))
+
+
+def run_settings(study, database):
     with open_workspace(database) as workspace:
         ingest_study(study.data, study.folder, study.timezone, workspace)
         evaluate(study, workspace)

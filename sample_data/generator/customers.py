@@ -12,7 +12,7 @@ COOLED_SHARE = {"coast": 0.3, "foothills": 0.7, "valley": 0.85}
 
 
 def draw_customers(random: np.random.Generator) -> pl.DataFrame:
-    """One row a meter. Customers choose the program. The rest are split at random among those who are alike."""
+    """One row a meter. Some choose the program, and the rest are split at random among those alike."""
     segments = np.repeat(list(truth.SEGMENT_SIZES), list(truth.SEGMENT_SIZES.values()))
     count = len(segments)
     stations = random.choice(list(STATIONS), count)

@@ -29,6 +29,7 @@ from drbaseline.screening.rises import discoveries, rises
 USUAL_RULE = "caiso_10_10"
 MOST_PEERS = 300
 EARLIER_HOURS = 2
+LIKE_WEATHER_DAYS = 15
 
 Slots = tuple[int, ...]
 
@@ -98,7 +99,9 @@ def screen_batch(job: ScreenJob) -> pl.DataFrame:
         if not any(len(_columns(call, job.positions)) for call in calls):
             continue
         found = departures(batch, np.array(slots), _earlier_slots(batch.grid, calls), job.peer_shares[slots])
-        spread, carried = _ordinary_variation(np.where(found.is_ordinary, found.shares, np.nan))
+        shares = np.where(found.is_ordinary, found.shares, np.nan)
+        spread, carried = _ordinary_variation(shares)
+        spread = np.fmax(spread, _spread_in_like_weather(batch, shares, [call.event.day for call in calls]))
         for call in calls:
             cells = call.event.day, _columns(call, job.positions)
             change[cells], expected[cells] = (
@@ -136,6 +139,14 @@ def _ordinary_variation(shares: Floats) -> tuple[Floats, Floats]:
     variance = mean_present(shares**2)
     carried = divide(mean_present(shares[1:] * shares[:-1]), variance, otherwise=0.0)
     return np.sqrt(variance), np.nan_to_num(carried).clip(0, 0.9)
+
+
+def _spread_in_like_weather(batch: LoadBatch, shares: Floats, event_days: list[int]) -> Floats:
+    """[meters]: the same on the ordinary days most like the events'. Some load stirs only in heat or cold."""
+    celsius = batch.day_max_temperature_c
+    gap_c = np.abs(celsius - mean_present(celsius[event_days])) + 0 * shares
+    nearest = np.argsort(gap_c, axis=0)[:LIKE_WEATHER_DAYS]
+    return np.sqrt(mean_present(np.take_along_axis(shares + 0 * gap_c, nearest, axis=0) ** 2))
 
 
 def _gained_kwh(job: ScreenJob, batch: LoadBatch, rise: Floats) -> Floats:

@@ -76,3 +76,16 @@ def test_init_sorts_a_folders_tables_and_keeps_the_flags(capsys):
     assert (study.data.unit, study.data.columns) == ("Wh", {"kwh": "x"})
     assert main(arguments) == 2
     assert "--force" in capsys.readouterr().err
+
+
+def test_the_study_takes_its_hours_days_and_months_from_the_real_events():
+    Path("load.csv").write_text(tidy(np.ones(24 * 40)))
+    mornings = [
+        f"m{day},2024-01-{day} 06:00,2024-01-{day} {end}:00" for day, end in ((16, 10), (20, 10), (21, "09"))
+    ]
+    evenings = [f"e{day},2024-02-{day} 16:00,2024-02-{day} 20:00" for day in (13, 14)]
+    Path("events.csv").write_text("\n".join(["event_id,start,end", *mornings, *evenings]))
+    assert main(["init", "load.csv", "events.csv", "--timezone", "UTC"]) == 0
+    study = load_study("study.toml")
+    assert (study.evaluation.window, study.evaluation.months) == (("06:00-10:00", "16:00-20:00"), (1, 2))
+    assert (study.evaluation.day_type, study.data.accumulate) == ("any", False)

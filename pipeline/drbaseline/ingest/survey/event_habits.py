@@ -21,7 +21,7 @@ def event_habits(events: pl.DataFrame, zone: str, calendar: str | None) -> dict[
     if not spans:
         return {}
     days = [start.date() for start, _ in spans]
-    days_off = set(holiday_dates(calendar or (), days[0].year, days[-1].year))
+    days_off = holiday_dates(calendar or (), {day.year for day in days})
     share_off = sum(day.weekday() >= 5 or day in days_off for day in days) / len(days)
     day_type = "business" if share_off < LEAST_SHARE else "any" if 1 - share_off >= LEAST_SHARE else "weekend"
     habits: dict[str, object] = {"window": _windows(spans), "day_type": day_type}

@@ -5,6 +5,7 @@ import math
 import polars as pl
 
 from drbaseline.design.supply import KWH_PER_MWH
+from drbaseline.scoring.net_impacts import has_net_cut
 from drbaseline.settlement.placebo import PLACEBO_DAYS, Placebo
 from drbaseline.store.results import Row
 from drbaseline.study.settings import Study
@@ -73,6 +74,11 @@ def calling_finding(study: Study, calls: pl.DataFrame, members: pl.DataFrame) ->
     target_kw = calls["target_kw"][0]
     worst_pct = 100 * calls["net_kw"].to_numpy().min() / target_kw
     cut_kw, rise_kw = (calls[name].to_numpy().mean() for name in ("group_kw", "uncalled_rise_kw"))
+    if not has_net_cut(cut_kw - rise_kw, cut_kw):
+        return (
+            f"With {counted(n_groups, 'group')}, calling delivers nothing at the study's own terms.",
+            f"The group called cuts {amount(cut_kw)} kW while the others add {amount(rise_kw)} kW.",
+        )
     net = f"The group called cuts {amount(cut_kw)} kW while the others add {amount(rise_kw)} kW. " * (
         n_groups > 1
     )

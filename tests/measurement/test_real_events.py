@@ -1,0 +1,70 @@
+"""Real events, and effects planted in real load. The references are those of the data's own README."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+
+from benchmarks.real_meters import staged_set
+from drbaseline.loads.pools import Resources, load_batch
+from tests.planted import Planted, planted_program
+from tests.real_studies import run_real
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def quebec(shared, tmp_path_factory):
+    methods = ["caiso_10_10", "caiso_5_10", "pjm_4_5", "isone_10_10", "towt", "forecast", "forecast_adjusted"]
+    return run_real("quebec", tmp_path_factory.mktemp("quebec"), evaluation={"methods": methods})
+
+
+def test_quebec_preheats_cuts_and_rebounds(quebec):
+    rows = quebec("SELECT period, hour, change_pct FROM event_profiles WHERE event_id IS NULL").rows()
+    by_hour = {(period, hour): change_pct for period, hour, change_pct in rows}
+    during = quebec("FROM event_effects WHERE event_id IS NULL AND period = 'during'")["change_pct"].item()
+    assert [by_hour["before", -2], by_hour["before", -1], during] == pytest.approx([50, 37, -46], abs=8)
+    assert 15 < np.mean([by_hour["after", hour] for hour in (1, 2, 3)]) < 35
+
+
+def test_no_rule_that_quebecs_preheating_inflates_is_recommended(quebec):
+    rows = quebec(
+        "SELECT method, shift_pct, recommended FROM verdicts JOIN replayed_scores USING (method, pool_size)"
+    )
+    assert rows.filter(pl.col("shift_pct") > 10).height >= 3
+    assert abs(rows.filter("recommended")["shift_pct"].item()) < 5
+    assert abs(rows.filter(method="forecast_adjusted")["shift_pct"].item()) < 5
+
+
+def test_quebecs_three_steps_in_level_are_found(quebec):
+    for meter_id in "AB":
+        days = quebec(f"FROM level_steps WHERE meter_id = '{meter_id}'")["day"]
+        for step in (date(2022, 4, 1), date(2022, 7, 21), date(2023, 11, 28)):
+            assert min(abs((day - step).days) for day in days) <= 3
+
+
+def test_londons_high_prices_cut_about_seven_percent(shared, tmp_path):
+    query = run_real(
+        "london", tmp_path, evaluation={"methods": ["caiso_10_10"], "days": 1, "pool_sizes": [1]}
+    )
+    during = query("FROM event_effects WHERE event_id IS NULL AND period = 'during'").row(0, named=True)
+    assert during["low_pct"] < -7.4 < during["high_pct"] < 0
+    assert during["change_pct"] == pytest.approx(-7, abs=1.5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gamers_planted_in_cambridge_are_found(shared, tmp_path, seed):
+    meters, random = staged_set("Cambridge", tmp_path), np.random.default_rng(seed)
+    batch = load_batch(meters.stage, Resources(1, range(meters.stage.n_meters)))
+    days = np.sort(random.choice(np.flatnonzero(batch.grid.is_business)[20:], 20, replace=False))
+    events = [Planted(int(day), 17, 20, range(batch.n_resources)) for day in days]
+    gamers, kwh = random.choice(batch.n_resources, 10, replace=False), batch.kwh.copy()
+    for event in events:
+        kwh[np.ix_(event.steps(batch.grid, -4, -1), gamers)] *= 1.25
+    rows = planted_program(
+        tmp_path / "planted", batch.grid, kwh, events, meters.stage.temperature_c()[:, 0]
+    ).screened()
+    flagged = set(rows.filter("flagged")["meter_id"])
+    assert len(flagged & set(gamers)) >= 9
+    assert len(flagged - set(gamers)) <= 3

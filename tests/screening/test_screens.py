@@ -1,0 +1,70 @@
+import numpy as np
+import polars as pl
+import pytest
+
+from drbaseline.screening.level_steps import level_steps
+from drbaseline.screening.sites import site_choice
+from tests.baselines.town import Town
+from tests.planted import Planted, planted_program
+from tests.programs import flat_kwh, run
+
+DAYS = range(42, 112, 7)
+
+
+def screened(folder, n_gamers):
+    town = Town(60, 120).with_weather(15, 30)
+    for day in DAYS:
+        town.temperature_c[town.steps(day)] += 5
+    town.kwh *= 1 + 0.05 * np.maximum(town.temperature_c - 18, 0)
+    town.with_noise(0.15)
+    events = [Planted(day, 17, 20, range(40)) for day in DAYS]
+    for event in events:
+        town.kwh[event.steps(town.grid, -4, -1), :n_gamers] *= 1.3
+    return planted_program(folder, town.grid, town.kwh, events, town.temperature_c[:, 0]).screened()
+
+
+def test_planted_gamers_are_flagged_with_their_rise_and_the_money(tmp_path):
+    flagged = screened(tmp_path, 4).filter("flagged")
+    assert sorted(flagged["meter_id"]) == [0, 1, 2, 3]
+    assert flagged["rise_pct"].mean() == pytest.approx(30, abs=4)
+    assert (flagged["amount_at_stake"] > 0).all()
+
+
+def test_hot_event_days_alone_flag_nobody(tmp_path):
+    rows = screened(tmp_path, 0)
+    assert (rows.height, rows["flagged"].sum()) == (40, 0)
+
+
+def test_a_lasting_step_is_found_and_a_cold_spell_is_not():
+    random, days = np.random.default_rng(0), np.arange(200)
+    celsius = random.normal(10, 3, 200) - 15 * ((days > 40) & (days < 80))
+    day_kwh = np.exp(-0.05 * celsius) * random.lognormal(0, 0.04, 200)
+    assert level_steps(day_kwh, celsius, days % 7 < 5) == []
+    day_kwh[120:] *= 2
+    assert level_steps(day_kwh, celsius, days % 7 < 5) == [(120, pytest.approx(2, rel=0.1))]
+
+
+def test_each_site_gets_the_method_that_suits_it(tmp_path):
+    kwh, days = flat_kwh(2, 56), [30, 37, 44]
+    kwh[0, days] = 1.15  # the whole day runs high, which an adjustment sees
+    kwh[1, days, 13:16] = 1.15  # only the adjustment's hours do
+    evaluation = (
+        'methods = ["caiso_10_10", "caiso_10_10_unadjusted"]\ndays = [2024-02-07, 2024-02-14, 2024-02-21]'
+    )
+    best = run(tmp_path, kwh, evaluation)(
+        "SELECT meter_id, method, passes FROM site_methods WHERE best ORDER BY 1"
+    )
+    assert best.rows() == [("m000", "caiso_10_10", True), ("m001", "caiso_10_10_unadjusted", True)]
+
+
+@pytest.mark.parametrize(("lasts", "verdict"), [(True, "site_by_site"), (False, "one_rule")])
+def test_choosing_by_site_is_scored_on_later_days(lasts, verdict):
+    rows = []
+    for meter in range(20):
+        for method, earlier_pct in (("a", 10), ("b", 5 if meter % 2 else 20)):
+            later_pct = earlier_pct if lasts or method == "a" else 20
+            rows.append((str(meter), method, earlier_pct, (method == "b") == meter % 2, later_pct))
+    (found,) = site_choice(
+        pl.DataFrame(rows, ["meter_id", "method", "rrmse_pct", "best", "later_pct"], orient="row")
+    )
+    assert (found["one_method"], found["verdict"], found["gain_pct"]) == ("a", verdict, 2.5 if lasts else -5)
