@@ -38,6 +38,9 @@ from drbaseline.store.workspace import Workspace
 from drbaseline.study.program import Consumers
 from drbaseline.study.settings import Study
 
+# The summary counts the other notices, and the report lists them.
+_WARNED_AT_ONCE = ("implausible_response", "impossible_readings", "level_step", "no_proxy_days")
+
 
 @dataclass(frozen=True, eq=False)
 class _Prepared:
@@ -76,7 +79,9 @@ def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_l
     tables.extend(paid)
 
     tables.add("program_findings", program_findings(study, run.lineup, tables, placebo))
-    _announce(tables)
+    for notice in tables.notices:
+        if notice.code in _WARNED_AT_ONCE:
+            log.warning("%s", notice.message)
     log.info("Storing the results")
     with connect(workspace.database) as connection:
         return store_run(connection, tables, _run_row(run, started_at))
@@ -87,7 +92,8 @@ def design_program(study: Study, workspace: Workspace) -> Tables:
     tables, run = _prepare(study, workspace, map_locally)
     tables.extend(plan_program(_bench(run, tables), study.design, run.lineup, run.market, {}))
     tables.add("program_findings", program_findings(study, run.lineup, tables))
-    _announce(tables)
+    for notice in tables.notices:
+        log.info("%s", notice.message)
     return tables
 
 
@@ -144,11 +150,6 @@ def _compare_methods(run: _Prepared, tables: Tables) -> list[Method]:
     design, max_bias_pct = run.study.design, run.study.evaluation.max_bias_pct
     tables.extend(advise(bench, tables, run.lineup, design, run.market, max_bias_pct))
     return methods
-
-
-def _announce(tables: Tables) -> None:
-    for notice in tables.notices:
-        log.info(notice.message)
 
 
 def _run_row(run: _Prepared, started_at: datetime) -> Row:

@@ -37,6 +37,20 @@ def amount(value: float | None) -> str:
     return fixed(value, decimals_for([value]))
 
 
+def rough(value: float | None, *, signed: bool = False) -> str:
+    """An estimate, to the two digits that it deserves."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if abs(value) <= NEGLIGIBLE:
+        return "0"
+    rounded = float(f"{value:.2g}")
+    return fixed(rounded, max(0, 1 - math.floor(math.log10(abs(rounded)))), signed=signed)
+
+
+def energy(kwh: float) -> str:
+    return f"{rough(kwh / 1000)} MWh" if abs(kwh) >= 10_000 else f"{rough(kwh)} kWh"
+
+
 def exact(value: float, digits: int = 4) -> str:
     """A setting, such as a price: its significant digits and no more."""
     return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-").replace("-", MINUS)

@@ -5,6 +5,7 @@ import pytest
 
 from drbaseline.flows.cli import main
 from drbaseline.methods.catalogue import known_methods
+from tests.report.reading import Page
 from tests.studies import noisy_kwh, run_study, tidy_readings, write_study
 
 PROXY_DAY, REAL_DAY = 51, 57  # Wednesday 28 February and Tuesday 5 March 2024
@@ -139,3 +140,15 @@ def test_methods_lists_every_method_and_a_studys_changes(tmp_path, capsys):
     assert "like_days = 7" in entries["caiso_10_10"]
     assert "keep = 3" in entries["mine"]
     assert "unconfirmed" in entries["pjm_4_5"]
+
+
+def test_the_page_draws_the_days_and_gives_the_ledgers_amount(study, tmp_path):
+    options = ["--db", str(study[0]), "--resource", "m000", "--event", "heat"]
+    assert main(["explain", *options, "--out", str(tmp_path / "page.html")]) == 0
+    text = Page(tmp_path / "page.html").text
+    amount = study[1](
+        "FROM ledger WHERE resource_id = 'm000' AND event_id = 'heat' AND method = 'caiso_10_10'"
+    )
+    assert f"The amount for this event is {amount['amount'].item()} USD." in text
+    assert all(words in text for words in ("Mean of the days used", "skipped", "passed over: event day"))
+    assert main(["explain", *options, "--out", str(study[0])]) == 2

@@ -17,7 +17,7 @@ def test_help_lists_the_commands_without_loading_a_heavy_library():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
     assert "drbaseline.flows.cli" in imported
-    assert not imported & {"prefect", "duckdb", "polars", "numpy", "pandera", "pydantic", "matplotlib"}
+    assert not imported & {"prefect", "duckdb", "polars", "numpy", "pandera", "pydantic", "vl_convert"}
     for command in (
         "demo",
         "run",
@@ -99,7 +99,7 @@ def test_a_night_with_nothing_new_loads_no_library_that_only_the_work_needs(afte
     done = subprocess.run([sys.executable, "-X", "importtime", *command], capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.stdout.startswith("Nothing has changed") and "duckdb" in imported
-    assert not imported & {"prefect", "numba", "scipy", "pandera", "matplotlib", "typst"}
+    assert not imported & {"prefect", "numba", "scipy", "pandera", "vl_convert", "typst"}
 
 
 def test_a_damaged_block_is_refused_when_it_is_met(after_a_run, capsys):

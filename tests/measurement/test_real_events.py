@@ -21,11 +21,12 @@ def quebec(shared, tmp_path_factory):
 
 
 def test_quebec_preheats_cuts_and_rebounds(quebec):
-    rows = quebec("SELECT period, hour, change_pct FROM event_profiles WHERE event_id IS NULL").rows()
-    by_hour = {(period, hour): change_pct for period, hour, change_pct in rows}
+    hours = quebec("FROM event_profiles WHERE event_id IS NULL")
+    for period, hour, expected_pct in (("before", -2, 50), ("before", -1, 37), ("after", 1, 24)):
+        low, high = hours.filter(period=period, hour=hour).select("low_pct", "high_pct").row(0)
+        assert 0 < low < expected_pct < high
     during = quebec("FROM event_effects WHERE event_id IS NULL AND period = 'during'")["change_pct"].item()
-    assert [by_hour["before", -2], by_hour["before", -1], during] == pytest.approx([50, 37, -46], abs=8)
-    assert 15 < np.mean([by_hour["after", hour] for hour in (1, 2, 3)]) < 35
+    assert during == pytest.approx(-46, abs=4)
 
 
 def test_no_rule_that_quebecs_preheating_inflates_is_recommended(quebec):

@@ -12,12 +12,13 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.text, self.tags, self.ids, self.tables = "", set(), [], {}
-        self._rows, self._in_cell = [], False
+        self._rows, self._in_cell, self._in_code = [], False, False
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attrs):
         attributes = dict(attrs)
         self.tags.add(tag)
+        self._in_code = tag in ("script", "style")
         self.ids += [value for name, value in attrs if name == "id"]
         if attributes.get("role") == "region":
             self._rows = self.tables[attributes["aria-label"]] = []
@@ -29,9 +30,10 @@ class Page(HTMLParser):
 
     def handle_endtag(self, tag):
         self._in_cell &= tag not in ("td", "th")
+        self._in_code = False
 
     def handle_data(self, data):
-        self.text += data
+        self.text += "" if self._in_code else data
         if self._in_cell:
             self._rows[-1][-1] += data
 
@@ -71,3 +73,7 @@ def sheets(path):
 def records(rows):
     headings, *values = ([cell.value for cell in row] for row in rows)
     return [dict(zip(headings, each, strict=True)) for each in values]
+
+
+def pdf_words(path):
+    return [page.extract_text().split() for page in PdfReader(path).pages]

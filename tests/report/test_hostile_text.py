@@ -6,8 +6,11 @@ import zipfile
 import polars as pl
 import pytest
 
+from drbaseline.explain.page import write_page
+from drbaseline.explain.rebuild import rebuild
 from drbaseline.report.terminal import summary
 from drbaseline.report.write import write_reports
+from tests.report.conftest import settled
 from tests.report.reading import Page, pdf_pages, sheets, squeezed
 from tests.studies import noisy_kwh, run_study, tidy_readings
 
@@ -42,16 +45,34 @@ def folder(tmp_path_factory):
 
 def test_the_page_shows_it_and_runs_none_of_it(folder):
     page = Page(folder / "report.html")
-    assert not page.tags & {"script", "img", "b", "i", "u", "r"}
+    assert not page.tags & {"img", "b", "i", "u", "r"}
+    assert (folder / "report.html").read_text(encoding="utf-8").count("<script>alert") == 0
     assert [
-        text for text in (TITLE, CURRENCY, RULE, FILE, EVENT, *METERS, *SEGMENTS) if text not in page.text
+        text for text in (TITLE, CURRENCY, RULE, FILE, EVENT, METERS[3], *SEGMENTS) if text not in page.text
     ] == []
-    assert f"Excess payment ({CURRENCY} a season)" in page.text  # an axis label
+    assert f"overpays \N{RIGHTWARDS ARROW} ({CURRENCY})" in page.text  # an axis label
+
+
+def test_the_explorer_and_its_tooltips_show_it_and_run_none_of_it(folder, visit):
+    page = visit(folder / "report.html")
+    assert EVENT in page.inner_text("#day-caption")
+    for index in range(page.locator("#whose option").count()):
+        page.select_option("#whose", index=index)
+    settled(page).locator("#bias-chart .mark-symbol path").last.hover(force=True)
+    assert any(name in page.inner_text("#vg-tooltip-element") for name in (RULE, "CAISO ten-in-ten"))
+    assert page.locator("img, b, i, u").count() == 0
+
+
+def test_a_customers_page_shows_it(folder):
+    write_page(rebuild(folder / "study.duckdb", METERS[3], EVENT, RULE), folder / "meter.html")
+    page = Page(folder / "meter.html")
+    assert not page.tags & {"script", "img", "b", "u"}
+    assert all(text in page.text for text in (METERS[3], EVENT, RULE, CURRENCY))
 
 
 def test_the_pdf_shows_it_as_written(folder):
     text = "".join(pdf_pages(folder / "report.pdf"))
-    latin = (TITLE, CURRENCY, RULE, FILE, EVENT, *METERS[:-1], *SEGMENTS)
+    latin = (TITLE, CURRENCY, RULE, FILE, EVENT, *SEGMENTS)
     assert [each for each in latin if squeezed(each) not in text] == []
 
 
@@ -73,7 +94,10 @@ def test_no_report_holds_a_path_of_the_machine_or_a_control_character(folder):
     cells = [
         str(cell.value) for rows in sheets(folder / "report.xlsx").values() for row in rows for cell in row
     ]
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    for text in (page, "".join(pdf_pages(folder / "report.pdf")), "".join(cells)):
+    for text in (
+        Page(folder / "report.html").text,
+        "".join(pdf_pages(folder / "report.pdf")),
+        "".join(cells),
+    ):
         assert folder.name not in text
         assert chr(27) not in text

@@ -3,55 +3,37 @@
 import re
 
 import numpy as np
-import pytest
 
-from drbaseline.report.document import Figure, Paragraph, Table
-from drbaseline.report.findings import findings
-from drbaseline.report.results import Results
-from drbaseline.store.report import read_tables
+from drbaseline.report.terminal import summary
+from drbaseline.report.write import write_reports
+from tests.report.reading import Page
 from tests.studies import noisy_kwh, run_study, tidy_readings, write_study
 
 FEW_METHODS = 'methods = ["caiso_10_10", "caiso_10_10_unadjusted", "self_reported"]\n'
+EVENT = "event_id,start,end\ne1,2024-02-20T17:00Z,2024-02-20T18:00Z\n"
 
 
 def report_of(folder, readings, settings, **tables):
     run_study(write_study(folder, readings, settings, **tables))
-    document = findings(Results(read_tables(folder / "study.duckdb")))
-    assert not re.search(r"\b(nan|inf|None%|null)\b|[{}]|\.\.|\s[.,]|n/a", prose(document))
-    assert not re.search(
-        r"(?<![\d.,])1 (meters|pools|events|days|methods)|pools of 1\b(?![,.]\d)", prose(document)
-    )
-    return document
-
-
-def prose(document):
-    page = document.first_page
-    texts = (each.text for each in (*page.answers, *blocks_of(document, Paragraph)))
-    return " ".join([page.finding, *page.warnings, *texts])
-
-
-def blocks_of(document, kind):
-    return [block for section in document.sections for block in section.blocks if isinstance(block, kind)]
+    write_reports(folder / "study.duckdb", folder)
+    page = Page(folder / "report.html")
+    prose = page.text.partition("Settings, defaults included")[0]
+    assert not re.findall(r".{0,30}(?:\b(?:nan|NaN|inf|None%|undefined)\b|[{}]|\.\.| [.,] |n/a)", prose)
+    assert not re.findall(r"(?<![\d.,])1 (?:meters|pools|events|days|methods)|pools of 1\b(?![,.]\d)", prose)
+    assert len(summary(folder / "study.duckdb").splitlines()) <= 22
+    return page
 
 
 def test_one_meter_one_method_and_one_day(tmp_path):
     settings = '[evaluation]\nmethods = ["pjm_4_5"]\ndays = 1\nrandom_days = 0'
-    document = report_of(tmp_path, tidy_readings(noisy_kwh(1, 30)), settings)
-    assert document.first_page.finding.startswith("PJM four-in-five is the only method judged")
-    assert "ten-in-ten" not in prose(document)
-    assert not any("95%" in each.note for each in blocks_of(document, Figure))
-    assert {"Pool size", "Self-reported baselines", "Real events"} <= {
-        each.title for each in document.omitted
-    }
-    assert all(each.needs for each in document.omitted)
+    text = report_of(tmp_path, tidy_readings(noisy_kwh(1, 30)), settings).text
+    assert "PJM four-in-five, the only method compared" in text
+    assert "Not very: 1 test event cannot give a range" in text
 
 
 def test_no_load_at_all(tmp_path):
     settings = f"[evaluation]\n{FEW_METHODS}days = 5\npool_sizes = [1, 2]"
-    document = report_of(tmp_path, tidy_readings(np.zeros((4, 40 * 24))), settings)
-    assert "adds up to zero" in document.first_page.warnings[0]
-    assert document.first_page.finding.count("no clear winner") == 1
-    assert "Bias against precision" in [section.title for section in document.omitted]
+    assert "adds up to zero" in report_of(tmp_path, tidy_readings(np.zeros((4, 40 * 24))), settings).text
 
 
 def test_net_load_in_pools_only_with_windows_across_midnight(tmp_path):
@@ -60,61 +42,54 @@ def test_net_load_in_pools_only_with_windows_across_midnight(tmp_path):
         f'[evaluation]\n{FEW_METHODS}days = 6\npool_sizes = [3]\nload = "net"\n'
         'window = ["08:00-10:00", "23:00-01:00"]\nsweep = {m = [5, 10]}\n[consumers]\nslope = 2.0'
     )
-    document = report_of(tmp_path, readings, settings)
-    assert "pools of 3" in document.first_page.finding
-    assert "Load is net of exports." in prose(document)
-    assert "Tuning a rule" in [section.title for section in document.sections]
+    text = report_of(tmp_path, readings, settings).text
+    assert "6 meters, in pools of 3" in text
+    assert "Load is net of exports." in text
 
 
 def test_a_constant_load_gives_the_money_that_arithmetic_does(tmp_path):
     # Gaming lifts ten-in-ten from 1 to 1.1 kWh: 0.1 x 3 hours x 0.05 x 10 events x 2 meters is 0.30.
-    settings = f"[evaluation]\n{FEW_METHODS}days = 5\n[consumers]\nslope = 2.0"
-    document = report_of(tmp_path, tidy_readings(np.ones((2, 40 * 24))), settings)
-    assert (
-        "CAISO ten-in-ten would neither overpay nor underpay if customers are honest, and overpay by 0.30 USD"
-        in prose(document)
-    )
-    assert "gaming adds up to 0.30 USD a season, under CAISO ten-in-ten" in prose(document)
+    settings = f"[evaluation]\n{FEW_METHODS}days = 5\n[consumers]\nslope = 2.0\nevent_rate = 0"
+    text = report_of(tmp_path, tidy_readings(np.ones((2, 40 * 24))), settings).text
+    assert "Gaming adds 0.30 USD a season to payments under CAISO ten-in-ten" in text
+    assert "Pay on Unadjusted ten-in-ten" in text
 
 
-@pytest.fixture(scope="module")
-def patchy(tmp_path_factory):
+def test_what_was_left_out_changed_or_skipped_is_named(tmp_path):
     kwh = noisy_kwh(9, 40)
     kwh[0, 36 * 24 + 18] = np.nan  # 18:00 on Tuesday 13 February
     settings = (
         "[evaluation]\ndays = [2024-02-12, 2024-02-13]\nrandom_days = 0\n"
         "[program]\nreward_per_kwh = 2.0\n[rules.caiso_10_10]\nadjustment_cap = 1.5"
     )
-    return report_of(tmp_path_factory.mktemp("patchy"), tidy_readings(kwh), settings)
-
-
-def test_what_was_left_out_is_counted_with_its_reason(patchy):
-    assert "That leaves out 1 of 18 for single meters." in prose(patchy)
-    (table,) = (each for each in blocks_of(patchy, Table) if "left out" in each.caption)
-    assert ("A reading is missing during the event.", "1") in [
-        (row[0].text, row[1].text) for row in table.rows
-    ]
-
-
-def test_changed_skipped_and_unconfirmed_rules_are_named(patchy):
-    assert "CAISO ten-in-ten (changed)" in [row[0].text for row in patchy.first_page.table.rows]
-    assert "CAISO weather match (caiso_weather): It needs data.temperature." in prose(patchy)
-    assert re.search("could not be confirmed from a source for .*PJM four-in-five", prose(patchy))
-
-
-def test_waste_that_pays_is_flagged(patchy):
-    assert "a kWh wasted before an event earns more than it costs" in prose(patchy)
+    page = report_of(tmp_path, tidy_readings(kwh), settings)
+    assert page.table("Tests left out")["A reading is missing during the event."]["Tests"] == "1"
+    for words in (
+        "which leaves out 1 of 18",
+        "CAISO ten-in-ten (changed)",
+        "CAISO weather match (caiso_weather): It needs data.temperature.",
+        "a wasted kWh can earn more than it costs",
+    ):
+        assert words in page.text
 
 
 def test_real_reports_are_settled_even_if_self_reporting_was_not_compared(tmp_path):
-    # The report of 3 kWh against 1 kWh metered is a reduction of 2 kWh, at 0.05 each.
-    document = report_of(
+    # The report of 1.8 kWh against 1 kWh metered is a reduction of 0.8 kWh, at 0.05 each.
+    page = report_of(
         tmp_path,
         tidy_readings(np.ones((1, 45 * 24))),
         '[evaluation]\nmethods = ["caiso_10_10"]\ndays = 2\nrandom_days = 0',
-        events="event_id,start,end\ne1,2024-02-20T17:00Z,2024-02-20T18:00Z\n",
-        reports="meter_id,start,kwh\nm000,2024-02-20T17:00Z,3\n",
+        events=EVENT,
+        reports="meter_id,start,kwh\nm000,2024-02-20T17:00Z,1.8\n",
     )
-    (table,) = (each for each in blocks_of(document, Table) if each.caption.startswith("Settlement"))
-    owed = {row[0].text: row[2].text for row in table.rows}
-    assert owed == {"CAISO ten-in-ten": "0.00", "Plain self-report (filed reports)": "0.10"}
+    owed = {name: row["Owed"] for name, row in page.table("Settlement under").items()}
+    assert owed == {"CAISO ten-in-ten": "0.00", "Plain self-report": "0.04"}
+
+
+def test_with_no_proxy_day_page_one_is_the_real_events(tmp_path):
+    kwh = np.ones((1, 45 * 24))
+    kwh[0, 43 * 24 + 17] = 0.4
+    settings = '[evaluation]\nmethods = ["caiso_10_10"]\nmonths = [7]'
+    text = report_of(tmp_path, tidy_readings(kwh), settings, events=EVENT).text
+    assert "No method can be recommended" in text
+    assert "1 real event cut load by 0.60 kWh (60%)" in text

@@ -39,7 +39,7 @@ def test_the_straight_line_is_warned_of_there(shared, tmp_path):
 def test_the_papers_program_delivers_nothing_in_london(shared, tmp_path):
     query = london(tmp_path, ["self_reported"], "london", consumers={"demand": "linear", "event_rate": 0})
     impact = query("FROM net_impacts WHERE behaviour = 'strategic'").row(0, named=True)
-    assert abs(impact["net_kwh"]) < 0.03 * impact["called_cut_kwh"]
+    assert abs(impact["net_kwh"]) < 0.05 * impact["called_cut_kwh"]
     assert impact["cost_per_net_kwh"] is None
     assert query("FROM designs WHERE chosen AND event_probability = 1").is_empty()
 

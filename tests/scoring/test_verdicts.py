@@ -128,3 +128,13 @@ def test_with_quiet_days_and_everyone_called_the_whole_cut_arrives(tmp_path):
 def test_a_cut_beyond_what_programs_reach_gets_a_warning(tmp_path, consumers, warns):
     settings = f"[program]\nreward_per_kwh = 3\n[consumers]\n{consumers}\n{QUICK}"
     assert ("implausible_response" in codes(run(tmp_path, flat_kwh(1), settings=settings))) == warns
+
+
+def test_a_wide_interval_or_a_control_group_of_one_earns_no_pass():
+    def candidate(method, bias_pct, margin_pct, error, n_controls=None):
+        figures = Behaviour(bias_pct, bias_pct - margin_pct, bias_pct + margin_pct, error, 0, 1, 1, 1)
+        return Candidate(method, figures, figures, n_controls=n_controls)
+
+    candidates = [candidate("wild", 400, 900, 1), candidate("lone", 0, 1, 1, 1), candidate("fair", 8, 9, 2)]
+    rows = judge(candidates, Standard(5, 0, 1))
+    assert [row["verdict"] for row in rows] == ["ruled_out", "ruled_out", "recommended"]

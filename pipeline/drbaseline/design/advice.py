@@ -26,7 +26,7 @@ def advise(
     reported = [row for row in impacts if lineup.known[row["method"]].family == "self_report"]
 
     tables = plan_program(bench, design, lineup, market, contests, self_reports=bool(reported))
-    tables.add("verdicts", verdicts(contests, scored.frame("control_counts"), n_meters))
+    tables.add("verdicts", verdicts(contests, n_meters))
     if reported:
         # Meters are called one by one, and on terms that keep them in if the study has such.
         nearest = min(reported, key=lambda row: (row["pool_size"], row["method"] != FAIR_SELF_REPORT))

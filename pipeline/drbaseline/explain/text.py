@@ -28,6 +28,11 @@ _POOL_NOT_SETTLED = "Real events are settled meter by meter, so a pool has no pa
 
 
 def explanation(explained: Explained) -> str:
+    return "\n\n".join("\n".join(lines) for lines in explained_sections(explained))
+
+
+def explained_sections(explained: Explained) -> list[list[str]]:
+    """Each is its lines, of which the first is a heading if the rest are indented."""
     settling, currency = explained.settling, explained.study.currency
     sections = [_heading(explained)]
     if not (explained.is_real and explained.method.family == "self_report"):
@@ -38,7 +43,7 @@ def explanation(explained: Explained) -> str:
         sections += [money_lines(settling, currency), ledger_lines(settling, currency)]
     else:
         sections.append([_POOL_NOT_SETTLED] if explained.is_real else _modelled_payment_lines(explained))
-    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+    return [lines for lines in sections if lines]
 
 
 def _baseline_sections(explained: Explained) -> list[list[str]]:

@@ -105,7 +105,7 @@ _OTHER_METHODS = (
     ),
     Method(
         "forecast_adjusted",
-        "Forecast, adjusted",
+        "Adjusted forecast",
         "regression",
         (Reads.BEFORE_NOTICE, Reads.ADJUSTMENT_WINDOW, Reads.OTHER_METERS, Reads.WEATHER),
         adjusted_forecast_outcome,

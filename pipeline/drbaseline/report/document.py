@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
+
+from drbaseline.report.charts.render import Chart, to_svg
 
 
 class Basis(StrEnum):
@@ -27,7 +30,7 @@ class Cell:
     text: str
     detail: str = ""  # smaller, after the text: an interval, say
     colour: str = ""  # the method's, shown as a dot
-    number: float | None = None  # unrounded, for the workbook
+    number: float | None = None  # unrounded, to sort by
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,7 @@ class Column:
     heading: str
     cells: Sequence[Cell]
     numeric: bool = False
-    unspaced: bool = False  # ids and hashes, which a narrow page may break anywhere
-
-    @property
-    def longest_detail(self) -> int:
-        return max(len(cell.detail) for cell in self.cells)
+    of_meters: bool = False  # on the page, each leads to the meter's own days
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,6 @@ class Table:
     columns: Sequence[Column]
     basis: Basis | None = None
     note: str = ""
-    folded: bool = False  # for look-up: closed on the page until asked for
     kind: str = field(default="table", init=False)
 
     @property
@@ -57,23 +55,27 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Panel:
-    """One chart, as wide as a phone. Wider pages set two side by side."""
-
-    title: str
-    svg: str
-
-
-@dataclass(frozen=True)
 class Figure:
     caption: str
-    panels: Sequence[Panel]
+    chart: Chart
     basis: Basis | None = None
     note: str = ""
     kind: str = field(default="figure", init=False)
 
+    @cached_property
+    def svg(self) -> str:
+        return to_svg(self.chart)
 
-Block = Paragraph | Table | Figure
+
+@dataclass(frozen=True)
+class Listing:
+    """Text in columns, for the page alone."""
+
+    text: str
+    kind: str = field(default="listing", init=False)
+
+
+Block = Paragraph | Table | Figure | Listing
 
 
 @dataclass(frozen=True)
@@ -83,22 +85,13 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Omitted:
-    """A section with no data."""
+class Tile:
+    """One figure, set large."""
 
-    title: str
-    needs: str  # a sentence on what would fill it
-
-
-@dataclass(frozen=True)
-class Answer:
-    question: str
-    gist: str  # one sentence, for a reader who reads no further
+    value: str
+    label: str
     detail: str = ""
-
-    @property
-    def text(self) -> str:
-        return f"{self.gist} {self.detail}".strip()
+    colour: str = ""
 
 
 @dataclass(frozen=True)
@@ -106,14 +99,15 @@ class FirstPage:
     title: str
     scope: str
     warnings: Sequence[str]
-    finding: str
-    answers: Sequence[Answer]
-    table: Table
+    decision: str
+    tiles: Sequence[Tile]
+    figure: Figure | None
+    answers: Sequence[Paragraph]
 
 
 @dataclass(frozen=True)
 class Document:
     first_page: FirstPage
     sections: Sequence[Section]
-    omitted: Sequence[Omitted]
+    appendix: Sequence[Section]
     footer: str

@@ -2,19 +2,20 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable
 from datetime import datetime
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from drbaseline.report import palette
 from drbaseline.report.document import Paragraph
-from drbaseline.report.palette import method_colours
-from drbaseline.report.paths import settings_table, without_folders
-from drbaseline.store.report import TOTAL_ROWS
-from drbaseline.wording import amount, decimals_for, exact, fixed, sentences
+from drbaseline.report.palette import Pen
+from drbaseline.report.shareable import shareable
+from drbaseline.wording import exact, rough, sentences
 
 Row = dict[str, Any]
 
@@ -22,9 +23,8 @@ HONEST, GAMED = "honest", "strategic"
 BEHAVIOUR_WORDS = {HONEST: "honest", GAMED: "gamed"}
 TEN_IN_TEN = "caiso_10_10"
 EXCESS, PAYMENT_ERROR = "season_excess_payment", "season_payment_error"
+MOST_FEATURED = 5
 
-# XML cannot hold these, a terminal would obey them, or they reverse the text that follows.
-_CONTROL_CHARACTERS = r"[\p{Cc}\u2028-\u202e\u2066-\u2069\ufffe\uffff]"
 # Short enough to label a chart, and free of commas, so that a list of them reads well.
 _SHORT_NAMES = {
     "caiso_10_10": "CAISO ten-in-ten",
@@ -38,42 +38,73 @@ _SHORT_NAMES = {
     "self_reported": "Plain self-report",
     "control_group": "Control group",
     "towt": "TOWT regression",
-    "forecast": "Forecast baseline",
+    "forecast": "Day-ahead forecast",
+    "forecast_adjusted": "Adjusted forecast",
 }
 
 
 class Results:
-    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
-        printable = pl.col(pl.String).str.replace_all(_CONTROL_CHARACTERS, " ")
-        settings = tables["runs"]["settings"].item()
-        shown = {
-            name: without_folders(table) if "source" in table else table for name, table in tables.items()
-        }
-        shown |= {"runs": tables["runs"].drop("settings"), "settings": settings_table(settings)}
-        self.tables = {name: table.with_columns(printable) for name, table in shown.items()}
+    """`read` gives a view, or a table of store/report.py, by name. Each is read when first asked for."""
+
+    def __init__(self, read: Callable[[str], pl.DataFrame]) -> None:
+        self._read = read
         self._rows: dict[str, list[Row]] = {}
-        self.run: Row = self.rows("runs")[0]
-        self.settings: Row = json.loads(settings)
+        self.run: Row = self.rows("run")[0]
+        self.settings: Row = json.loads(read("run")["settings"].item())
         self.currency: str = self.run["currency"]
-        self.methods: dict[str, Row] = {row["method"]: row for row in self.rows("methods")}
-        self.colours = method_colours(self.methods)
+        self.methods = self.by_method("methods")
         self.pool_sizes: list[int] = sorted({row["pool_size"] for row in self.rows("scores")})
+        # Page one is about the smallest pool size. A study with no usable proxy day has none.
+        self.pool_size = min(self.pool_sizes, default=1)
+        self.named_rule: str | None = self.settings.get("settlement", {}).get("method")
+        self.current = self.named_rule or TEN_IN_TEN
+        self.recommended = self.recommended_for(self.pool_size)
+
+    def frame(self, table: str) -> pl.DataFrame:
+        return shareable(self._read(table))
 
     def rows(self, table: str, **equal: object) -> list[Row]:
         if table not in self._rows:
-            self._rows[table] = self.tables[table].to_dicts()
+            self._rows[table] = self.frame(table).to_dicts()
         return [row for row in self._rows[table] if equal.items() <= row.items()]
 
     def by_method(self, table: str, **equal: object) -> dict[str, Row]:
         return {row["method"]: row for row in self.rows(table, **equal)}
 
-    def scores(self, pool_size: int, behaviour: str) -> dict[str, Row]:
-        return self.by_method("scores", pool_size=pool_size, behaviour=behaviour)
+    def scores(self, behaviour: str, pool_size: int | None = None) -> dict[str, Row]:
+        return self.by_method("scores", pool_size=pool_size or self.pool_size, behaviour=behaviour)
 
-    @property
-    def end_sizes(self) -> list[int]:
-        """The smallest and the largest pool size, which most figures set side by side."""
-        return sorted({self.pool_sizes[0], self.pool_sizes[-1]})
+    def verdicts(self, pool_size: int | None = None) -> dict[str, Row]:
+        """Empty for a run of the first release, which gave none."""
+        rows = self.rows("verdicts", pool_size=pool_size or self.pool_size)
+        return {row["method"]: row for row in sorted(rows, key=standing)}
+
+    def recommended_for(self, pool_size: int) -> str | None:
+        return next(iter(self.by_method("verdicts", pool_size=pool_size, recommended=True)), None)
+
+    def order(self, pool_size: int | None = None) -> list[str]:
+        """Every method judged, as its verdict places it."""
+        return list(dict.fromkeys([*self.verdicts(pool_size), *self.scores(GAMED, pool_size)]))
+
+    def in_order(self, rows: list[Row]) -> list[Row]:
+        places = {method: place for place, method in enumerate(dict.fromkeys([*self.order(), *self.methods]))}
+        return sorted(rows, key=lambda row: (row.get("pool_size", 0), places.get(row["method"], len(places))))
+
+    @cached_property
+    def leading(self) -> list[str]:
+        """The recommended method and the current rule, as far as they were judged."""
+        order = self.order()
+        return [each for each in dict.fromkeys([self.recommended, self.current]) if each in order] or order[
+            :1
+        ]
+
+    @cached_property
+    def featured(self) -> list[str]:
+        """Those, the best self-report, and the runners-up."""
+        order = self.order()
+        reports = [method for method in order if self.is_self_report(method)]
+        others = [method for method in order if method not in reports]
+        return list(dict.fromkeys([*self.leading, *reports[:1], *others, *reports]))[:MOST_FEATURED]
 
     @property
     def n_proxy_events(self) -> int:
@@ -86,22 +117,8 @@ class Results:
         return isinstance(evaluation["days"], int) and evaluation["days_by"] == "load"
 
     @property
-    def conventional(self) -> str:
-        """The rule that the line and the design are set against."""
-        return str(self.settings["design"]["against"])
-
-    def n_judged(self, pool_size: int) -> int:
-        """Resource-events, which are the same for every method."""
-        return int(self.rows("scores", pool_size=pool_size)[0]["resource_events"])
-
-    def has_load(self, pool_size: int) -> bool:
-        """Whether there is anything to take a percentage of."""
-        return all(row["bias_pct"] is not None for row in self.rows("scores", pool_size=pool_size))
-
-    def total_rows(self, table: str) -> int:
-        """How many rows the table had before it was cut short."""
-        rows = self.rows(table)
-        return int(rows[0].get(TOTAL_ROWS, len(rows))) if rows else 0
+    def gaming_share(self) -> float:
+        return float(self.settings["consumers"].get("gaming_share", 1))
 
     def local(self, instant: datetime) -> datetime:
         return instant.astimezone(ZoneInfo(self.run["timezone"]))
@@ -109,12 +126,26 @@ class Results:
     def name(self, method: str) -> str:
         return self._names.get(method) or _SHORT_NAMES.get(method, method)
 
+    def label(self, method: str) -> str:
+        """Its name, and under that what its colour means."""
+        roles = ["recommended"] * (method == self.recommended)
+        roles += ["current rule" if self.named_rule else "the usual rule"] * (method == self.current)
+        return "\n".join([self.name(method), *[f"({', '.join(roles)})"] * bool(roles)])
+
     def is_self_report(self, method: str) -> bool:
-        return self.methods[method]["family"] == "self_report"
+        return method not in self.methods or self.methods[method]["family"] == "self_report"
 
     def colour(self, method: str) -> str:
-        """Also for a method that was not compared, as when real reports are settled."""
-        return self.colours.get(method) or method_colours([method])[method]
+        return palette.RECOMMENDED if method == self.recommended else self.plain_colour(method)
+
+    def plain_colour(self, method: str) -> str:
+        """When it is not the one recommended."""
+        if method == self.current:
+            return palette.CURRENT
+        return palette.SELF_REPORT if self.is_self_report(method) else palette.OTHER
+
+    def pen(self, method: str, width: float = 2.0) -> Pen:
+        return Pen(self.colour(method), self._dashes.get(method, palette.DOTTED), width)
 
     def headline(self, topic: str) -> str:
         """What the run found on a topic of the mechanism, if anything."""
@@ -128,26 +159,16 @@ class Results:
         return f"{exact(value)} {self.currency}"
 
     def money(self, value: float) -> str:
-        return f"{self.amount(value)} {self.currency}"
-
-    def amount(self, value: float) -> str:
-        """With no cents if the first page's table has none, so that a reader can find the figure there."""
-        return fixed(value) if abs(value) >= 1 and not self._first_decimals else amount(value)
-
-    def season_decimals(self, pool_size: int) -> int:
-        return decimals_for(row[EXCESS] for row in self.rows("scores", pool_size=pool_size))
+        """An estimate, to two digits."""
+        return f"{rough(value)} {self.currency}"
 
     @cached_property
-    def _first_decimals(self) -> int:
-        return self.season_decimals(self.pool_sizes[0])
-
-    @cached_property
-    def verdicts(self) -> dict[tuple[str, str, int, str], str]:
-        """On payment error, by method, other method, pool size and behaviour."""
-        return {
-            (row["method"], row["other_method"], row["pool_size"], row["behaviour"]): row["verdict"]
-            for row in self.rows("comparisons", measure="payment_error")
-        }
+    def _dashes(self) -> dict[str, tuple[int, ...]]:
+        fixed = {self.current: palette.DASHED} | (
+            {self.recommended: palette.SOLID} if self.recommended else {}
+        )
+        rest = [method for method in dict.fromkeys([*self.featured, *self.methods]) if method not in fixed]
+        return dict(zip(rest, cycle(palette.SPARE_DASHES))) | fixed
 
     @cached_property
     def _names(self) -> dict[str, str]:
@@ -161,3 +182,8 @@ class Results:
         return {
             method: name if uses[name] == 1 or name == method else method for method, name in names.items()
         }
+
+
+def standing(verdict: Row) -> tuple[bool, bool, float]:
+    """The order in which verdicts are listed."""
+    return not verdict["recommended"], verdict["verdict"] == "ruled_out", verdict["payment_error"]

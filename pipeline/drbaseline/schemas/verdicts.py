@@ -22,6 +22,7 @@ class Why(StrEnum):
     REAL_EVENTS = "what customers do around real events puts its bias beyond the limit"
     LEAVING = "participants would leave"
     NO_NET_CUT = "it delivers no net cut"
+    FEW_CONTROLS = "there are too few meters to hold a control group back"
 
 
 _RULING = {

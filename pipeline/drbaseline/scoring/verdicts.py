@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 
 from drbaseline.schemas.verdicts import Verdict, Why
 from drbaseline.scoring.net_impacts import has_net_cut
@@ -16,6 +15,9 @@ SHARES = np.arange(101) / 100
 # Real customers' behaviour is to blame for a bias if it moves it by more than this.
 _REPLAY_MOVES_PCT = 1.0
 _DIGITS = 9
+# A method gets no benefit of the doubt this many times beyond the limit, or the least steady would pass.
+_LIMITS_OF_DOUBT = 5
+FEWEST_CONTROLS = 5
 
 
 class Bias(NamedTuple):
@@ -27,7 +29,7 @@ class Bias(NamedTuple):
 
     def is_clearly_beyond(self, limit_pct: float) -> bool:
         low, high = (self.value, self.value) if math.isnan(self.low + self.high) else (self.low, self.high)
-        return round(max(low, -high), _DIGITS) > limit_pct
+        return round(max(low, -high, abs(self.value) / _LIMITS_OF_DOUBT), _DIGITS) > limit_pct
 
 
 class Behaviour(NamedTuple):
@@ -56,6 +58,7 @@ class Candidate:
     gamed: Behaviour
     leaving_pct: float = 0.0  # expect a loss even at their best
     replayed: Bias | None = None  # under what customers did around real events
+    n_controls: int | None = None  # for a control group
 
     def mixed(self, gaming_share: float) -> Behaviour:
         return Behaviour(*(a + gaming_share * (b - a) for a, b in zip(self.honest, self.gamed, strict=True)))
@@ -104,7 +107,12 @@ def judge(candidates: Sequence[Candidate], standard: Standard) -> list[Row]:
 
 
 # If all are out, a method that is only biased by the model comes first.
-_LAST_RESORTS: dict[Why | None, int] = {Why.REAL_EVENTS: 2, Why.LEAVING: 3, Why.NO_NET_CUT: 4}
+_LAST_RESORTS: dict[Why | None, int] = {
+    Why.REAL_EVENTS: 2,
+    Why.LEAVING: 3,
+    Why.NO_NET_CUT: 4,
+    Why.FEW_CONTROLS: 2,
+}
 
 
 def _fault(candidate: Candidate, mixed: Behaviour, standard: Standard) -> Why | None:
@@ -113,6 +121,8 @@ def _fault(candidate: Candidate, mixed: Behaviour, standard: Standard) -> Why | 
         return Why.NO_NET_CUT
     if candidate.leaving_pct > standard.max_leaving_pct:
         return Why.LEAVING
+    if candidate.n_controls is not None and candidate.n_controls < FEWEST_CONTROLS:
+        return Why.FEW_CONTROLS
     if replayed and abs(replayed.value) > limit_pct:
         if abs(replayed.value - candidate.honest.bias_pct) > _REPLAY_MOVES_PCT:
             return Why.REAL_EVENTS
@@ -151,6 +161,9 @@ def contests_in(tables: Tables, standard: Standard, season_calls: int) -> dict[i
         method, size = gamed["method"], gamed["pool_size"]
         behaviours = _behaviour(honest), _behaviour(gamed)
         candidate = Candidate(method, *behaviours, gamed["leaving_pct"], replayed.get((method, size)))
+        if method == "control_group":
+            counts = tables.frame("control_counts").filter(pool_size=size)["controls"]
+            candidate = replace(candidate, n_controls=max(counts, default=0))
         season_kwh = abs(gamed["true_kwh"]) / gamed["resource_events"] * season_calls / size
         by_size.setdefault(size, Contest([], standard, season_kwh)).candidates.append(candidate)
     return by_size
@@ -164,15 +177,14 @@ def _number(value: float | None) -> float:
     return math.nan if value is None else value
 
 
-def verdicts(contests: dict[int, Contest], counts: pl.DataFrame, n_meters: int) -> list[Row]:
-    """The view's rows, for a study of `n_meters`. `counts` is `control_counts`."""
+def verdicts(contests: dict[int, Contest], n_meters: int) -> list[Row]:
+    """The view's rows, for a study of `n_meters`."""
     rows = []
     for pool_size, contest in contests.items():
         candidates, standard = contest.candidates, contest.standard
         share, then = turning_point(candidates, standard)
-        controls = counts.filter(pool_size=pool_size)["controls"].to_list()
-        for row in judge(candidates, standard):
-            held_back = max(controls, default=0) if row["method"] == "control_group" else 0
+        for candidate, row in zip(candidates, judge(candidates, standard), strict=True):
+            held_back = candidate.n_controls or 0
             holdback = {
                 "holdback_meters": held_back,
                 "holdback_cost": row["fair_payment"] * held_back / n_meters,

@@ -1,104 +1,130 @@
-"""What the reports read. Anything that grows with the number of meters is summed or cut short in SQL."""
+"""What the reports read. Anything that grows with the number of meters is summed, cut short or streamed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+import duckdb
 import polars as pl
 
-from drbaseline.store.database import connect
+from drbaseline.store.database import Connection, connect
+from drbaseline.store.files import identifier
+from drbaseline.store.provenance.repeats import GONE, NO_LONGER_SAID
 
-TOTAL_ROWS = "total_rows"  # in a table that may be cut short: how many rows it had
-MOST_ROWS = 1000
-MOST_EXTREMES = 10
-MOST_EVENTS = 100
-
-
-def _first_rows(query: str) -> str:
-    return f"SELECT *, (SELECT count(*) FROM ({query})) AS {TOTAL_ROWS} FROM ({query} LIMIT {MOST_ROWS})"
-
-
-def _latest_events(view: str) -> str:
-    return f"""
-        SELECT *, (SELECT count(*) FROM {view}) AS {TOTAL_ROWS} FROM {view}
-        WHERE event_id IN (
-            SELECT event_id FROM {view} GROUP BY ALL ORDER BY max(start) DESC, event_id LIMIT {MOST_EVENTS}
-        ) ORDER BY method, basis, start, event_id"""
-
-
-def _extremes(direction: str) -> str:
-    return f"""
-        FROM resource_scores WHERE pool_size = (SELECT min(pool_size) FROM scores) AND behaviour = 'honest'
-        QUALIFY row_number() OVER (PARTITION BY method ORDER BY excess_payment {direction}) <= {MOST_EXTREMES}
-    """
-
-
+MOST_METERS = 10
+_BATCH_ROWS = 50_000
 _BY_METHOD = "ORDER BY pool_size, method, behaviour"
+_KEPT_READINGS = f"code IN ('{GONE}', '{NO_LONGER_SAID}')"
 
+# Any other name is a small view, read whole.
 QUERIES = {
-    "runs": "FROM runs ORDER BY run_id DESC LIMIT 1",
-    "methods": "FROM methods",
-    "notices": "FROM notices",
+    "run": "FROM runs ORDER BY run_id DESC LIMIT 1",
     "proxy_events": "FROM proxy_events ORDER BY day_set, start",
-    "scores": f"FROM scores {_BY_METHOD}",
-    "comparisons": f"FROM comparisons WHERE measure = 'payment_error' {_BY_METHOD}, other_method",
-    "random_day_scores": f"FROM random_day_scores {_BY_METHOD}",
-    "sweep_scores": f"FROM sweep_scores {_BY_METHOD}, m, cap",
+    "comparisons": "FROM comparisons WHERE measure = 'payment_error'",
     "score_breakdowns": f"""
-        FROM score_breakdowns WHERE breakdown != 'event' OR pool_size = (SELECT min(pool_size) FROM scores)
+        FROM score_breakdowns WHERE pool_size = (SELECT min(pool_size) FROM scores) AND behaviour = 'honest'
         {_BY_METHOD}, breakdown, part""",
-    "score_spread": f"FROM score_spread {_BY_METHOD}",
-    "resource_extremes": f"""
-        ({_extremes("DESC")}) UNION ({_extremes("ASC")}) ORDER BY method, excess_payment DESC, resource_id""",
+    "most_overpaid": f"""
+        FROM resource_scores WHERE pool_size = 1 AND behaviour = 'honest' AND excess_payment > 0
+        QUALIFY row_number() OVER (PARTITION BY method ORDER BY excess_payment DESC, resource_id)
+                <= {MOST_METERS}
+        ORDER BY excess_payment DESC, resource_id""",
+    "most_risen": f"""
+        SELECT *, count(*) OVER () AS meters, count(*) FILTER (flagged) OVER () AS flagged_meters,
+               sum(amount_at_stake) FILTER (flagged) OVER () AS flagged_amount
+        FROM gaming_screen ORDER BY flagged DESC, if(flagged, -amount_at_stake, q_value), meter_id
+        LIMIT {MOST_METERS}""",
     "control_tests": """
         SELECT pool_size, count(*) AS resources, 100 * avg(COLUMNS('^passes.*')::INTEGER) AS "\\0_pct"
         FROM control_validation GROUP BY pool_size ORDER BY pool_size""",
-    "break_even": "FROM break_even ORDER BY pool_size, method",
-    "event_loads": "FROM event_loads WHERE pool_size = (SELECT max(pool_size) FROM scores) ORDER BY ALL",
-    "mean_baselines": """
+    "proxy_loads": "FROM event_loads WHERE pool_size = (SELECT max(pool_size) FROM scores) ORDER BY start",
+    "proxy_baselines": """
         SELECT method, behaviour, event_id, start, avg(baseline_kwh) AS baseline_kwh
-        FROM baselines WHERE pool_size = (SELECT max(pool_size) FROM scores) GROUP BY ALL""",
-    "participation": f"FROM participation {_BY_METHOD}",
-    "forecast_coverage": "FROM forecast_coverage ORDER BY pool_size, range_pct",
-    "program_findings": "FROM program_findings",
-    "price_response": "FROM price_response ORDER BY price_per_kwh",
-    "segment_price_response": _first_rows("FROM segment_price_response ORDER BY price_per_kwh DESC, segment"),
-    "line_scores": "FROM line_scores ORDER BY elasticity DESC, reward_per_kwh, pool_size",
-    "lines": "FROM lines ORDER BY elasticity DESC, reward_per_kwh",
-    "designs": "FROM designs ORDER BY pool_size, program DESC, call_probability, penalty_lambda",
-    "operator_costs": "FROM operator_costs ORDER BY call_probability",
-    "supply_curve": "FROM supply_curve ORDER BY load_mwh",
-    "supply_threshold": "FROM supply_threshold",
-    "calls": "FROM calls WHERE drawn ORDER BY event_id",
+        FROM baselines WHERE pool_size = (SELECT max(pool_size) FROM scores) GROUP BY ALL ORDER BY start""",
     "settlement": """
-        SELECT method, basis, count(DISTINCT event_id) AS events,
-               sum(paid_lines + penalty_lines)::BIGINT AS settled_lines,
-               sum(COLUMNS('_lines$'))::BIGINT, sum(reduction_kwh) AS reduction_kwh,
-               sum(COLUMNS('^(payment|penalty|amount|floored_amount)$'))
+        SELECT method, basis, count(DISTINCT event_id) AS events, sum(COLUMNS('_lines$'))::BIGINT,
+               sum(reduction_kwh) AS reduction_kwh, sum(COLUMNS('^(payment|penalty|amount|floored_amount)$'))
         FROM ledger_totals GROUP BY method, basis ORDER BY method, basis""",
     "flagged_lines": """
-        SELECT status, count(*) AS lines FROM ledger WHERE status != 'settled'
-        GROUP BY ALL ORDER BY 2 DESC, 1""",
-    "ledger_totals": _latest_events("ledger_totals"),
-    "load_impacts": _latest_events("load_impacts"),
-    "control_checks": _first_rows("FROM control_checks ORDER BY event_id NULLS FIRST, method, basis"),
-    "reason_counts": "FROM reason_counts ORDER BY pool_size, method NULLS FIRST, reason",
-    "quality_summary": "FROM quality_summary",
+        SELECT method, status, count(*) AS lines FROM ledger WHERE status != 'settled'
+        GROUP BY ALL ORDER BY lines DESC, status""",
     "quality_totals": """
         SELECT count(*) AS meters, coalesce(sum(readings), 0)::BIGINT AS readings,
                median(coverage_pct) AS median_coverage_pct, min(coverage_pct) AS least_coverage_pct,
                (SELECT count(*) FROM replaced_readings) AS replaced_readings
         FROM meter_quality""",
-    "meter_quality": _first_rows("FROM meter_quality ORDER BY coverage_pct, meter_id"),
+    "least_covered": f"""
+        FROM meter_quality WHERE coverage_pct < 100 ORDER BY coverage_pct, meter_id LIMIT {MOST_METERS}""",
     "rejected_reasons": """
         SELECT reason, count(*) AS "rows" FROM rejected_rows GROUP BY ALL ORDER BY 2 DESC, 1""",
-    "ingest_notices": _first_rows('FROM ingest_notices ORDER BY "count" DESC, source, code'),
-    "sources": _first_rows(
-        """SELECT source, kind, format, sha256, bytes, "rows", rejected_rows, loaded_at
-           FROM sources WHERE is_current ORDER BY kind = 'readings', source_id"""
-    ),
+    "kept_readings": f"FROM ingest_notices WHERE {_KEPT_READINGS} ORDER BY code LIMIT 2",
+    "notice_groups": f"""
+        SELECT code, count(*) AS notices, sum("count")::BIGINT AS "count",
+               first(source ORDER BY rank) AS source, first(message ORDER BY rank) AS message
+        FROM (SELECT *, (-"count", source, message) AS rank
+              FROM (FROM notices UNION ALL BY NAME FROM ingest_notices WHERE NOT {_KEPT_READINGS}))
+        GROUP BY code ORDER BY "count" DESC, code""",
+    "first_sources": """
+        SELECT source, kind, "rows", sha256, count(*) OVER () AS files
+        FROM sources WHERE is_current ORDER BY kind = 'readings', source_id LIMIT 40""",
 }
 
 
-def read_tables(database: Path, names: Iterable[str] = QUERIES) -> dict[str, pl.DataFrame]:
+class Source:
+    """An open database. A view that an earlier release did not have reads as empty."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+
+    def table(self, name: str) -> pl.DataFrame:
+        try:
+            return self._connection.sql(QUERIES.get(name) or f"FROM {identifier(name)}").pl()
+        except duckdb.CatalogException:
+            return pl.DataFrame()
+
+    def count(self, view: str) -> int:
+        try:
+            return int(self._connection.table(view).count("*").fetchall()[0][0])
+        except duckdb.CatalogException:
+            return 0
+
+    def batches(self, view: str, most_rows: int) -> Iterator[pl.DataFrame]:
+        """No other query may be made until these are used up."""
+        for batch in self._connection.table(view).limit(most_rows).to_arrow_reader(_BATCH_ROWS):
+            yield pl.DataFrame(batch)
+
+    def of_meters(self, view: str, meter_ids: Sequence[str]) -> pl.DataFrame:
+        """Rows of `baselines` or `ledger`."""
+        query = f"FROM {identifier(view)} WHERE resource_id IN ? ORDER BY start"
+        return self._connection.sql(query, params=[list(meter_ids)]).pl()
+
+    def mean_kw(self, members: pl.DataFrame, steps: pl.DataFrame, minutes: int, net: bool) -> pl.DataFrame:
+        """The mean `kw` of each `key`'s meters in each of its intervals, by `start`.
+
+        `members` has `key` and `meter_id`. `steps` has `key` and `start`, and intervals are `minutes` long.
+        """
+        if steps.is_empty():
+            return steps.with_columns(kw=pl.lit(None, pl.Float64))
+        query = """
+            SELECT key, steps.start, 60 * sum(import_kwh - $net * export_kwh) / sum(minutes) AS kw
+            FROM readings
+            JOIN steps ON (epoch_us(readings.start) - $offset_us) // $step_us
+                        = (epoch_us(steps.start) - $offset_us) // $step_us
+            JOIN members USING (key, meter_id)
+            WHERE import_kwh IS NOT NULL GROUP BY ALL"""
+        step_us = minutes * 60_000_000
+        parameters = {
+            "net": int(net),
+            "step_us": step_us,
+            "offset_us": steps["start"].dt.epoch()[0] % step_us,
+        }
+        with self._connection.cursor() as cursor:
+            cursor.register("members", members).register("steps", steps)
+            found = cursor.sql(query, params=parameters).pl().cast({"start": steps["start"].dtype})
+        return steps.join(found, ["key", "start"], "left", maintain_order="left")
+
+
+@contextmanager
+def open_source(database: Path) -> Iterator[Source]:
     with connect(database, read_only=True) as connection:
-        return {name: connection.sql(QUERIES[name]).pl() for name in names}
+        yield Source(connection)

@@ -32,7 +32,7 @@ def event_habits(events: pl.DataFrame, zone: str, calendar: str | None) -> dict[
 def _windows(spans: list[tuple[datetime, datetime]]) -> list[str]:
     """The commonest, then any other common one that overlaps none before it."""
     counts = Counter(f"{start:%H:%M}-{end:%H:%M}" for start, end in spans)
-    windows, taken = [], set[int]()
+    windows, taken = list[str](), set[int]()
     for window, _ in counts.most_common():
         minutes = _minutes(window)
         n_near = sum(

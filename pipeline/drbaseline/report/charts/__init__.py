@@ -1,1 +1,1 @@
-"""Charts as SVG, each as wide as a phone. They know nothing of baselines."""
+"""Charts as Vega-Lite specifications, from which both the page and the PDF are drawn."""

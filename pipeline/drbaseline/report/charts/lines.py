@@ -1,108 +1,118 @@
-"""A few lines, each named at its end."""
+"""Curves against a number or the clock, with stretches shaded behind them."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
+from drbaseline.report.charts.render import Chart, chart, literal, quantity
+from drbaseline.report.palette import MUTED, Pen
 
-from drbaseline.report.charts.canvas import (
-    Label,
-    add_axes,
-    canvas,
-    clipped,
-    label_at_right,
-    margin_for,
-    plain_ticks,
-    to_svg,
-    wrapped,
+HEIGHT = 190
+# The key is read from the curves themselves, so that it follows when the explorer changes them.
+_PENS = {"stroke": "colour", "strokeDash": "dash", "strokeWidth": "width"}
+_NAMES = {"expr": "pluck(data('curves'), 'name')"}
+_PEN_RANGES = {part: {"signal": f"pluck(data('curves'), 'pen.{part}')"} for part in _PENS.values()}
+_CLOCK = (
+    "pad(floor({0} + 240) % 24, 2, '0', 'left') + ':' + pad(floor(({0} + 240) * 60 + 0.5) % 60, 2, "
+    "'0', 'left')"
 )
-from drbaseline.report.palette import GRID, MUTED
-
-_HEIGHT = 165
-_LABEL_CHARACTERS = 15
-_MOST_MARKERS = 12
-_MOST_TICKS = 5
-
-Values = Sequence[float | None]
 
 
 @dataclass(frozen=True)
-class Line:
-    label: str
-    colour: str
+class Curve:
+    name: str
+    pen: Pen
     x: Sequence[float]
-    y: Values  # None leaves a gap
-    dashed: bool = False
-    band: tuple[Values, Values] | None = None
+    y: Sequence[float | None]
+    low: Sequence[float | None] = ()
+    high: Sequence[float | None] = ()
+    step: float | Sequence[float] = 0  # how long each value lasts, if it is an interval's
+    method: str = ""  # the explorer shows the curves of the methods chosen
 
 
 @dataclass(frozen=True)
-class XAxis:
-    label: str
-    ticks: dict[float, str] | None = None
+class Span:
+    name: str
+    start: float
+    end: float
+    colour: str
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    ticks: Sequence[float] = field(default=())
     log: bool = False
-    shaded: tuple[float, float] | None = None  # an event's window
-    marked: float | None = None  # a chosen value
+    clock: bool = False  # hours from midnight
 
 
-def line_chart(
-    lines: Sequence[Line], x_axis: XAxis, y_label: str, *, also_show: Sequence[float] = (0,)
-) -> str:
-    """The y axis takes in `also_show` as well as the lines."""
-    labels = [label for line in lines if (label := _end_label(line))]
-    with canvas(_HEIGHT) as figure:
-        axes = add_axes(figure, 30, 28, margin_for([label.text for label in labels]), 18)
-        for line in lines:
-            draw_line(axes, line, markers=len(line.x) <= _MOST_MARKERS)
-        axes.update_datalim([(1, y) for y in also_show], updatex=False)
-        if 0 in also_show:
-            axes.axhline(0, color=MUTED, linewidth=0.6)
-        set_x_axis(axes, x_axis)
-        axes.set_xlabel(clipped(x_axis.label, 44))
-        plain_ticks(axes.yaxis)
-        axes.grid(axis="y")
-        figure.text(0, 1 - 9 / _HEIGHT, clipped(y_label, 60), color=MUTED)
-        label_at_right(axes, labels)
-        return to_svg(figure)
+def lines(curves: Sequence[Curve], axis: Axis, y_title: str, spans: Sequence[Span] = ()) -> Chart:
+    x, y = _x(axis), quantity("y", title=y_title, axis={"tickCount": 5})
+    key = {"symbolType": "stroke", "symbolSize": 700, "columns": {"expr": "max(1, floor(width / 190))"}}
+    drawn = {
+        channel: {
+            "field": "name",
+            "scale": {"type": "ordinal", "domain": _NAMES, "range": part},
+            "legend": key,
+        }
+        for channel, part in _PENS.items()
+    }
+    band = {"x": x, "y": quantity("low"), "y2": {"field": "high"}, "fill": literal("pen.colour")}
+    tooltip = [
+        {"field": "name", "title": "Of"},
+        {"field": "when", "title": "At"},
+        quantity("y", title="Value", format=",.3~r"),
+    ]
+    # An interval's value is drawn from its start to just before its end.
+    edges = [
+        {"calculate": "datum.step ? [datum.x, datum.x + 0.999 * datum.step] : [datum.x]", "as": "at"},
+        {"flatten": ["at"]},
+    ]
+    middle = [
+        {"calculate": "datum.x + datum.step / 2", "as": "at"},
+        {"calculate": _CLOCK.format("datum.x") if axis.clock else "format(datum.x, ',.3~r')", "as": "when"},
+    ]
+    dots = {"x": x, "y": y, "fill": literal("pen.colour"), "tooltip": tooltip}
+    # On intervals a dot is only a target for the pointer.
+    dots["opacity"] = {"condition": {"test": "datum.step || datum.many", "value": 0}, "value": 1}
+    paths = [
+        {"mark": {"type": "area", "opacity": 0.15}, "encoding": band},
+        {"mark": "line", "encoding": {"x": x, "y": y, **drawn}},
+    ]
+    layers = [
+        {"transform": edges, "layer": paths},
+        {"transform": middle, "mark": {"type": "point", "filled": True, "size": 36}, "encoding": dots},
+    ]
+    points = [
+        {"calculate": "length(datum.x) > 12", "as": "many"},
+        {"calculate": "isArray(datum.step) ? datum.step : []", "as": "steps"},
+        {"flatten": ["x", "y", "low", "high", "steps"]},
+        {"calculate": "datum.steps || datum.step", "as": "step"},
+    ]
+    datasets = {"curves": [asdict(each) for each in curves], "spans": [asdict(each) for each in spans]}
+    curved = {"data": {"name": "curves"}, "transform": points, "layer": layers}
+    return chart([*_shading(), curved], datasets, HEIGHT, range=_PEN_RANGES)
 
 
-def spaced_ticks(ticks: dict[float, str]) -> dict[float, str]:
-    """As many as fit side by side."""
-    return dict(list(ticks.items())[:: math.ceil(len(ticks) / _MOST_TICKS)])
+def _x(axis: Axis) -> Chart:
+    labels: dict[str, Any] = {"grid": False, "ticks": True, "labelOverlap": "greedy", "labelSeparation": 6}
+    if axis.clock:
+        labels |= {"values": list(range(-48, 73, 3)), "labelExpr": _CLOCK.format("datum.value")}
+    elif axis.ticks:
+        labels |= {"values": list(axis.ticks), "format": ",.3~r"}
+    scale = {"type": "log" if axis.log else "linear", "nice": False, "zero": False}
+    return quantity("at", title=axis.title, axis=labels, scale=scale)
 
 
-def draw_line(axes: Axes, line: Line, markers: bool) -> None:
-    if line.band:
-        low, high = (np.array(side, float) for side in line.band)
-        axes.fill_between(line.x, low, high, color=line.colour, alpha=0.15, linewidth=0)
-    axes.plot(
-        line.x,
-        np.array(line.y, float),
-        color=line.colour,
-        linestyle=(0, (2.5, 1.2)) if line.dashed else "-",
-        marker="o" if markers else "",
-        markersize=2.6,
-    )
-
-
-def set_x_axis(axes: Axes, x_axis: XAxis) -> None:
-    if x_axis.log:
-        axes.set_xscale("log")
-        axes.minorticks_off()
-    if x_axis.ticks:
-        axes.set_xticks(list(x_axis.ticks), list(x_axis.ticks.values()))
-    else:
-        plain_ticks(axes.xaxis)
-    if x_axis.shaded:
-        axes.axvspan(*x_axis.shaded, color=GRID, alpha=0.6, linewidth=0, zorder=0)
-    if x_axis.marked is not None:
-        axes.axvline(x_axis.marked, color=MUTED, linewidth=0.7, linestyle=":")
-
-
-def _end_label(line: Line) -> Label | None:
-    points = [(x, y) for x, y in zip(line.x, line.y, strict=True) if y is not None]
-    if not points or not line.label:
-        return None
-    return Label(wrapped(line.label, _LABEL_CHARACTERS), *max(points), line.colour)
+def _shading() -> list[Chart]:
+    shade = {"x": quantity("start"), "x2": {"field": "end"}, "fill": literal("colour")}
+    named = {"type": "text", "y": -4, "baseline": "bottom", "color": MUTED, "fontSize": 11}
+    return [
+        {"data": {"name": "spans"}, "mark": "rect", "encoding": shade},
+        {
+            "data": {"name": "spans"},
+            "transform": [{"calculate": "(datum.start + datum.end) / 2", "as": "middle"}],
+            "mark": named,
+            "encoding": {"x": quantity("middle"), "text": {"field": "name"}},
+        },
+    ]

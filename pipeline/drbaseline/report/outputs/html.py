@@ -1,13 +1,35 @@
-"""The report as one page that needs nothing from the network."""
+"""A page that needs nothing from the network, and reads the same with scripts off."""
 
+import gzip
+import json
+from base64 import b64encode
+from hashlib import sha256
+from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from drbaseline.report.document import Document
+from drbaseline.report.charts.render import library
+from drbaseline.report.document import Document, Figure
+from drbaseline.report.explorer.explorer import Explorer
+
+# The chart library and the report's text take up to 1.5 MB more.
+MOST_DATA_BYTES = 3_000_000
 
 
-def write_html(document: Document, path: Path) -> None:
+def write_html(document: Document, path: Path, explorer: Explorer | None = None) -> None:
+    """With no explorer, the page has no script at all."""
+    blocks = [block for section in (*document.sections, *document.appendix) for block in section.blocks]
+    figures = [each for each in (document.first_page.figure, *blocks) if isinstance(each, Figure)]
+    scripts, data = [], ""
+    if explorer:
+        own = files("drbaseline.report").joinpath("templates", "explorer.js").read_text(encoding="utf-8")
+        scripts, charts = [library(), own], [figure.chart for figure in figures]
+        while (
+            len(data := _packed({"charts": charts, **explorer.data})) > MOST_DATA_BYTES and explorer.can_halve
+        ):
+            explorer = explorer.halved()
     environment = Environment(
         loader=PackageLoader("drbaseline.report"),
         autoescape=True,
@@ -15,5 +37,14 @@ def write_html(document: Document, path: Path) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    page = environment.get_template("report.html.jinja").render(document=document)
-    path.write_text(page, encoding="utf-8")
+    allowed = " ".join(f"'sha256-{b64encode(sha256(each.encode()).digest()).decode()}'" for each in scripts)
+    page = environment.get_template("report.html.jinja").render(
+        document=document, explorer=explorer, scripts=scripts, allowed=allowed or "'none'", data=data
+    )
+    path.write_text(page, encoding="utf-8", newline="\n")
+
+
+def _packed(data: dict[str, Any]) -> str:
+    """In base 64, where no user's text can close a tag or be read as script."""
+    text = json.dumps(data, default=vars, separators=(",", ":"), allow_nan=False)
+    return b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()

@@ -1,23 +1,29 @@
 """The report as a PDF. Typst gets the document as data, so nothing in it is ever read as markup."""
 
 import json
-from dataclasses import asdict
+from dataclasses import fields
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
-import matplotlib
 import typst
 
-from drbaseline.report.document import Document
+from drbaseline.report.document import Document, Figure
 
 
 def write_pdf(document: Document, path: Path) -> None:
     template = files("drbaseline.report").joinpath("templates", "report.typ").read_bytes()
-    # The charts were laid out in matplotlib's own DejaVu Sans. The other fonts come with Typst.
-    chart_fonts = Path(matplotlib.get_data_path(), "fonts", "ttf")
-    pdf = typst.compile(
-        template,
-        font_paths=typst.Fonts(include_system_fonts=False, font_paths=[str(chart_fonts)]),
-        sys_inputs={"document": json.dumps(asdict(document))},
-    )
-    path.write_bytes(pdf)
+    inputs = {"document": json.dumps(document, default=_fields)}
+    path.write_bytes(typst.compile(template, font_paths=_fonts(), sys_inputs=inputs))
+
+
+def _fields(part: Any) -> dict[str, Any]:
+    values = {field.name: getattr(part, field.name) for field in fields(part)}
+    return values | {"chart": None, "svg": part.svg} if isinstance(part, Figure) else values
+
+
+@cache
+def _fonts() -> typst.Fonts:
+    """The system's as well as Typst's own, for the scripts that those lack."""
+    return typst.Fonts(include_system_fonts=True)

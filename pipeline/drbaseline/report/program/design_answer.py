@@ -5,9 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from drbaseline.report.charts.standalone import standalone
-from drbaseline.report.palette import method_colours
-from drbaseline.report.program.design_chart import trade_off, trade_off_note
+from drbaseline.report.program.design_chart import trade_off_svg
 from drbaseline.store.results import Tables, conform
 from drbaseline.study.settings import Study
 
@@ -59,10 +57,8 @@ def _write_files(study: Study, designs: pl.DataFrame, out: Path) -> str:
         for name in (CHART, TABLE):
             (out / name).unlink(missing_ok=True)
         return ""
-    rows = designs.to_dicts()
-    title, note = "What each self-report design costs", f"{trade_off_note(rows)} {_label(study)}"
-    rule = study.design.against
-    chart = trade_off(rows, study.currency, method_colours([rule])[rule])
-    (out / CHART).write_text(standalone(chart, title, note), encoding="utf-8")
+    (out / CHART).write_text(
+        trade_off_svg(designs.to_dicts(), study.currency, _label(study)), encoding="utf-8"
+    )
     designs.write_csv(out / TABLE)
     return f"The trade-off: {out / CHART}\nEvery design tried: {out / TABLE}"

@@ -1,1 +1,1 @@
-"""The sections after the first page. Each takes the results and gives a `Section`, or an `Omitted`."""
+"""The body: each section is a finding, one picture and a few sentences."""

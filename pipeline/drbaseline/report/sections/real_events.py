@@ -1,132 +1,154 @@
-"""The events that were really called: what each method would have paid, and the load's impact by hour."""
+"""The events that were really called: what they did, what each method credits, and whose load rose first."""
 
-from drbaseline.report.answers.ranking import rank
-from drbaseline.report.charts.dots import Dot, DotRow, dot_chart
-from drbaseline.report.columns import method_names, numbers
-from drbaseline.report.document import (
-    Basis,
-    Block,
-    Cell,
-    Column,
-    Figure,
-    Omitted,
-    Panel,
-    Paragraph,
-    Section,
-    Table,
-)
-from drbaseline.report.panels import INTERVALS_NOTE, dot
-from drbaseline.report.results import HONEST, Results, Row
-from drbaseline.report.sections.load_impacts import load_impacts
-from drbaseline.wording import counted, fixed, listed, sentences
+from drbaseline.report.charts.lines import Axis, Curve, Span, lines
+from drbaseline.report.charts.ranges import Mark, ranges
+from drbaseline.report.document import Basis, Figure, Paragraph, Section
+from drbaseline.report.first_page.delivered import costs, paid_on
+from drbaseline.report.palette import DOTTED, INK, OTHER, SHADE, Pen
+from drbaseline.report.results import Results, Row
+from drbaseline.report.tables import bounds, mark, signed_pct
+from drbaseline.wording import capitalised, counted, energy, listed, rough, sentences, some_of
 
-TITLE = "Real events"
-_BASIS_WORDS = {"meter": "", "report": "filed reports", "modelled_report": "modelled reports"}
+MOST_CREDITED = 9
+_REFERENCES = {
+    "matched_controls": "meters that are never called, matched to those that are",
+    "uncalled_meters": "meters that were not called",
+    "forecast": "a forecast made before each event was announced",
+    "mixed": "uncalled meters where there were enough, and otherwise a forecast from before the notice",
+}
 
 
-def real_events(results: Results) -> Section | Omitted:
-    totals = _in_rank_order(results, results.rows("settlement"))
-    if not totals:
-        return Omitted(TITLE, "It needs data.events, with readings from the meters that were called.")
-    blocks: list[Block] = [Paragraph(_settled(results, totals)), _settlement_table(results, totals)]
-    blocks += results.finding("control_check", "Beside the control group.")
-    if checks := _in_rank_order(results, results.rows("control_checks", event_id=None)):
-        blocks += _control_blocks(results, checks)
-    return Section(TITLE, [*blocks, *load_impacts(results)])
-
-
-def control_missing(results: Results) -> Omitted | None:
-    if not results.rows("settlement") or results.rows("control_checks") or results.headline("control_check"):
+def effects(results: Results) -> Section | None:
+    periods = {row["period"]: row for row in results.rows("event_effects", event_id=None)}
+    figure = profile_figure(results)
+    if not figure or periods["during"]["change_pct"] is None:
         return None
-    return Omitted("Real events beside a control group", "It needs meters that are never called.")
-
-
-def _in_rank_order(results: Results, rows: list[Row]) -> list[Row]:
-    places = {method: place for place, method in enumerate(rank(results, results.pool_sizes[0]).order)}
-    return sorted(rows, key=lambda row: places.get(row["method"], len(places)))
-
-
-def _settled(results: Results, totals: list[Row]) -> str:
-    paid = sorted(float(row["amount"]) for row in totals if row["basis"] == "meter" and row["paid_lines"])
-    span = " to ".join(dict.fromkeys(fixed(each, 2) for each in paid[:1] + paid[-1:]))
-    flagged = [
-        f"{row['status'].replace('_', ' ')} ({row['lines']:,})" for row in results.rows("flagged_lines")
+    (total,) = results.rows("event_totals", event_id=None)
+    around = [
+        f"{_moved(periods[each])} in the six hours {each}"
+        for each in ("before", "after")
+        if each in periods and periods[each]["change_pct"] is not None
     ]
-    return sentences(
-        f"The data has {counted(max(row['events'] for row in totals), 'real event')}. "
-        "Each called meter was settled alone, under every method.",
-        f"Self-reports aside, the total owed is {span} {results.currency}." * bool(paid),
-        "The true reduction cannot be metered, so these totals show how far the methods disagree, not which "
-        "is right." * (len(totals) > 1),
-        "A ledger line is one meter at one event. One that cannot be settled is flagged and holds no money; "
-        f"over all methods, the reasons are {listed(flagged)}." * bool(flagged),
+    span = " to ".join(map(energy, bounds(total, "net_cut_kwh") or ()))
+    text = sentences(
+        f"This is measured against {_REFERENCES[total['reference']]}, not against any baseline.",
+        f"Load {listed(around)}." * bool(around),
+        "Over all those hours the net cut is "
+        f"{energy(total['net_cut_kwh'])}{f' (95% interval {span})' * bool(span)}.",
+        "The same measure finds a change on days with no event, so it cannot be fully trusted."
+        * (total["placebo_passes"] is False),
     )
+    return Section(f"During real events, load {_moved(periods['during'])}", [Paragraph(text), figure])
 
 
-def _methods(results: Results, rows: list[Row]) -> Column:
-    names = method_names(results, (row["method"] for row in rows))
-    cells = [
-        Cell(_labelled(results, row), colour=cell.colour) for row, cell in zip(rows, names.cells, strict=True)
-    ]
-    return Column(names.heading, cells)
+def _moved(row: Row) -> str:
+    low, high = bounds(row, "change_pct") or (1, 1)
+    if low <= 0 <= high:
+        return "did not clearly change"
+    return f"{'rose' if row['change_pct'] > 0 else 'fell'} by {rough(abs(row['change_pct']))}%"
 
 
-def _labelled(results: Results, row: Row) -> str:
-    basis = _BASIS_WORDS[row["basis"]]
-    return results.name(row["method"]) + f" ({basis})" * bool(basis)
-
-
-def _settlement_table(results: Results, rows: list[Row]) -> Table:
-    columns = [
-        _methods(results, rows),
-        numbers("Reduction (kWh)", rows, "reduction_kwh"),
-        numbers("Owed", rows, "amount", 2),
-        numbers("Owed, floored", rows, "floored_amount", 2),
-        numbers("Penalties", rows, "penalty", 2),
-        numbers("Lines settled", rows, "settled_lines", 0),
-        numbers("Lines flagged", rows, "flagged_lines", 0),
-    ]
-    if not any(row["penalty"] for row in rows):
-        columns = [column for column in columns if column.heading != "Penalties"]
-    note = (
-        "Owed is payments less penalties, so a minus sign is owed by customers. Floored counts a negative "
-        "payment as zero. Methods that flag different lines are not settling the same meters."
+def profile_figure(results: Results) -> Figure | None:
+    rows = results.rows("event_profiles", event_id=None)
+    most = max((row["events"] for row in rows), default=0)
+    during = [row for row in rows if row["period"] == "during" and 2 * row["events"] >= most]
+    if not during:
+        return None
+    offsets = {"before": 0, "during": -1, "after": len(during) - 1}
+    shown = {
+        row["hour"] + offsets[row["period"]]: row
+        for row in rows
+        if row["period"] != "during" or row in during
+    }
+    x = sorted(shown)
+    change, low, high, placebo = (
+        [shown[hour][key] for hour in x] for key in ("change_pct", "low_pct", "high_pct", "placebo_pct")
     )
-    return Table(f"Settlement under each method, in {results.currency}", columns, Basis.ESTIMATED, note)
-
-
-def _control_blocks(results: Results, rows: list[Row]) -> list[Block]:
-    on_proxy_days = results.scores(results.pool_sizes[0], HONEST)
-    reductions = [(dot(row, "control_kwh"), dot(row, "measured_kwh")) for row in rows]
-    biases = [(dot(on_proxy_days.get(row["method"]), "bias_pct"), dot(row, "bias_pct")) for row in rows]
-
-    def panel(title: str, pairs: list[tuple[Dot, Dot]], axis_label: str, names: tuple[str, str]) -> Panel:
-        dots = [
-            DotRow(results.name(row["method"]), results.colour(row["method"]), pair)
-            for row, pair in zip(rows, pairs, strict=True)
-        ]
-        return Panel(title, dot_chart(dots, axis_label, names))
-
-    panels = [
-        panel("Reduction measured", reductions, "Reduction (kWh)", ("by the control group", "by the method")),
-        panel("Bias", biases, "Bias (% of load)", ("proxy days, honest", "real events")),
-    ]
-    modelled = [results.name(row["method"]) for row in rows if row["basis"] == "modelled_report"]
+    curves = [Curve("Event days", Pen(), x, change, low, high, step=1)]
+    if any(each is not None for each in placebo):
+        curves.append(Curve("Like days with no event", Pen(OTHER, DOTTED), x, placebo, step=1))
+    chart = lines(
+        curves, Axis("Hours from the start"), "Change in load (%)", [Span("event", 0, len(during), SHADE)]
+    )
     note = sentences(
-        "On real events, bias is against the load that the control group implies.",
-        INTERVALS_NOTE * any(row["bias_low_pct"] is not None for row in rows),
-        f"The reports are modelled for {listed(modelled)}." * bool(modelled),
+        "The band is the 95% interval." * any(each is not None for each in low),
+        "Events differ in length: later hours count from each one's own end."
+        * any(row["events"] < most for row in rows if row["period"] == "during"),
     )
-    columns = [
-        _methods(results, rows),
-        numbers("Measured (kWh)", rows, "measured_kwh"),
-        numbers("Control group (kWh)", rows, "control_kwh", interval=True),
-        numbers("Bias (%)", rows, "bias_pct", 1, signed=True, interval=True),
+    return Figure("The called meters' load around real events", chart, Basis.ESTIMATED, note)
+
+
+def credits(results: Results) -> Section | None:
+    rows, paid = [row for row in costs(results) if row["basis"] != "modelled_report"], paid_on(results)
+    if len(rows) < 2 or paid is None:
+        return None
+    by_credit = sorted(rows, key=lambda row: row["credited_kwh"])
+    shown = [*rows[: MOST_CREDITED - 3], paid, by_credit[0], by_credit[-1]]
+    rows = [row for row in by_credit if row in shown]
+    marks = [
+        Mark(
+            results.label(row["method"]),
+            row["credited_kwh"],
+            energy(row["credited_kwh"]),
+            results.colour(row["method"]),
+        )
+        for row in rows
     ]
-    caption = "Each method's measured reduction beside the control group's"
-    return [
-        Figure("Each method beside the control group", panels, Basis.ESTIMATED, note),
-        Table(
-            caption, columns, Basis.ESTIMATED, "Both are for the meters that the method settled.", folded=True
-        ),
+    total = next(iter(results.rows("event_totals", event_id=None)), {})
+    band = bounds(total, "cut_kwh")
+    title = f"The methods credit {marks[0].text} to {marks[-1].text}"
+    title += f", for a measured cut of {energy(total['cut_kwh'])}" if total else " for the same events"
+    replayed = results.by_method("replayed_scores", pool_size=results.pool_size).get(paid["method"])
+    text = sentences(
+        "A rule that adjusts to the hours before an event pays for any heating or cooling done ahead of it.",
+        "Replayed on the proxy events, what these customers really do moves the bias of "
+        f"{results.name(paid['method'])} "
+        f"by {signed_pct(replayed['shift_pct']).removesuffix('%')} points, "
+        f"to {signed_pct(replayed['bias_pct'])}."
+        if replayed and replayed["bias_pct"] is not None
+        else "",
+        f"Under it, each kWh really cut costs {results.money(paid['cost_per_cut_kwh'])}."
+        if (paid.get("cost_per_cut_kwh") or 0) > 0 and replayed
+        else "",
+    )
+    note = "The shaded band is the 95% interval of the measured cut." * bool(band)
+    figure = Figure(
+        "The cut that each method would pay for",
+        ranges(marks, "Cut credited (kWh)", band),
+        Basis.ESTIMATED,
+        note,
+    )
+    return Section(title, [Paragraph(text), figure])
+
+
+def screen(results: Results) -> Section | None:
+    rows = results.rows("most_risen")
+    if not rows:
+        return None
+    first = rows[0]
+    n_flagged = first["flagged_meters"]
+    shown = [row for row in rows if row["flagged"]] or rows[:5]
+    marks = [
+        mark(row["meter_id"], row, "rise_pct", signed_pct, INK if row["flagged"] else OTHER) for row in shown
     ]
+    uses = "uses" if 1 in (n_flagged, first["meters"]) else "use"
+    title = f"{some_of(n_flagged, first['meters'], 'called meter')} {uses} unusually much just before events"
+    text = sentences(
+        "The screen looks at the hours that set the adjustment of "
+        f"{results.name(first['method'])}, and allows "
+        "for each meter's ordinary days, the weather and its peers.",
+        f"The flagged rises added {results.money(first['flagged_amount'])} to payments. "
+        "That is evidence of a "
+        "rise, not of intent: cooling or heating ahead of an event looks the same."
+        if n_flagged
+        else "A rise that all the meters share is not flagged here.",
+    )
+    caption = (
+        "The flagged meters with most at stake"
+        if n_flagged
+        else f"The {counted(len(shown), 'meter')} nearest to a flag"
+    )
+    figure = Figure(
+        caption, ranges(marks, "Rise on event days (%)"), Basis.ESTIMATED, "Lines are 95% intervals."
+    )
+    return Section(capitalised(title), [Paragraph(text), figure])

@@ -4,13 +4,13 @@
 #let ink = rgb("#1d2733")
 #let muted = rgb("#5b6673")
 #let rule = rgb("#e3e7eb")
-#let accent = rgb("#1f4e79")
 #let text-width = 7in
 #let cell-inset = 4pt
 
 #set document(title: first.title)
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, fill: ink, lang: "en", ligatures: false)
-#set par(leading: 0.52em, spacing: 0.85em)
+// The last comes with Typst. What none of these covers is sought in every font of the system.
+#set text(font: ("Liberation Sans", "Arial", "Helvetica", "Libertinus Serif"), size: 10pt, fill: ink, ligatures: false)
+#set par(leading: 0.55em, spacing: 0.9em)
 #set page(
   paper: "us-letter",
   margin: (x: 0.75in, top: 0.65in, bottom: 0.8in),
@@ -20,8 +20,8 @@
     text(8pt, muted, report.footer), text(8pt, muted, counter(page).display("1 / 1", both: true)),
   ),
 )
-#show heading: set text(14pt, accent)
-#show heading: set block(above: 1.6em, below: 0.7em)
+#show heading: set text(13pt)
+#show heading: set block(above: 1.6em, below: 0.8em)
 
 // A long id or hash has nowhere to break, and would run over its neighbour. An empty box lets it break
 // and adds nothing to the text that a reader copies.
@@ -32,18 +32,18 @@
   words
 }
 
-#let caption(item, number: none) = block(sticky: true, below: 0.55em, {
-  text(10pt, weight: "bold", if number != none [#number. ] + item.caption)
+#let caption(item) = block(sticky: true, below: 0.55em, {
+  text(9pt, weight: "bold", item.caption)
   if item.basis != none {
     h(0.6em)
-    box(fill: rgb("#eef1f4"), inset: (x: 3pt), outset: (y: 2.5pt), radius: 2pt, text(7.5pt, muted, item.basis))
+    box(fill: rgb("#eef1f4"), inset: (x: 3pt), outset: (y: 2.5pt), radius: 2pt, text(7pt, muted, item.basis))
   }
 })
 
-#let note(item) = if item.note != "" { block(above: 0.6em, text(8.5pt, muted, item.note)) }
+#let note(item) = if item.note != "" { block(above: 0.6em, text(8pt, muted, item.note)) }
 
 #let longest(texts) = texts.sorted(key: each => each.clusters().len()).at(-1, default: "")
-#let small(detail) = text(7.5pt, muted, detail)
+#let small(detail) = text(7pt, muted, detail)
 
 // A column's width with nothing wrapped but its heading, and the part of that which holds details.
 #let natural-width(column) = {
@@ -85,16 +85,16 @@
   table.cell(align: bottom, pad(right: calc.min(calc.max(room, 0pt), width.detail), words))
 }
 
-#let show-table(item, number: none, most-unbroken: 20) = {
+#let show-table(item) = {
   let n-rows = item.columns.first().cells.len()
   let wordy = item.columns.all(column => not column.numeric)
   // Words that follow right-aligned numbers would touch them.
   let gaps = (0pt, ..item.columns.windows(2).map(((before, column)) => {
     if before.numeric and not column.numeric { 8pt } else { 0pt }
   }))
-  block(breakable: n-rows > most-unbroken or wordy, above: 1.3em, below: 1.3em, width: 100%, {
-    caption(item, number: number)
-    set text(9pt, number-width: "tabular")
+  block(breakable: n-rows > 12 or wordy, above: 1.3em, below: 1.3em, width: 100%, {
+    caption(item)
+    set text(8pt, number-width: "tabular")
     context {
       let widths = item.columns.map(natural-width)
       table(
@@ -116,78 +116,58 @@
   })
 }
 
-#let show-figure(item) = block(breakable: item.panels.len() > 2, above: 1.3em, below: 1.3em, {
+#let show-figure(item) = block(breakable: false, above: 1.1em, below: 1.1em, {
   caption(item)
-  grid(
-    columns: (1fr, 1fr),
-    gutter: 10pt,
-    ..item.panels.map(panel => block(breakable: false, {
-      if panel.title != "" { block(below: 3pt, text(9pt, muted, weight: "bold", panel.title)) }
-      image(bytes(panel.svg), format: "svg", width: 100%, alt: item.caption + ". " + panel.title)
-    })),
-  )
+  image(bytes(item.svg), format: "svg", width: 100%, alt: item.caption)
   note(item)
 })
 
-#text(8pt, accent, weight: "bold", tracking: 0.08em, upper[Demand-response baseline evaluation])
-#block(above: 0.7em, below: 0.8em, text(20pt, weight: "bold", breakable(first.title)))
-#text(9.5pt, muted, first.scope)
+#let show-block(item) = if item.kind == "paragraph" {
+  par(if item.lead != "" { strong(item.lead) + " " } + breakable(item.text))
+} else if item.kind == "figure" { show-figure(item) } else { show-table(item) }
+
+#let show-tile(tile) = {
+  text(19pt, weight: "bold", breakable(tile.value))
+  block(above: 0.7em, text(9.5pt, breakable(tile.label)))
+  block(above: 0.6em, text(8.5pt, muted, tile.detail))
+}
+
+#block(below: 0.8em, text(13pt, weight: "bold", breakable(first.title)))
+#text(8.5pt, muted, first.scope)
 #for warning in first.warnings {
-  block(width: 100%, fill: rgb("#fff4d6"), inset: 5pt, spacing: 0.7em, text(9.5pt, weight: "bold", warning))
+  block(width: 100%, fill: rgb("#fff4d6"), inset: 5pt, spacing: 0.6em, text(8.5pt, breakable(warning)))
 }
-#block(width: 100%, fill: rgb("#f1f5f9"), stroke: (left: 2.5pt + accent), inset: 8pt, text(11.5pt, first.finding))
+#block(above: 1.6em, below: 1.6em, text(16pt, weight: "bold", breakable(first.decision)))
+#if first.tiles != () {
+  grid(
+    columns: (1fr,) * first.tiles.len(),
+    column-gutter: 14pt,
+    inset: (top: 9pt, bottom: 6pt),
+    stroke: (x, _) => (top: 3pt + rgb(first.tiles.at(x).colour)),
+    ..first.tiles.map(show-tile),
+  )
+}
+#if first.figure != none { show-figure(first.figure) }
 #grid(
-  columns: (0.95in, 1fr),
-  column-gutter: 8pt,
-  row-gutter: 10pt,
-  ..first.answers
-    .map(answer => (text(10pt, accent, strong(answer.question)), text(10pt, strong(answer.gist) + " " + answer.detail)))
-    .flatten(),
+  columns: (1.25in, 1fr),
+  column-gutter: 10pt,
+  row-gutter: 11pt,
+  ..first.answers.map(answer => (strong(answer.lead), breakable(answer.text))).flatten(),
 )
-#show-table(first.table, most-unbroken: 0)
-// A first page that runs over is not followed by a nearly empty one.
-#block(height: 0pt, spacing: 0pt)[#metadata(none) <summary-end>]
-#context if locate(<summary-end>).page() == 1 { pagebreak(weak: true) }
+#pagebreak(weak: true)
 
-#block(below: 1em, text(14pt, accent, weight: "bold")[Contents])
-#{
-  set text(9.5pt)
-  set par(leading: 0.45em)
-  outline(title: none)
-}
-
-// Tables for look-up are gathered at the end. The heading points to them, where it cannot be left on a page alone.
-#let appendix = ()
 #for section in report.sections {
-  let moved = section.blocks.filter(item => item.at("folded", default: false))
-  let (from, to) = (appendix.len() + 1, appendix.len() + moved.len())
-  appendix += moved
-  block(sticky: true, width: 100%, above: 1.9em, below: 0.9em, {
-    heading(numbering: "1", section.title)
-    if moved != () {
-      let tables = if from == to [table A#from] else if to == from + 1 [tables A#from and A#to] else [tables A#from to A#to]
-      place(bottom + right, text(9pt, muted)[More in the appendix: #tables])
-    }
-  })
-  for item in section.blocks {
-    if item.kind == "paragraph" {
-      par(if item.lead != "" { strong(item.lead) + " " } + breakable(item.text))
-    } else if item.kind == "figure" {
-      show-figure(item)
-    } else if not item.folded {
-      show-table(item)
-    }
-  }
-}
-
-#if report.omitted != () {
-  block(breakable: false, above: 1.9em, {
-    heading[Left out of this report]
-    for section in report.omitted { par(strong(section.title + ".") + " " + section.needs) }
+  block(breakable: false, width: 100%, above: 2.4em, {
+    heading(breakable(section.title))
+    section.blocks.map(show-block).join()
   })
 }
 
-#if appendix != () {
-  heading[Appendix]
-  for (index, item) in appendix.enumerate(start: 1) { show-table(item, number: "A" + str(index)) }
+#pagebreak(weak: true)
+#heading(text(18pt)[Appendix])
+#outline(title: none, target: heading.where(level: 2), indent: 0pt)
+#set text(9pt)
+#for section in report.appendix {
+  heading(level: 2, section.title)
+  section.blocks.map(show-block).join()
 }

@@ -1,4 +1,4 @@
-"""A report is passed around, so it does not say where on the machine its inputs were."""
+"""A report is passed around, so it holds no path of the machine, and nothing that a reader's tools obey."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -9,6 +9,14 @@ import polars as pl
 
 from drbaseline.study.data import KINDS
 
+# XML cannot hold these, a terminal would obey them, or they reverse the text that follows.
+_CONTROL_CHARACTERS = r"[\p{Cc}\u2028-\u202e\u2066-\u2069\ufffe\uffff]"
+
+
+def shareable(table: pl.DataFrame) -> pl.DataFrame:
+    table = _without_folders(table) if "source" in table else table.drop("settings", strict=False)
+    return table.with_columns(pl.col(pl.String).str.replace_all(_CONTROL_CHARACTERS, " "))
+
 
 def file_name(path: str) -> str:
     """`path` itself if it stays within the study's folder, and otherwise its last part."""
@@ -17,16 +25,16 @@ def file_name(path: str) -> str:
     return parsed.name or "." if leaves_study else path
 
 
-def settings_table(settings_json: str) -> pl.DataFrame:
+def settings_table(settings: Mapping[str, Any]) -> pl.DataFrame:
     """A row for each setting that has a value, under its dotted key."""
-    settings = json.loads(settings_json)
-    data = settings["data"]
+    data = dict(settings["data"])
     data |= {kind: [file_name(path) for path in data.get(kind, [])] for kind in KINDS}
     data["files"] = {file_name(pattern): each for pattern, each in data.get("files", {}).items()}
-    return pl.DataFrame(list(_flattened(settings, "")), ["setting", "value"], orient="row")
+    rows = list(_flattened({**settings, "data": data}, ""))
+    return shareable(pl.DataFrame(rows, ["setting", "value"], orient="row"))
 
 
-def without_folders(table: pl.DataFrame) -> pl.DataFrame:
+def _without_folders(table: pl.DataFrame) -> pl.DataFrame:
     """For a table with a `source`, which its `message` may repeat."""
     names = {path: file_name(path) for path in table["source"].drop_nulls().unique()}
     longest_first = sorted(names, key=len, reverse=True)

@@ -1,1 +1,0 @@
-"""The first page's answers."""

@@ -1,0 +1,1 @@
+"""What a reader looks up: the tables, the assumptions and the provenance."""

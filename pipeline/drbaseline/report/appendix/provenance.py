@@ -1,0 +1,77 @@
+"""What was wrong with the inputs, and what is needed to make the same report again."""
+
+from drbaseline.report.document import Basis, Block, Paragraph
+from drbaseline.report.results import Results, Row
+from drbaseline.report.shareable import settings_table
+from drbaseline.report.tables import table
+from drbaseline.wording import counted
+
+
+def quality(results: Results) -> list[Block]:
+    notices = [row | {"message": _with_source(row)} for row in results.rows("notice_groups")]
+    by_count = sorted(
+        results.rows("reason_counts", pool_size=results.pool_size), key=lambda row: row["resource_events"]
+    )
+    reasons = list({row["reason"]: row for row in by_count}.values())
+    patchy = {
+        "Meter": "meter_id",
+        "Coverage (%)": "coverage_pct",
+        "Gaps": "gaps",
+        "Longest (hours)": "longest_gap_hours",
+    }
+    return [
+        *table(
+            results,
+            "Notices",
+            notices,
+            {"Kind": "code", "Notices": "notices", "The largest": "message"},
+            note="Views notices and ingest_notices have all.",
+        ),
+        *table(
+            results,
+            "Tests left out, filled in or flagged",
+            reasons,
+            {"Reason": "meaning", "Left out": "left_out", "Tests": "resource_events"},
+            Basis.METERED,
+            "A test is one meter or pool at one proxy event. Where methods differ, the count is the highest.",
+        ),
+        *table(
+            results,
+            "Input rows rejected",
+            results.rows("rejected_reasons"),
+            {"Reason": "reason", "Rows": "rows"},
+        ),
+        *table(
+            results,
+            "The meters with the least coverage",
+            results.rows("least_covered"),
+            patchy,
+            Basis.METERED,
+        ),
+    ]
+
+
+def _with_source(row: Row) -> str:
+    source, message = row["source"], row["message"]
+    return f"{source}: {message}" if source and source not in message else str(message)
+
+
+def provenance(results: Results) -> list[Block]:
+    run, sources = results.run, results.rows("first_sources")
+    text = (
+        f"Run {run['run_id']} finished at {results.local(run['finished_at']):%Y-%m-%d %H:%M}, on "
+        f"drbaseline {run['version']} with seed {run['seed']}. Times are in {run['timezone']}, and load is "
+        f"settled every {counted(run['interval_minutes'], 'minute')}. The tables behind this report are in "
+        "report.xlsx and in the study's database."
+    )
+    n_files = sources[0]["files"] if sources else 0
+    note = f"These are {len(sources)} of {n_files:,} files. View sources lists all." * (
+        n_files > len(sources)
+    )
+    files = {"File": "source", "Holds": "kind", "Rows": "rows", "SHA-256": "sha256"}
+    settings = settings_table(results.settings).to_dicts()
+    return [
+        Paragraph(text),
+        *table(results, "Input files", sources, files, note=note),
+        *table(results, "Settings, defaults included", settings, {"Setting": "setting", "Value": "value"}),
+    ]

@@ -1,0 +1,144 @@
+"""The comparison on proxy events, as tables."""
+
+from drbaseline.report.document import Basis, Block, Paragraph
+from drbaseline.report.explorer.explorer import meter_tables
+from drbaseline.report.results import EXCESS, GAMED, HONEST, PAYMENT_ERROR, Results, Row
+from drbaseline.report.tables import table
+from drbaseline.scoring.tally import ACCEPTED_BIAS_PCT, ACCEPTED_RRMSE_PCT
+from drbaseline.wording import pools
+
+_ACCURACY = {"Bias (%)": "bias_pct", "RRMSE (%)": "rrmse_pct"}
+_TERMS = (
+    "Bias is the error that remains when highs and lows cancel. RRMSE is the typical error in one "
+    "interval, as a share of mean load. Small figures are 95% intervals. Money is for a season in which "
+    "every meter is called at every event. Floored: a negative reduction pays zero, as in most programs, so "
+    "that noise alone overpays."
+)
+_CHOICES = {
+    "site_by_site": "is more accurate than",
+    "one_rule": "is less accurate than",
+    "no_clear_difference": "is not clearly different from",
+}
+
+
+def verdicts_and_scores(results: Results) -> list[Block]:
+    money = f"({results.currency})"
+    verdicts = {"Method": "method", "Verdict": "verdict", "Why": "reason", "Bias (%)": "bias_pct"}
+    verdicts[f"Paid wrongly {money}"] = "payment_error"
+    scores = {"Method": "method", "When": "behaviour", **_ACCURACY, f"Net overpayment {money}": EXCESS}
+    scores |= {"Floored": "season_floored_excess_payment", "Paid wrongly": PAYMENT_ERROR}
+    blocks: list[Block] = [Paragraph(_TERMS)] * bool(results.pool_sizes)
+    for size in results.pool_sizes:
+        rows = list(results.verdicts(size).values())
+        blocks += table(results, f"Verdicts for {pools(size)}", rows, verdicts, Basis.MIXED)
+    rows = [results.scores(each)[method] for method in results.order() for each in (HONEST, GAMED)]
+    # Only the first two figures have room for their intervals.
+    rows = [row | {f"{key}_low": None for key in list(scores.values())[4:]} for row in rows]
+    note = "The workbook has every pool size."
+    return [
+        *blocks,
+        *table(results, f"Scores for {pools(results.pool_size)}", rows, scores, Basis.MIXED, note),
+    ]
+
+
+def breakdowns(results: Results) -> list[Block]:
+    size = results.pool_size
+
+    def honest(view: str, **equal: object) -> list[Row]:
+        return results.in_order(results.rows(view, pool_size=size, behaviour=HONEST, **equal))
+
+    spread = {"Method": "method"} | {f"Bias, {n}th percentile": f"bias_p{n}_pct" for n in (10, 50, 90)}
+    spread |= {
+        "Overpaid": "overpaid_pct",
+        "Pass on RRMSE": "passes_rrmse_pct",
+        "Pass on bias": "passes_bias_pct",
+    }
+    tests = (
+        f"To pass, RRMSE is under {ACCEPTED_RRMSE_PCT:g}% (PJM, AEMO) and bias within {ACCEPTED_BIAS_PCT:g}% "
+        "(AEMO; unconfirmed). The last three columns are shares of the resources."
+    )
+    blocks: list[Block] = [
+        *table(
+            results,
+            f"How honest scores vary across {pools(size)}, in %",
+            honest("score_spread"),
+            spread,
+            Basis.HONEST,
+            tests,
+        ),
+        *(Paragraph(_site_choice(results, row), "Site by site.") for row in results.rows("site_choice")),
+        *meter_tables(results),
+        *table(
+            results,
+            "Honest scores on random days",
+            honest("random_day_scores"),
+            {"Method": "method"} | _ACCURACY,
+            Basis.HONEST,
+        ),
+    ]
+    for breakdown in ("hour", "segment"):
+        rows = [
+            row for row in honest("score_breakdowns", breakdown=breakdown) if row["method"] in results.leading
+        ]
+        keys = {"Method": "method", breakdown.capitalize(): "part"} | _ACCURACY
+        blocks += table(
+            results, f"Honest scores by {breakdown}", rows[:60], keys, Basis.HONEST, "The workbook has all."
+        )
+    controls = {
+        "Pool size": "pool_size",
+        "Enough controls": "passes_controls_pct",
+        "Slope": "passes_slope_pct",
+    }
+    controls |= {"Precision": "passes_precision_pct", "All three": "passes_pct"}
+    note = (
+        "The tests ask for 150 controls, a slope of load on baseline from 0.95 to 1.05, and an error under "
+        "10% at 90% confidence. These limits are unconfirmed."
+    )
+    caption = "Resources whose control group passes CAISO's validation, in %"
+    return [*blocks, *table(results, caption, results.rows("control_tests"), controls, Basis.METERED, note)]
+
+
+def _site_choice(results: Results, row: Row) -> str:
+    return (
+        f"Giving each meter its own best method {_CHOICES[row['verdict']]} "
+        f"{results.name(row['one_method'])} for "
+        f"all: a mean RRMSE of {row['site_rrmse_pct']:.0f}% against {row['one_rrmse_pct']:.0f}%, "
+        "on days that "
+        "played no part in the choice."
+    )
+
+
+def rule_settings(results: Results) -> list[Block]:
+    gamed = results.scores(GAMED)
+    rows = [
+        row | {"gamed_pct": gamed[row["method"]]["rrmse_pct"]}
+        for row in results.in_order(results.rows("break_even", pool_size=results.pool_size))
+    ]
+    keys = {
+        "Method": "method",
+        "RRMSE, unadjusted": "unadjusted_rrmse_pct",
+        "RRMSE, adjusted": "adjusted_rrmse_pct",
+    }
+    keys |= {
+        "RRMSE, gamed": "gamed_pct",
+        "Break-even rise": "break_even_rise_pct",
+        "Rise from gaming": "modelled_rise_pct",
+    }
+    note = (
+        "The break-even is the even rise in load before the event at which the adjustment stops "
+        "helping; none "
+        "means over 100%. Gaming is uneven, and can undo it with less."
+    )
+    variants = results.rows("sweep_scores", pool_size=results.pool_size, behaviour=GAMED)
+    sweep = {
+        "Method": "method",
+        "Days": "m",
+        "Cap": "cap",
+        **_ACCURACY,
+        f"Paid wrongly ({results.currency})": PAYMENT_ERROR,
+    }
+    luck = "A variant picked on these days will look a little better here than it will be."
+    return [
+        *table(results, "Is the adjustment worth having? In %", rows, keys, Basis.MIXED, note),
+        *table(results, "One rule with other days and caps, gamed", variants, sweep, Basis.MODELLED, luck),
+    ]

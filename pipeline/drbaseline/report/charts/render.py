@@ -1,0 +1,57 @@
+"""What every chart shares, and drawing one. Users' text is only ever data or a title, never an expression."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import vl_convert
+
+from drbaseline.report.palette import GRID, INK, MUTED
+
+Chart = dict[str, Any]
+
+WIDTH = 672  # the PDF's text, in CSS pixels. The page redraws at its own width.
+_VEGA_LITE = "6.4"
+_TEXT = {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "titleColor": MUTED}
+_CONFIG = {
+    # The first is the one that charts are measured in, and the last comes with Typst.
+    "font": "Liberation Sans, Arial, Helvetica, Libertinus Serif, sans-serif",
+    "aria": False,  # a figure's caption speaks for it
+    "view": {"stroke": None},
+    "axis": _TEXT
+    | {"labelColor": MUTED, "gridColor": GRID, "domain": False, "ticks": False, "labelPadding": 6},
+    "legend": _TEXT | {"labelColor": INK, "orient": "top", "title": None, "labelLimit": 230, "offset": 20},
+    "text": {"fontSize": 12, "color": INK},
+    "title": {"anchor": "start", "color": INK, "subtitleColor": MUTED, "fontSize": 15, "offset": 12},
+}
+
+
+def chart(layers: Sequence[Chart], datasets: dict[str, Any], height: object, **config: Any) -> Chart:
+    """The explorer redraws a chart by giving it other `datasets`."""
+    return {
+        "width": WIDTH,
+        "height": height,
+        "autosize": {"type": "fit-x", "contains": "padding"},
+        "config": _CONFIG | config,
+        "datasets": datasets,
+        "layer": list(layers),
+    }
+
+
+def quantity(field: str, **options: Any) -> Chart:
+    return {"field": field, "type": "quantitative", **options}
+
+
+def literal(field: str) -> Chart:
+    """A channel whose value, such as a colour, is in the data."""
+    return {"field": field, "type": "nominal", "scale": None, "legend": None}
+
+
+def to_svg(specification: Chart) -> str:
+    return vl_convert.vegalite_to_svg(specification, _VEGA_LITE, allowed_base_urls=[])
+
+
+@cache
+def library() -> str:
+    """Vega, Vega-Lite and Vega-Embed as one script, from the copies inside vl-convert."""
+    return vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", _VEGA_LITE)

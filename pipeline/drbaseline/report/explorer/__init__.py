@@ -1,0 +1,1 @@
+"""The data behind the page's controls. They look results up, and compute none."""

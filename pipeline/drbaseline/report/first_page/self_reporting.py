@@ -1,0 +1,43 @@
+"""Whether letting customers state their own baselines would work, in one line."""
+
+from drbaseline.report.first_page.decision import fault
+from drbaseline.report.results import Results, Row
+from drbaseline.schemas.verdicts import Verdict, Why
+from drbaseline.wording import pools, sentences, share
+
+
+def self_reporting(results: Results) -> str:
+    if not any(results.is_self_report(row["method"]) for row in results.rows("scores")):
+        return "It was not among the methods compared."
+    if results.settings["consumers"]["foresight"]:
+        return "A what-if cannot say."
+    rows = [row for size in results.pool_sizes for row in report_verdicts(results, size)]
+    if not rows:
+        return ""
+    if sizes := _sizes(rows, Verdict.RECOMMENDED):
+        return f"Yes: it is the best method for {pools(*sizes)}."
+    if sizes := _sizes(rows, Verdict.ELIGIBLE):
+        return f"It would for {pools(*sizes)}, but another method pays more accurately."
+    if all(row["reason"] == Why.NO_NET_CUT for row in rows):
+        return sentences(
+            "No. Customers who are not called use more, to match their reports, which cancels the cut.",
+            _repair(results),
+        )
+    nearest = next(row for row in rows if row["reason"] != Why.NO_NET_CUT)
+    return f"No: {fault(results, nearest)}."
+
+
+def _repair(results: Results) -> str:
+    if not any((row["event_probability"] or 1) < 1 for row in results.rows("designs", chosen=True)):
+        return ""
+    fails_at = min((row["chance_seen"] for row in results.rows("design_foresight", fails=True)), default=None)
+    unless = f", unless they can foresee a {share(100 * fails_at)} chance of an event" if fails_at else ""
+    return f"Taking reports on quiet days too would restore it{unless}."
+
+
+def report_verdicts(results: Results, pool_size: int) -> list[Row]:
+    return [row for method, row in results.verdicts(pool_size).items() if results.is_self_report(method)]
+
+
+def _sizes(rows: list[Row], verdict: Verdict) -> list[int]:
+    return sorted({row["pool_size"] for row in rows if row["verdict"] == verdict})

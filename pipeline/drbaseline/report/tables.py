@@ -1,0 +1,125 @@
+"""Tables and marks from rows of results. A column is written as its name and its values call for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from decimal import Decimal
+
+from drbaseline.report.charts.ranges import Mark
+from drbaseline.report.document import Basis, Cell, Column, Table
+from drbaseline.report.results import BEHAVIOUR_WORDS, Results, Row
+from drbaseline.schemas.define import bound_name
+from drbaseline.wording import decimals_for, exact, fixed, percent
+
+_IRREGULAR_BOUNDS = {
+    "change_pct": ("low_pct", "high_pct"),
+    "rise_pct": ("low_pct", "high_pct"),
+    "control_kwh": ("control_low_kwh", "control_high_kwh"),
+    "cut_kwh": ("cut_low_kwh", "cut_high_kwh"),
+    "net_cut_kwh": ("net_cut_low_kwh", "net_cut_high_kwh"),
+    "next_season": ("next_season_low", "next_season_high"),
+}
+# As they would be typed into a study file: rounding could turn a small one into zero.
+_SETTINGS = {"call_probability", "event_probability", "penalty_lambda", "deadband_kwh", "cap", "elasticity"}
+_CODES = {"verdict", "estimator", "program", "basis", "code", "status"}
+
+
+def table(
+    results: Results,
+    caption: str,
+    rows: Sequence[Row],
+    keys: Mapping[str, str],
+    basis: Basis | None = None,
+    note: str = "",
+) -> list[Table]:
+    """`keys` are by heading. A column with no values is left out, and so is a table with no rows."""
+    columns = [
+        _column(results, heading, rows, key)
+        for heading, key in keys.items()
+        if any(row.get(key) is not None for row in rows)
+    ]
+    return [Table(caption, columns, basis, note)] if columns else []
+
+
+def signed_pct(value: float) -> str:
+    """Tenths only where they matter."""
+    return percent(value, signed=True) if abs(value) < 10 else f"{fixed(value, signed=True)}%"
+
+
+def bounds(row: Row, key: str) -> tuple[float, float] | None:
+    """The 95% interval of `key`, if it has one."""
+    names = _IRREGULAR_BOUNDS.get(key) or [bound_name(key, side) for side in ("low", "high")]
+    low, high = map(row.get, names)
+    return None if low is None or high is None else (low, high)
+
+
+def mark(
+    label: str,
+    row: Row,
+    key: str,
+    written: Callable[[float], str],
+    colour: str,
+    series: str = "",
+    around: str = "",
+) -> Mark:
+    """`around` names the range, if it is not the value's own."""
+    ends = bounds(row, around or key) or bounds(row, key)
+    low, high = ends or (None, None)
+    span = " to ".join(map(written, ends or ()))
+    return Mark(label, row[key], written(row[key]), colour, low, high, span, series)
+
+
+def score_marks(
+    results: Results, methods: Sequence[str], key: str, written: Callable[[float], str], around: str = ""
+) -> list[Mark]:
+    """Each method's score, honest and gamed."""
+    return [
+        mark(results.label(method), row, key, written, results.colour(method), word, around)
+        for method in methods
+        for behaviour, word in BEHAVIOUR_WORDS.items()
+        if (row := results.scores(behaviour)[method])[key] is not None
+    ]
+
+
+def _column(results: Results, heading: str, rows: Sequence[Row], key: str) -> Column:
+    values = [row.get(key) for row in rows]
+    if key == "method":
+        return Column(
+            heading, [Cell(results.name(row[key]), colour=results.colour(row[key])) for row in rows]
+        )
+    example = next(value for value in values if value is not None)
+    if isinstance(example, bool | str | datetime):
+        cells = [Cell(_words(results, key, value)) for value in values]
+        return Column(heading, cells, of_meters=key in ("meter_id", "resource_id"))
+    numbers = [None if value is None else float(value) for value in values]
+    places = {int: 0, Decimal: 2}.get(type(example), 1 if key.endswith("_pct") else decimals_for(numbers))
+    is_signed = (
+        any(word in key for word in ("bias", "excess", "change", "difference")) and "passes" not in key
+    )
+
+    def written(number: float) -> str:
+        is_setting = key in _SETTINGS or key.endswith("_per_kwh")
+        return exact(number) if is_setting else fixed(number, places, signed=is_signed)
+
+    cells = [
+        Cell(
+            "" if number is None else written(number),
+            " to ".join(map(written, bounds(row, key) or ())),
+            "",
+            number,
+        )
+        for row, number in zip(rows, numbers, strict=True)
+    ]
+    return Column(heading, cells, numeric=True)
+
+
+def _words(results: Results, key: str, value: object) -> str:
+    match value:
+        case bool():
+            return "yes" if value else "no"
+        case datetime():
+            return f"{results.local(value):%Y-%m-%d %H:%M}"
+        case str() if key == "behaviour":
+            return BEHAVIOUR_WORDS[value]
+        case str():
+            return value.replace("_", " ") if key in _CODES else value
+    return ""
