@@ -1,6 +1,7 @@
-"""The flags that `ingest` and `init` share: one for each read setting of the study file."""
+"""The flags that `ingest`, `init` and `inspect` share: one for each read setting of the study file."""
 
 import argparse
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from drbaseline.errors import InputError
@@ -9,6 +10,12 @@ if TYPE_CHECKING:
     from drbaseline.study.data import FileSettings
 
 KINDS = ("readings", "meters", "events", "prices", "temperature", "reports", "outages", "supply")
+_PAIRED_FLAGS = {
+    "columns": ("column", "kwh=Value"),
+    "where": ("where", "Zone=North"),
+    "codes": ("code", "X=import"),
+    "extract": ("extract", "Usage=[0-9.]+"),
+}
 
 
 def add_read_flags(parser: argparse.ArgumentParser) -> None:
@@ -31,9 +38,29 @@ def add_read_flags(parser: argparse.ArgumentParser) -> None:
     add(
         "--max-bad-rows-pct", metavar="PCT", type=float, help="refuse readings with more bad rows (default 1)"
     )
-    add(
-        "--column", metavar="NAME=HEADER", action="append", default=[], help="map a column, such as kwh=Value"
-    )
+    add("--clock", help="the file's clock: wall, standard, an offset such as UTC-5, or a zone")
+    add("--date-format", metavar="FORMAT", help="for unusual dates, such as %%m%%d%%y")
+    add("--multiplier", metavar="X", type=float, help="multiply every value by this")
+    add("--header", metavar="A,B,C", type=lambda names: names.split(","), help="names, if it has no header")
+    add("--title-rows", metavar="N", type=int, help="the number of rows above the table")
+    add = partial(parser.add_argument_group("these may be repeated").add_argument, action="append")
+    add("--column", metavar="NAME=HEADER", help="map a column, such as kwh=Value; several of energy add up")
+    add("--ignore", metavar="HEADER", help="leave a column out; * stands for any text")
+    add("--where", metavar="HEADER=CELL", help="read only the rows that have this cell")
+    add("--code", metavar="CELL=MEANING", help="import, export, other, actual, estimated or invalid")
+    add("--missing", metavar="CELL", help="a value that means no value, such as 9999")
+    add("--extract", metavar="HEADER=REGEX", help="read only this part of each cell")
+
+
+def _pairs(flag: str, given: list[str], example: str) -> dict[str, str | list[str]]:
+    """A name that is given twice gets a list."""
+    found: dict[str, list[str]] = {}
+    for pair in given:
+        name, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--{flag} {pair}: write it with an equals sign, such as {example}.")
+        found.setdefault(name.strip(), []).append(value)
+    return {name: values[0] if len(set(values)) == 1 else values for name, values in found.items()}
 
 
 def read_settings(arguments: argparse.Namespace) -> "FileSettings":
@@ -44,11 +71,9 @@ def read_settings(arguments: argparse.Namespace) -> "FileSettings":
 
     given = {name: getattr(arguments, name, None) for name in FileSettings.model_fields}
     values: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    for mapping in arguments.column:
-        name, equals, header = mapping.partition("=")
-        if not equals:
-            raise InputError(f"--column {mapping}: write it as NAME=HEADER, such as kwh=Value.")
-        values.setdefault("columns", {})[name.strip()] = header
+    for name, (flag, example) in _PAIRED_FLAGS.items():
+        if pairs := getattr(arguments, flag):
+            values[name] = _pairs(flag, pairs, example)
     try:
         return FileSettings.model_validate(values)
     except ValidationError as error:

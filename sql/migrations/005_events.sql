@@ -152,3 +152,5 @@ CREATE TABLE all_event_costs (
     cost_per_cut_kwh DOUBLE,
     cost_per_net_kwh DOUBLE
 );
+
+ALTER TABLE stored_meters ADD COLUMN portfolio VARCHAR;

@@ -13,7 +13,7 @@ JOIN stored_sources AS later ON later.source_id = replaced.replaced_by;
 CREATE OR REPLACE VIEW rejected_rows AS FROM stored_rejected_rows;
 
 CREATE OR REPLACE VIEW meters AS
-SELECT meter_id, "group", segment, station
+SELECT meter_id, "group", segment, station, portfolio
 FROM (FROM stored_meter_keys SEMI JOIN stored_meter_totals ON meter = meter_key)
 FULL JOIN (SELECT DISTINCT * EXCLUDE (source_id) FROM stored_meters) USING (meter_id);
 

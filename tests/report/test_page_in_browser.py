@@ -94,8 +94,8 @@ def test_a_day_shows_its_load_on_hover(page, results):
     page.locator("#day-chart .mark-symbol.role-mark path").nth(17).hover(force=True)
     words = page.inner_text("#vg-tooltip-element").split()
     expected_kw = results.sql(
-        f"""SELECT avg(import_kwh) FROM readings JOIN ledger ON meter_id = resource_id AND readings.start = ledger.start
-            WHERE event_id = '{event_id}' AND method = 'caiso_10_10'"""
+        f"""SELECT avg(import_kwh) FROM readings JOIN ledger USING (start)
+            WHERE meter_id = resource_id AND event_id = '{event_id}' AND method = 'caiso_10_10'"""
     ).item()
     assert ("17:00" in words, float(words[-1])) == (True, pytest.approx(expected_kw, abs=0.006))
 

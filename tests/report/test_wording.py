@@ -1,6 +1,6 @@
 import pytest
 
-from drbaseline.report.paths import file_name
+from drbaseline.report.shareable import file_name
 from drbaseline.wording import amount, exact, fixed, listed, pools, share, some_of
 
 

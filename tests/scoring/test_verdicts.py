@@ -86,11 +86,8 @@ def test_net_impacts_on_a_constant_load_are_the_papers_arithmetic(constant):
 
 def test_a_study_stores_its_verdicts_with_the_cost_of_controls(constant):
     caiso, control, reported = constant("FROM verdicts ORDER BY method").to_dicts()
-    assert (caiso["verdict"], control["verdict"], reported["reason"]) == (
-        "ruled_out",
-        "recommended",
-        "it delivers no net cut",
-    )
+    assert (caiso["verdict"], reported["reason"]) == ("least_biased", "it delivers no net cut")
+    assert "too few meters" in control["reason"]
     assert (control["holdback_meters"], control["holdback_cost"]) == (3, pytest.approx(3 * 30 * 0.1 * 0.05))
     assert caiso["payment_error"] == pytest.approx(4 * 30 * 0.1 * 0.05)
 

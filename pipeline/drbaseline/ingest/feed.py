@@ -13,6 +13,7 @@ import polars as pl
 from drbaseline.ingest.journal import Journal, quoted, setting
 
 IMPORT, EXPORT = 0, 1  # further channels of a meter are even for import and odd for export
+MOST_PARTS = 64  # of each
 
 COLUMNS = {
     "meter": np.int32,  # from MeterCodes
@@ -25,6 +26,8 @@ COLUMNS = {
     "channel": np.uint8,
     "fold": np.int8,  # see clocks.localise
     "estimated": np.bool_,
+    "revision": np.int64,  # of two rows for one interval, the higher wins
+    "may_be_total": np.bool_,  # in a file that has both running totals and energy by interval
 }
 
 Register = Literal["yes", "likely", "unlikely", "no"]
@@ -39,6 +42,7 @@ class Feed:
     chunks: Iterator[pl.DataFrame]
     timezone: str | None = None  # where the file says that its meters are
     stamps_are_ends: bool = False
+    side_is_guessed: bool = False  # nothing says which end of its interval a stamp is
     is_power: bool = False
     is_net: bool = False  # so a positive value also says that nothing was exported
     register: Register = "no"  # whether values are running totals

@@ -1,7 +1,8 @@
-"""What comes up while one file is read: notices, and rows that are set aside."""
+"""What comes up while one file is read: what each column was taken for, notices, and rows set aside."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import SupportsInt
+from typing import NamedTuple, SupportsInt
 
 import polars as pl
 
@@ -28,8 +29,31 @@ def quoted(cell: object) -> str:
 def setting(name: str, *values: str) -> str:
     """How a message names a read setting, for both the study file and the command line."""
     choices = f" to {' or '.join(values)}" if values else ""
-    flag = "--column" if name == "columns" else "--" + name.replace("_", "-")
-    return f"{name}{choices} (under [data] in the study file, or {flag})"
+    flag = {"columns": "column", "codes": "code"}.get(name, name.replace("_", "-"))
+    return f"{name}{choices} (under [data] in the study file, or --{flag})"
+
+
+IRRELEVANT, UNEXPLAINED = "not needed", "unexplained"
+
+
+class Entry(NamedTuple):
+    """A column in a file's account. Its role is a name of the `columns` setting, or one of the two above."""
+
+    header: str
+    role: str
+    why: str
+
+
+_ADVICE = {
+    "bad_time": f"If it is a time in an unusual form, set {setting('date_format')}.",
+    "bad_number": f"If it means no value, set {setting('missing')}. If a part of it is the value, "
+    "set extract.",
+    "bad_direction": f"Say what it means with {setting('codes')}.",
+    "bad_unit": f"Choose the rows to read with {setting('where')}, or set unit.",
+    "bad_length": f"If the column gives no length or end, name it in {setting('ignore')}.",
+    "bad_zone": f"If the column gives no zone, name it in {setting('ignore')}.",
+    "overlap": f"If it holds several series, choose one with {setting('where')}.",
+}
 
 
 @dataclass
@@ -41,6 +65,11 @@ class Journal:
     bad: list[pl.DataFrame] = field(default_factory=list)
     bad_readings: list[int] = field(default_factory=list)  # a list, as two threads add to it
     excused: list[pl.DataFrame] = field(default_factory=list)
+    columns: dict[int, Entry] = field(default_factory=dict)  # by position
+    titles: dict[int, str] = field(default_factory=dict)  # by row, what it gave; never its text
+    understood: dict[str, tuple[object, str]] = field(default_factory=dict)  # a setting's value, and why
+    first_clash: tuple[int, int] | None = None  # two rows for one time
+    explain_clash: Callable[[int, int], str] | None = None
 
     def error(self, problem: str, row: int | None = None, column: str | None = None) -> InputError:
         place = [self.name, row and f"row {row}", column is not None and f"column {quoted(column)}"]
@@ -66,14 +95,17 @@ class Journal:
     def refuse_if_too_bad(self) -> None:
         count, limit_pct = sum(self.bad_readings), self.settings.max_bad_rows_pct
         if 100 * count > limit_pct * self.readings:
-            has_clashes = any((rows["reason"] == "clash").any() for rows in self.bad)
-            names_no_meter = has_clashes and "meter_named_after_file" in self.notices
-            hint = f" If it holds several meters, map meter_id with {setting('columns')}." * names_no_meter
             raise InputError(
                 f"{self.name}, {_first(self.bad)}. {count:,} of {self.readings:,} readings "
                 f"{'is' if count == 1 else 'are'} bad, which is over {limit_pct:g}% (max_bad_rows_pct), "
-                f"so the file was not loaded.{hint}"
+                f"so the file was not loaded. {self._way_forward()}".strip()
             )
+
+    def _way_forward(self) -> str:
+        reason = pl.concat(self.bad)["reason"].mode().min()
+        if reason == "clash" and self.first_clash and self.explain_clash:
+            return self.explain_clash(*self.first_clash)
+        return _ADVICE.get(str(reason), "")
 
     def rejected(self) -> pl.DataFrame:
         rows = pl.concat([pl.DataFrame(schema=REJECTED), *self.bad, *self.excused])

@@ -60,6 +60,9 @@ METERS = view(
         "group": text("The group that events, prices and the evaluation refer to", nullable=True),
         "segment": text("The kind of customer", nullable=True),
         "station": text("The weather station whose temperature applies", nullable=True),
+        "portfolio": text(
+            "The cell in the column that settlement.by names, if it is no other", nullable=True
+        ),
     },
     key=["meter_id"],
 )

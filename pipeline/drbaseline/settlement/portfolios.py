@@ -13,8 +13,9 @@ from drbaseline.loads.roster import Roster
 from drbaseline.loads.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage
 from drbaseline.settlement.self_reports import placed_reports, reported
 from drbaseline.store.loads import ProgramInputs
-from drbaseline.study.section import nearest
-from drbaseline.study.settlement import ALL, METER
+from drbaseline.study.settlement import ALL
+
+_OWN_COLUMNS = ("group", "segment", "station")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +36,15 @@ def portfolio_of_meters(by: str, roster: Roster, labels: pl.DataFrame) -> pl.Dat
     participants = roster.meters.filter(is_participant).select("position", "meter_id")
     if by == ALL:
         return participants.with_columns(portfolio=pl.lit(ALL))
-    named = labels.filter(pl.col("label").str.to_lowercase() == by.lower())
+    named = labels.filter(
+        pl.col("label").str.to_lowercase() == (by.lower() if by.lower() in _OWN_COLUMNS else "portfolio")
+    )
     if named.is_empty():
-        hint = nearest(by, [METER, ALL, *labels["label"].unique().sort()])
-        raise InputError(f"settlement.by = {by!r}: data.meters has no such column; did you mean {hint!r}?")
-    named = named.select("meter_id", portfolio="value").unique()
-    members = participants.join(named, on="meter_id", maintain_order="left")
-    if len(twice := members["meter_id"].filter(members["meter_id"].is_duplicated())):
-        raise InputError(f"settlement.by = {by!r}: data.meters gives {twice[0]!r} two values of it.")
-    return members
+        raise InputError(
+            f'settlement.by = {by!r}: data.meters has no such column, and it is not "meter" or "all".'
+        )
+    named = named.select("meter_id", portfolio="value")
+    return participants.join(named, on="meter_id", maintain_order="left")
 
 
 def sum_portfolios(

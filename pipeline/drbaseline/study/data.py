@@ -1,10 +1,11 @@
 """The study file's `[data]` section: which files to read, and how."""
 
+import re
 import zoneinfo
 from functools import cache
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, field_validator, model_validator
 
 from drbaseline.study.section import Section, nearest
 
@@ -13,9 +14,14 @@ KINDS: tuple[Kind, ...] = get_args(Kind)  # in the order they load: a table refe
 
 Unit = Literal["Wh", "kWh", "MWh", "W", "kW", "MW"]
 
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Meaning = Literal["import", "export", "other", "actual", "estimated", "invalid"]
+
+# These may stand for several of a file's columns.
+LISTED_COLUMNS = ("kwh", "import_kwh", "export_kwh", "channel", "meters")
 MAPPABLE_COLUMNS = (
     *("meter_id", "start", "end", "date", "time", "minutes", "timezone"),
-    *("kwh", "import_kwh", "export_kwh", "unit", "direction", "estimated"),
+    *(*LISTED_COLUMNS, "estimated_kwh", "unit", "direction", "estimated", "multiplier"),
     *("group", "segment", "station", "event_id", "reported_at"),
     *("price_per_kwh", "price_per_mwh", "load_mwh", "temperature_c", "temperature_f"),
 )
@@ -23,6 +29,12 @@ MAPPABLE_COLUMNS = (
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _as_texts(value: Any) -> Any:
+    """Cells are compared as text, but a number among them needs no quotes."""
+    values = value if isinstance(value, list | tuple) else [value]
+    return [str(each) if isinstance(each, int | float) else each for each in values]
 
 
 @cache
@@ -37,7 +49,24 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _known_clock(name: str) -> str:
+    is_offset = re.fullmatch(r"UTC[+-](0?\d|1[0-4])(:(00|30|45))?", name)
+    if name not in ("wall", "standard") and not is_offset and name not in zone_names():
+        raise ValueError(f'{name!r} is not "wall", "standard", an offset such as "UTC-5", or a time zone')
+    return name
+
+
+def _valid_regex(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}") from None
+    return pattern
+
+
 Patterns = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Regex = Annotated[str, AfterValidator(_valid_regex)]
 Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
@@ -50,12 +79,22 @@ class ReadSettings(Section):
     cumulative: bool | None = None
     interval_minutes: Annotated[int, Field(ge=1, le=1440, strict=True)] | None = None
     meter_id: Annotated[str, Field(min_length=1)] | None = None
-    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    date_order: DateOrder | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     temperature_unit: Literal["C", "F"] | None = None
     max_bad_rows_pct: float = Field(1.0, ge=0, le=100)
-    columns: dict[str, str] = {}  # noqa: RUF012 (pydantic copies defaults)
+    columns: dict[str, str | tuple[str, ...]] = {}  # noqa: RUF012 (pydantic copies defaults)
+    ignore: Texts = ()
+    where: dict[str, Texts] = {}  # noqa: RUF012
+    codes: dict[str, Meaning] = {}  # noqa: RUF012
+    missing: Texts = ()
+    extract: dict[str, Regex] = {}  # noqa: RUF012
+    multiplier: float | None = None
+    clock: Annotated[str, AfterValidator(_known_clock)] | None = None
+    date_format: Annotated[str, Field(pattern="%")] | None = None
+    header: Texts = ()
+    title_rows: Annotated[int, Field(ge=0, le=150, strict=True)] | None = None
 
     @field_validator("unit", "temperature_unit", mode="before")
     @classmethod
@@ -74,18 +113,45 @@ class ReadSettings(Section):
 
     @field_validator("columns")
     @classmethod
-    def _known_columns(cls, columns: dict[str, str]) -> dict[str, str]:
+    def _known_columns(cls, columns: dict[str, Any]) -> dict[str, Any]:
         for name in sorted(columns.keys() - MAPPABLE_COLUMNS):
             raise ValueError(
                 f"unknown column {name!r}; did you mean {nearest(name, list(MAPPABLE_COLUMNS))!r}?"
             )
+        for name, headers in columns.items():
+            if not isinstance(headers, str) and len(headers) != 1 and name not in LISTED_COLUMNS:
+                raise ValueError(f"{name} is one column, but {len(headers)} are given for it")
         return columns
+
+
+class Layout(ReadSettings):
+    """Settings for every file that has the columns `match`, and whose first rows fit `opening`."""
+
+    match: Texts = ()
+    opening: Regex | None = None  # a group named utc_hours gives the file's clock
+    kind: Kind | None = None
+    usual_timezone: Zone | None = None  # where its meters are, if nothing else says
+    usual_date_order: DateOrder | None = None  # if the dates do not show it
+
+    @model_validator(mode="after")
+    def _can_be_recognised(self) -> "Layout":
+        if not (self.match or self.opening):
+            raise ValueError("needs match or opening, to say which files it is for")
+        return self
 
 
 class FileSettings(ReadSettings):
     """How one file is read."""
 
     timezone: Zone | None = None
+    layouts: dict[str, Layout] = {}  # noqa: RUF012
+
+    portfolio_column: str | None = None  # for the meters, from `settlement.by`
+
+    def beside_readings(self) -> "FileSettings":
+        """For another kind of table, without what was said of the readings."""
+        names = ("stamps", "interval_minutes", "multiplier", "clock", "date_format", "header", "title_rows")
+        return self.model_copy(update={name: ReadSettings.model_fields[name].default for name in names})
 
 
 class Data(ReadSettings):
@@ -99,5 +165,12 @@ class Data(ReadSettings):
     reports: Patterns = ()
     outages: Patterns = ()
     supply: Patterns = ()
+    _portfolio_column: str | None = PrivateAttr(default=None)
     accumulate: bool = True  # whether readings outlive the files that brought them
+    layouts: dict[str, Layout] = {}  # noqa: RUF012
     files: dict[str, FileSettings] = {}  # noqa: RUF012 (settings for the files that match a pattern)
+
+    @property
+    def portfolio_column(self) -> str | None:
+        """The only other column of the meters that is kept: the rest may hold names and addresses."""
+        return self._portfolio_column

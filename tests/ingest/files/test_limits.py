@@ -47,3 +47,19 @@ def test_a_far_cell_does_not_make_a_huge_sheet(db):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(file)
     assert "a sheet spans more than" in db.refusal(file.getvalue())
+
+
+def test_a_csv_of_very_many_columns_is_refused_at_once(db):
+    assert "columns" in db.refusal("start," + ",".join(map(str, range(200_000))) + "\n2024-01-01 00:00,1\n")
+
+
+def test_a_far_cell_is_found_whatever_quotes_its_reference_has(db):
+    sheet = (
+        "<worksheet><sheetData><row r='1048576'><c r='XFD1048576'><v>1</v></c></row></sheetData></worksheet>"
+    )
+    members = {
+        "[Content_Types]_xml": "<Types/>",
+        "xl/workbook_xml": "<workbook/>",
+        "xl/worksheets/sheet1_xml": sheet,
+    }
+    assert "limit" in db.refusal(zipped(**members), name="a.xlsx")

@@ -42,7 +42,10 @@ def test_every_read_setting_has_a_flag(capsys):
     with pytest.raises(SystemExit):
         main(["ingest", "--help"])
     shown = capsys.readouterr().out
-    assert all(f"--{name.replace('_', '-').removesuffix('s')}" in shown for name in FileSettings.model_fields)
+    assert all(
+        f"--{name.replace('_', '-').removesuffix('s')}" in shown
+        for name in FileSettings.model_fields.keys() - {"layouts", "portfolio_column"}
+    )
     assert read_flags.KINDS == KINDS
 
 

@@ -1,13 +1,13 @@
 """From wall clocks to instants, and what happens when the clocks change. Times are minutes since 1970."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from drbaseline.ingest.cells.stamps import DAY
+from drbaseline.ingest.cells.zones import zone_info
 
 _STEP = 15  # clocks change on a quarter of an hour
 _BLOCK = 128 * DAY
@@ -25,7 +25,7 @@ def shown(minutes: int) -> str:
     return f"{as_datetime(minutes):%Y-%m-%d %H:%M} UTC"
 
 
-def _offsets_at(wall: int, zone: ZoneInfo) -> tuple[int, int]:
+def _offsets_at(wall: int, zone: tzinfo) -> tuple[int, int]:
     """The offsets before and after any change of the clocks that skips or repeats `wall`."""
     moment = as_datetime(wall).replace(tzinfo=zone)
     before, after = (moment.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
@@ -35,7 +35,7 @@ def _offsets_at(wall: int, zone: ZoneInfo) -> tuple[int, int]:
 @lru_cache(maxsize=2048)
 def _block_offsets(zone_name: str, block: int) -> np.ndarray:
     """`_offsets_at` for each quarter-hour of a block of days, looked up one by one only on days of change."""
-    zone = ZoneInfo(zone_name)
+    zone = zone_info(zone_name)
     days = []
     for midnight in range(block * _BLOCK, (block + 1) * _BLOCK, DAY):
         ends = {*_offsets_at(midnight, zone), *_offsets_at(midnight + DAY, zone)}
@@ -90,7 +90,7 @@ def unfold(rows: pl.DataFrame, series: list[str]) -> pl.Series:
     if slots.is_empty():
         return rows["start"]
     start, fold, slot = pl.col("start"), pl.col("fold"), [*series, "start"]
-    nearby = pl.concat([slots.select(start + step * fold) for step in (-1, 0, 2)])["start"].unique()
+    nearby = pl.concat([slots.select(start + step * fold) for step in (-2, -1, 0, 2)])["start"].unique()
     near = rows.with_row_index("position").filter(start.is_in(nearby.implode()))
     if _newest_first(rows):
         near = near.reverse()
@@ -102,7 +102,8 @@ def unfold(rows: pl.DataFrame, series: list[str]) -> pl.Series:
         return joined.with_columns(pl.col(name).fill_null(0)).drop("neighbour")
 
     # A file that repeats whole days has as many copies of the hour before, so those are no second pass.
-    slots = with_count(with_count(with_count(slots, "before", -1), "during", 0), "after", 2)
+    for name, step in (("earlier", -2), ("before", -1), ("during", 0), ("after", 2)):
+        slots = with_count(slots, name, step)
     copies = pl.col("before").clip(1)
     number, value = pl.int_range(pl.len()).over(slot), pl.col("value")
     repeated = slots.filter(pl.col("during") > copies).select(slot)
@@ -113,8 +114,16 @@ def unfold(rows: pl.DataFrame, series: list[str]) -> pl.Series:
     late = slots.filter((pl.col("during") <= copies) & (pl.col("after") > copies))
     late = late.select(*series, start=start + 2 * fold, back=fold)
     mislabelled = near.join(late, slot, maintain_order="left").filter(number == 0)
+    # Or of the hour before it, and then that hour's second row and the next are each an hour later.
+    early = slots.filter(earlier=1, before=2, during=1, after=1)
+    before = near.join(early.select(*series, start=start - fold, on=fold), slot, maintain_order="left")
     moves = pl.concat(
-        [second.select("position", start + fold), mislabelled.select("position", start - pl.col("back"))]
+        [
+            second.select("position", start + fold),
+            mislabelled.select("position", start - pl.col("back")),
+            before.filter(number == 1).select("position", start + pl.col("on")),
+            near.join(early, slot, "semi").select("position", start + fold),
+        ]
     )
     return rows["start"].clone().scatter(moves["position"], moves["start"])
 

@@ -1,4 +1,4 @@
-"""Comma-, semicolon-, tab- and bar-separated text."""
+"""Text whose cells are separated by commas, semicolons, tabs, bars or spaces."""
 
 import csv
 import io
@@ -14,9 +14,10 @@ import pyarrow.csv
 
 from drbaseline.ingest.cells.grid import HEAD_ROWS, Chunk
 from drbaseline.ingest.cells.headings import known_names
+from drbaseline.ingest.cells.numbers import is_number
 from drbaseline.ingest.files.decoding import line_blocks
 from drbaseline.ingest.journal import Journal
-from drbaseline.ingest.limits import MIB
+from drbaseline.ingest.limits import COLUMNS, MIB
 
 SEPARATORS = "\t;|,"  # on a tie the comma loses, as it may be a decimal mark
 BLOCK_BYTES = 16 * MIB
@@ -32,6 +33,10 @@ class Delimited:
         lines = list(islice(self._lines(), 2 * HEAD_ROWS))
         self._separator = _find_separator(lines)
         self.separator: str | None = self._separator
+        if any(line.count(self._separator) >= COLUMNS for line in lines):
+            raise journal.error(
+                f"has more than the limit of {COLUMNS:,} columns. Split it, or give each reading a row."
+            )
         self.head = list(islice(self._records(iter(lines), first_row=1), HEAD_ROWS))
 
     def rows(self) -> Iterator[list[str]]:
@@ -80,6 +85,8 @@ class Delimited:
     def _regular(self, block: bytes, row: int, width: int, numeric: Collection[int]) -> Chunk | None:
         """The fast way, for a block with one row to a line and the same number of cells in each."""
         has_quotes = b'"' in block
+        if self._separator == " " and (b"  " in block or b"\n " in block or block.startswith(b" ")):
+            return None
         if has_quotes and b' "' in block and self._separator.encode() + b' "' in block:
             return None
         count = len(next(self._records(iter([block[: block.index(b"\n")].decode()]), row), []))
@@ -125,8 +132,12 @@ def _find_separator(lines: list[str]) -> str:
         return declared[1] if declared[1].isascii() else ","
     unquoted = re.sub(r'"[^"\n]*"', "", "".join(lines))
     present = [separator for separator in SEPARATORS if separator in unquoted]
-    if len(present) < 2:
-        return present[0] if present else ","
+    if not present:
+        words = [line.split() for line in unquoted.splitlines() if line.strip()]
+        is_even = len({len(line) for line in words}) == 1 and len(words[0]) > 1
+        return " " if is_even and all(is_number(line[-1]) for line in words[1:]) else ","
+    if len(present) == 1:
+        return present[0]
 
     def merit(separator: str) -> tuple[int, int]:
         names = max(known_names(line.replace('"', "").split(separator)[:30]) for line in lines[:40])

@@ -14,19 +14,28 @@ HEAD_ROWS = 200
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive rows. In text, an empty cell is "" and a cell that a short row lacks is null."""
+    """Some rows. In text, an empty cell is "" and a cell that a short row lacks is null."""
 
     first_row: int  # as a spreadsheet numbers it
     size: int
     columns: dict[int, pa.Array]
     overflows: np.ndarray | None = None  # rows with something beyond the last column
+    numbers: np.ndarray | None = None  # of the rows, unless they are consecutive
 
     @property
     def rows(self) -> np.ndarray:
+        if self.numbers is not None:
+            return self.numbers
         return np.arange(self.first_row, self.first_row + self.size, dtype=np.uint32)
 
-    def cell(self, position: int, column: int) -> object:
-        return as_text(self.columns[column].slice(position, 1))[0]
+    def take(self, positions: np.ndarray) -> "Chunk":
+        columns = {index: cells.take(positions) for index, cells in self.columns.items()}
+        overflows = None if self.overflows is None else self.overflows[positions]
+        return Chunk(self.first_row, len(positions), columns, overflows, self.rows[positions])
+
+    def as_rows(self) -> list[list[str]]:
+        texts = (as_text(cells).fill_null("").str.strip_chars() for cells in self.columns.values())
+        return [list(row) for row in zip(*texts, strict=True)]
 
 
 class Grid(Protocol):

@@ -3,105 +3,32 @@
 import re
 import unicodedata
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from functools import lru_cache
+
+from drbaseline.ingest.cells.column_names import NAMES
+from drbaseline.study.data import ReadSettings
 
 # For power, this is the energy in an hour.
 KWH_PER_UNIT = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 POWER_UNITS = ("W", "kW", "MW")
 OTHER_UNIT = "other"  # reactive or apparent power, gas, water
 
-_WHEN = (
-    "(?:date|time|datetime|timestamp|stamp|period|hour|usage|event|outage|read|reading|consumption"
-    "|delivered|received|at|valid|dt|ts|price|window|settlement|and)*"
-)
-_AMOUNT = "(?:usage|consumption|grid|total|cumulative|reading|read|register|value|quantity)*"
+TIME_ROLES = frozenset({"start", "end", "date", "time"})
 
-# Names as `Heading.key` spells them. Within a role, an earlier pattern wins.
-_NAMES = {
-    "meter_id": (
-        "meterid(entifier)?",
-        "mpan(core)?|mprn?|nmi|esiid|m1code1|lclid|(meter|service)uid|pod|cups|prm|icp|ean(code)?|said|spid"
-        "|(service|usage|supply|meter(ing)?)point(id|number)?|serviceid|serviceagreement(id|number)?",
-        "meter(number|no|num|nr|serial(number)?|ref(erence)?|code|name|key)?"
-        "|serial(number)?|msn|zahler(nummer)?",
-        "(site|premises?|customer|cust|account|acct|household|house|home|building|device|resource|consumer"
-        "|participant|user|location|data|recorder|supply|facility|property|asset|sensor|bldg|unique)"
-        "(id|number|no|ref|code)",
-        "site|premises?|account|household|building|home|house|customer|participant",
-        "id",
-    ),
-    "start": (f"{_WHEN}(start(s|ed|ing)?|begin(s|ning)?|from){_WHEN}|hb|von|beginn|debut|inizio",),
-    "end": (f"{_WHEN}(end(s|ed|ing)?|to|until|stop|finish){_WHEN}|he|bis|ende|fin|fine",),
-    "date": (
-        "(usage|read|reading|event|settlement|trade|trading|operating|opr|delivery|consumption|outage)?"
-        "(date|day)|(opr|trade|trading)dt|giorno|data|datum|fecha|jour|tag|dia",
-    ),
-    "time": (
-        "(usage|read|reading|measurement|observation|obs|ob)?(timestamp|datetime|dateandtime)|ts|tstp|dt"
-        "|(consumption|delivered|received|usage)?timeperiod|zeitstempel|horodate|measuredat|readat|valid",
-        "(usage|read|reading|observation|obs|ob)?time|timeday|zeit|uhrzeit|ora|hora|heure|tijd|window",
-        "(delivery|opr|operating|trade|trading)?(hour|hr)|(settlement|trading)?period(number)?|halfhour",
-    ),
-    "minutes": ("(length|duration)?(minutes|mins?|seconds|secs?|hours)|duration|length|resolution|interval",),
-    "timezone": ("timezone|tz", "(timezone|tz)?offset"),
-    "import_kwh": (
-        f"{_AMOUNT}(import(s|ed)?|del(ivered)?|fwd|forward|inflow|offtake|bezug|prelievo|fromgrid){_AMOUNT}",
-    ),
-    "export_kwh": (
-        f"(solar)?{_AMOUNT}(export(s|ed)?|rec(eived)?|rev(erse)?|out(flow)?|returned|injection|einspeisung"
-        f"|immissione|togrid|feed(in)?){_AMOUNT}",
-        "(surplus)?generat(ion|ed)",
-    ),
-    "kwh": (
-        "",
-        "usage|use|used|consumption|consumed|energy|electricity|verbrauch|verbruik|consumo|consommation",
-    ),
-    "net": ("net(usage|consumption|load)?",),
-    "register": (
-        "(cumulative|cumul|cum|accumulated|running|lifetime)(usage|consumption|reading|read|import|total|register)?"
-        "|(usage|consumption|reading|register)cumulative",
-        "(meter)?(register(read|reading|value)?|reading|read|index|counter)|odometer|zahlerstand|meterstand",
-    ),
-    "value": (
-        "((profile)?read|reading|usage|meter)?value|(average|avg|mean)?(load|demand|power)|quantity|amount"
-        "|volume|wert",
-    ),
-    "total": ("total(usage|consumption|units)?|sum",),
-    "unit": ("(usage|consumption)?(units?|uom)|unitmeasure(ment)?|einheit",),
-    "direction": (
-        "(flow)?direction|flow|consumption(surplus)?generation|importexport|congen",
-        "channel(id|name|type)?|(nmi)?suffix|(reading|usage|measurement|service)type|commodity|fuel",
-        "(read|record|data)?type|reg(ister)?(id|code|type)?",
-    ),
-    "estimated": (
-        "(is)?estimated?(flag)?",
-        "estimatedactual|actualestimated|(read|reading|data)?(quality|status)(flag|code|method)?|readtype|flag",
-        "notes?",
-    ),
-    "multiplier": ("(meter|ct)?multiplier|meterconstant|ctratio",),
-    "group": ("(meter|customer|treatment|tariff|price|trial)?group(id|name)?", "cohort|arm|tariff"),
-    "segment": ("(customer)?(segment|class)(id|name)?", "rateclass|sector|category"),
-    "station": ("(weather)?station(id|name|code)?",),
-    "event_id": ("event(id|name|number|no|code)?",),
-    "reported_at": ("(reported|submitted)(at|on|time|date)?|(report|submission)(time|date)",),
-    "reported_kwh": ("(self)?(reported?|baseline|reportedbaseline)",),
-    "price": (
-        "(wholesale|unit|retail|market|spot)?(price|lmp)(per)?(usd|gbp|eur|aud|cad|cents?|pence|p|c)?(per)?",
-        "rate(per)?",
-    ),
-    "load_mwh": ("(system|total)?(load|demand)",),
-    "temperature": (
-        "(hourly|air|outdoor|outside|ambient|drybulb)*(temp(erature)?|tmp|oat|drybulb)(deg(rees)?)?"
-        "(c|f|celsius|fahrenheit)?(2m)?",
-    ),
-}  # fmt: skip
-_PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in _NAMES.items()}
+_PATTERNS = {role: [re.compile(pattern) for pattern in patterns] for role, patterns in NAMES.items()}
 
 _FILLER = frozenset(
     ["energy", "active", "real", "electric", "electricity", "interval", "local", "in", "of", "the", "hh",
      "utc", "gmt"]
 )  # fmt: skip
 _PER_ENERGY = re.compile(r"(/|(?<![a-z])per)[ _-]*[km]wh", re.IGNORECASE)
+_PER_OTHER = re.compile(
+    r"wh?\s?(/|[ _]per[ _])\s?(m\^?2|sq|ft2|kw)|(g|lbs?|co2e?)(/|[ _]per[ _])[km]wh", re.I
+)
+# A meter's own codes for active energy: 1.8.0 or 1.29.0 is import and 2.8.0 export, as A+ and A- are.
+_OBIS = re.compile(r"(?<![\d.])(?P<way>[12])\.(8|9|29)\.0(?![\d.])|^(?P<sign>A[+-]|[+-]A)(?![\w-])")
+_NEED_A_UNIT = {("kwh", 2), ("estimated_kwh", 0)}  # without one, "actual" and "estimated" are flags
 _CURRENCY = re.compile(r"[$\u00a2\u00a3\u20ac]|(?<![a-z])(usd|gbp|eur|aud|cad)(?![a-z])", re.IGNORECASE)
 _MONEY = re.compile(rf"{_CURRENCY.pattern}|cost|tariff|cent|pence|(?<![a-z])(ct?|p)(?![a-z])", re.IGNORECASE)
 _TELLING = re.compile(
@@ -109,7 +36,7 @@ _TELLING = re.compile(
 )
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _UNIT = re.compile(
-    r"(kilo|mega)?[ _-]?watts?([ _-]?hours?)?|[km]wh"
+    r"(kilo|mega)?[ _-]?watts?([ _-]?hours?)?|[km]wh(r\b)?"
     r"|(?<![^\W_])([km][ ._-]?)?w([ ._*-]?h(r|ours?)?)?(?![^\W_])",
     re.IGNORECASE,
 )
@@ -133,6 +60,7 @@ class Heading:
     unit: str | None
     is_utc: bool
     ranks: dict[str, int]  # the roles it can play; 0 is the best claim, and -1 the user's own word
+    why: str = "its name"
 
     @property
     def is_mapped(self) -> bool:
@@ -163,7 +91,8 @@ def split_unit(text: str) -> tuple[str, str | None]:
 
 
 @lru_cache(maxsize=4096)
-def _parse(text: str) -> Heading:
+def named(text: str) -> Heading:
+    """What a name says by itself."""
     plain = unicodedata.normalize("NFKD", text[:200]).encode("ascii", "ignore").decode()
     plain = plain.removeprefix("out.")  # ResStock's mark for a result, which does not mean export
     bare = _BRACKETS.sub(lambda found: found[0] if _TELLING.search(found[0]) else " ", plain)
@@ -185,19 +114,44 @@ def _parse(text: str) -> Heading:
         ranks, unit = {}, OTHER_UNIT
     elif key in ("del", "rec", "out", "feed") and unit is None:  # too short to mean energy by themselves
         ranks = {}
+    elif unit and _PER_OTHER.search(plain):
+        ranks, unit = {}, OTHER_UNIT
+    if unit is None:
+        ranks = {role: rank for role, rank in ranks.items() if (role, rank) not in _NEED_A_UNIT}
+    elif "estimated_kwh" in ranks:
+        ranks = {"estimated_kwh": 0}
+    if obis := _OBIS.search(plain):
+        way = "import_kwh" if obis["way"] in ("1", None) and "-" not in (obis["sign"] or "") else "export_kwh"
+        ranks = ranks if unit == OTHER_UNIT or ranks.keys() & {"import_kwh", "export_kwh"} else {way: 1}
     is_utc = bool(re.search(r"(utc|gmt)(?!\s*[+-]\s*0*[1-9])", plain, re.IGNORECASE))
     return Heading(0, text, key, unit, is_utc, ranks)
 
 
-def parse_heading(index: int, text: str, columns: dict[str, str]) -> Heading:
-    """`columns` is the user's map from our names to the file's."""
-    heading = replace(_parse(text.strip(" \t\ufeff\xa0")), index=index)
-    for name, given in columns.items():
-        if given.strip().casefold() == heading.text.casefold():
-            role, unit = _MAPPED_ROLES.get(name, (name, None))
-            return replace(heading, ranks={role: -1}, unit=unit or heading.unit)
-    return heading
+def parse_heading(index: int, text: str, settings: ReadSettings) -> Heading:
+    """A name with * in it takes no column of times, and gives way to one without."""
+    heading = replace(named(text.strip(" \t\ufeff\xa0")), index=index)
+    wishes = [
+        (name, each.strip().casefold())
+        for name, given in [*settings.columns.items(), ("ignore", settings.ignore)]
+        for each in ([given] if isinstance(given, str) else given)
+    ]
+    own = heading.text.casefold()
+    names = [name for name, given in wishes if given == own]
+    if not names and own and not TIME_ROLES & heading.ranks.keys():
+        names = [name for name, given in reversed(wishes) if "*" in given and fits(own, given)]
+    if not names:
+        return heading
+    if names[0] == "ignore":
+        return replace(heading, ranks={"ignore": 0}, unit=None, why="set to be ignored")
+    role, unit = _MAPPED_ROLES.get(names[0], (names[0], None))
+    own_unit = None if heading.unit == OTHER_UNIT and role == "meters" else heading.unit
+    return replace(heading, ranks={role: -1}, unit=unit or own_unit, why="set in columns")
+
+
+def fits(text: str, pattern: str) -> bool:
+    """Only * is special, as names are full of brackets."""
+    return fnmatchcase(text, re.sub(r"[\[?]", r"[\g<0>]", pattern))
 
 
 def known_names(cells: list[str]) -> int:
-    return sum(bool(_parse(cell.strip()).ranks) for cell in cells if cell and not cell[0].isdigit())
+    return sum(bool(named(cell.strip()).ranks) for cell in cells if cell and not cell[0].isdigit())

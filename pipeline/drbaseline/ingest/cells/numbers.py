@@ -49,6 +49,7 @@ class Numbers:
     def __init__(self, journal: Journal, separator: str | None, mark: str | None = None) -> None:
         self._journal, self._separator = journal, separator
         self._mark: str | None = mark or journal.settings.decimal
+        self._missing = [text.strip().lower() for text in journal.settings.missing]
 
     def read(self, cells: pa.Array) -> np.ndarray:
         """Floats, with NaN for a blank cell and BAD for one that holds no finite number."""
@@ -58,9 +59,14 @@ class Numbers:
             values = _without_float32_noise(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
         else:
             values = self._read_text(as_text(cells))
+        if self._missing:
+            numbers = [number for text in self._missing if math.isfinite(number := parse_number(text))]
+            values = np.where(np.isin(values, numbers), np.nan, values)
         return np.where(values == -BAD, BAD, values) if np.isinf(values).any() else values
 
     def _read_text(self, texts: pl.Series) -> np.ndarray:
+        if self._missing:
+            texts = texts.set(texts.str.strip_chars().str.to_lowercase().is_in(self._missing), "")
         self._mark = self._mark or self._find_mark(texts)
         plain = texts
         if self._mark == ",":

@@ -34,7 +34,10 @@ class Parquet:
                 break
 
     def rows(self) -> Iterator[list[str]]:
-        return iter(self.head)
+        yield self.head[0]
+        width = len(self.head[0])
+        for chunk in self.chunks(1, width, range(width), ()):
+            yield from chunk.as_rows()
 
     def chunks(
         self, skip: int, width: int, wanted: Collection[int], numeric: Collection[int]

@@ -5,11 +5,9 @@ import unicodedata
 from collections.abc import Collection
 from datetime import date, datetime
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
-from drbaseline.ingest.journal import Journal, quoted, setting
+from drbaseline.ingest.cells.zones import abbreviations
 from drbaseline.ingest.limits import FIRST_YEAR, LAST_YEAR
 
 DAY = 1440
@@ -32,10 +30,6 @@ _MONTHS = (
     "JANUARY", "FEBRUARY", "MARCH", "APRIL", "MAY", "JUNE",
     "JULY", "AUGUST", "SEPTEMBER", "OCTOBER", "NOVEMBER", "DECEMBER",
 )  # fmt: skip
-_HOURS_EAST = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "AEST": 10, "AEDT": 11},
-    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
-}
 _WEEKDAY = re.compile(r"^(MON|TUE|WED|THU|FRI|SAT|SUN)[A-Z]*\.?,? ")
 _DATE = re.compile(
     r"(?P<y>\d{4})[-/. ](?P<m>\d\d?|[A-Z]{3,9})[-/. ](?P<d>\d\d?)(?!\d)"
@@ -43,7 +37,10 @@ _DATE = re.compile(
     r"|(?P<d3>\d\d?)(?:ST|ND|RD|TH|\.)?[-/ ]?(?P<m3>[A-Z]{3,9})\.?[-/, ]*(?P<y3>\d{4}|\d\d)(?!\d)"
     r"|(?P<m4>[A-Z]{3,9})\.?[-/ ](?P<d4>\d\d?)(?:ST|ND|RD|TH)?[-/, ]+(?P<y4>\d{4}|\d\d)(?!\d)"
 )
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)")
+_NUMERIC_DATE = re.compile(
+    r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d)(?!\d)"
+    r"|(?!(?:19|20)\d\d[01]\d[0-3]\d)(\d\d)(\d\d)((?:19|20)?\d\d)(?![\d.,])"  # 013124
+)
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:.H]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
     r" ?(?P<half>[AP])?(?(half)\.?M\.?) ?(?P<name>[A-Z]{1,5})?"
@@ -52,6 +49,7 @@ _CLOCK = re.compile(
 _CLOCK_FIRST = re.compile(r"^(\d\d?:\d\d(?::\d\d)?(?: ?[AP]M)?),? (.{6,})$")
 _YEAR_LAST = re.compile(r"^([A-Z]{3} \d\d?) (\d\d:\d\d.*) (\d{4})$")  # Jan 31 17:30:00 2024
 _RANGE = re.compile(r" TO | ?\u2013 ?| - ")
+HALF_OF_DAY = re.compile(r"\d ?[AP]\.?M|noon|midnight", re.IGNORECASE)
 _SHEET_TIME = re.compile(r"(1899-12-3[01]|1900-01-01)[ T]")
 
 
@@ -70,6 +68,8 @@ def parse_stamp(text: str, order: str = "mdy", zone: str | None = None) -> Stamp
         return stamp._replace(until=end.wall + stamp.offset - end.offset)
     if (clock := _clock(rest[0], zone)).wall < 0:
         return UNREADABLE
+    if ":" in first:
+        stamp = _in_half_of(stamp, first, clock, rest[0])
     if stamp.wall % DAY == 0 and ":" not in first:  # "31 Jan 2024 - 17:00" is no range
         return clock._replace(wall=stamp.wall + clock.wall)
     return stamp._replace(until=stamp.wall + (clock.wall - stamp.wall) % DAY)
@@ -78,17 +78,40 @@ def parse_stamp(text: str, order: str = "mdy", zone: str | None = None) -> Stamp
 @lru_cache(maxsize=1 << 14)
 def parse_clock(text: str, zone: str | None = None) -> Stamp:
     """A time of day, or a range of them like 00:15-00:30. 24:00 is 1440."""
-    text = _normal(text).strip("[]() ")
+    text = _normal(text).strip("[]() ").replace("NOON", "12 PM").replace("MIDNIGHT", "12 AM")
+    text = re.sub(r"(?<![A-Z])HE ?(?=\d)", "", text.replace("12 12 ", "12 ").replace(":00 12 ", ":00 "))
     if in_sheet := _SHEET_TIME.match(text):
         clock = _clock(text[in_sheet.end() :], zone)
         return Stamp(DAY) if text.startswith("1900") and clock.wall == 0 else clock
     if re.fullmatch(r"0?\.(\d|\d{3,})", text):  # a spreadsheet's fraction of a day
         return Stamp(round(float(text) * DAY))
-    first, *rest = re.split(r" TO | ?[-\u2013] ?| (?=\d)", text, maxsplit=1)
+    first, *rest = re.split(r" TO | ?[-\u2013\u2014] ?| (?=\d)", text, maxsplit=1)
     start, end = _clock(first, zone), _clock(rest[0], zone) if rest else None
     if end is None or start.wall < 0:
         return start
+    start = _in_half_of(start, first, end, rest[0])
     return start._replace(until=start.wall + (end.wall - start.wall) % DAY) if end.wall >= 0 else UNREADABLE
+
+
+def _in_half_of(start: Stamp, start_text: str, end: Stamp, end_text: str) -> Stamp:
+    """In "4:00 - 9:00 PM", one PM serves both ends: the start is the nearer of its two readings."""
+    hour = start.wall % DAY // 60
+    if not HALF_OF_DAY.search(end_text) or HALF_OF_DAY.search(start_text) or not 1 <= hour <= 12:
+        return start
+    other = start.wall + (-DAY // 2 if hour == 12 else DAY // 2)
+    return start._replace(wall=min(start.wall, other, key=lambda wall: (end.wall - wall - 1) % DAY))
+
+
+def parse_formatted(text: str, pattern: str) -> Stamp:
+    """By the user's own `strptime` pattern."""
+    try:
+        moment = datetime.strptime(text.zfill(6) if re.fullmatch(r"\d{5}", text) else text, pattern)
+    except (ValueError, re.error):
+        return UNREADABLE
+    wall = (moment.toordinal() - _EPOCH) * DAY + 60 * moment.hour + moment.minute + (moment.second >= 30)
+    offset = moment.utcoffset()
+    stamp = Stamp(wall, NO_OFFSET if offset is None else int(offset.total_seconds() // 60))
+    return stamp if EARLIEST <= wall <= LATEST else UNREADABLE
 
 
 def has_written_date(text: str) -> bool:
@@ -111,19 +134,19 @@ def _one_stamp(text: str, order: str, zone: str | None) -> Stamp:
     elif epoch := re.fullmatch(r"(1\d{9})(\d{3}|\d{6}|\d{9}|\.\d+)?", text):
         stamp = Stamp((int(epoch[1]) + 30) // 60, 0)
     else:
-        midnight, rest = _date(text, order)
+        midnight, rest = read_date(text, order)
         rest = re.sub(r"^(,? AT |[T ,_:]+|-(?=\d\d:\d\d:))", "", rest)
         clock = _clock(rest, zone) if rest else Stamp(0)
         stamp = clock._replace(wall=midnight + clock.wall) if min(midnight, clock.wall) >= 0 else UNREADABLE
     return stamp if EARLIEST <= stamp.wall <= LATEST else UNREADABLE
 
 
-def _date(text: str, order: str) -> tuple[int, str]:
+def read_date(text: str, order: str) -> tuple[int, str]:
     """The midnight of the date that opens `text`, or -1, and what follows it."""
     if found := _DATE.match(text):
         parts = {name[0]: value for name, value in found.groupdict().items() if value}
     elif found := _NUMERIC_DATE.match(text):
-        parts = dict(zip(order, found.group(1, 3, 4), strict=True))
+        parts = dict(zip(order, found.group(1, 3, 4) if found[1] else found.group(5, 6, 7), strict=True))
     else:
         return -1, ""
     named = [number for number, name in enumerate(_MONTHS, 1) if name.startswith(parts["m"])]
@@ -156,58 +179,7 @@ def _clock(text: str, zone: str | None) -> Stamp:
     return UNREADABLE if offset is None or wall > DAY else Stamp(wall, offset)
 
 
-@lru_cache
-def abbreviations(zone: str | None) -> dict[str, int]:
-    """Minutes east of UTC for names like PST. The zone's own names win, as CST and IST have several uses."""
-    offsets = {name: 60 * hours for name, hours in _HOURS_EAST.items()}
-    for month in (1, 7) if zone else ():
-        moment = datetime(2024, month, 1, tzinfo=ZoneInfo(zone or "UTC"))
-        if (offset := moment.utcoffset()) is not None:
-            offsets[moment.tzname() or ""] = int(offset.total_seconds() // 60)
-    return offsets
-
-
 def numeric_dates(texts: Collection[str]) -> set[str]:
     """The dates in `texts` whose meaning rests on the order of day and month."""
     found = (_NUMERIC_DATE.match(_date_first(_normal(text))) for text in texts)
     return {match[0] for match in found if match}
-
-
-def proven_order(dates: Collection[str], journal: Journal) -> str | None:
-    """The order that a day above 12, or points between the numbers, leave as the only one."""
-    readable = {order: {text for text in dates if _date(text, order)[0] >= 0} for order in ("dmy", "mdy")}
-    only_dmy, only_mdy = readable["dmy"] - readable["mdy"], readable["mdy"] - readable["dmy"]
-    if only_dmy and only_mdy:
-        raise journal.error(
-            f"{quoted(min(only_dmy))} has its day first and {quoted(min(only_mdy))} its month. "
-            f"Correct the file, or set {setting('date_order', 'dmy', 'mdy')}."
-        )
-    order = "mdy" if only_mdy else "dmy" if only_dmy or all("." in text for text in dates) else None
-    # 24/01/31 is a valid day-first date too, but a run of them would be a year apart.
-    return "ymd" if order and _daily(dates, "ymd") and not _daily(dates, order) else order
-
-
-def likely_order(dates: Collection[str], journal: Journal, usual: str | None, *, is_series: bool) -> str:
-    """When every date is valid both ways: the order of a series' run of days, or the layout's `usual`."""
-    differing = sorted(text for text in dates if _date(text, "dmy")[0] != _date(text, "mdy")[0])
-    if not differing:
-        return "mdy"
-    daily = [order for order in ("dmy", "mdy", "ymd") if is_series and _daily(dates, order)]
-    if usual and (usual in daily or not daily):
-        return usual
-    advice = setting("date_order", "dmy", "mdy")
-    if len(daily) != 1:
-        raise journal.error(f"{quoted(differing[0])} may have its day or its month first. Set {advice}.")
-    first = {"d": "day", "m": "month", "y": "year"}[daily[0][0]]
-    journal.note(
-        "date_order_inferred",
-        f"dates such as {quoted(differing[0])} were read {first} first, which alone makes the days "
-        f"consecutive. If that is wrong, set {advice}.",
-    )
-    return daily[0]
-
-
-def _daily(dates: Collection[str], order: str) -> bool:
-    days = sorted({_date(text, order)[0] for text in dates})
-    steps = [later - earlier for earlier, later in pairwise(days)]
-    return bool(steps) and days[0] >= 0 and 2 * steps.count(DAY) > len(steps)

@@ -76,11 +76,14 @@ def _refuse_huge_sheets(path: Path, name: str) -> None:
         for member in archive.infolist():
             rows = columns = 0
             with archive.open(member) as content:
+                tail = b""
                 while piece := content.read(16 * limits.MIB):
-                    if "sheets/" in member.filename:
-                        letters = set(re.findall(rb' r="([A-Z]{1,4})\d', piece))
-                        numbers = set(re.findall(rb' r="[A-Z]*(\d{1,10})"', piece))
-                        columns = max([columns, *map(_column_number, letters)])
+                    piece = tail + piece
+                    tail = piece[-4096:]  # a reference may lie across two pieces
+                    if "sheet" in member.filename.lower() or b"sheetData" in piece or rows:
+                        letters = set(re.findall(rb"""\sr\s*=\s*["']([A-Za-z]{1,7})\d""", piece))
+                        numbers = set(re.findall(rb"""\sr\s*=\s*["'][A-Za-z]*0*(\d{1,12})""", piece))
+                        columns = max([columns, *(_column_number(each.upper()) for each in letters)])
                         rows = max([rows, *map(int, numbers)])
             if rows * columns > limits.SHEET_CELLS:
                 raise InputError(

@@ -107,7 +107,8 @@ def study_files(data: Data, folder: Path, timezone: str) -> tuple[list[InputFile
         for pattern in getattr(data, kind):
             try:
                 for name, path, is_stray in expand(pattern, folder):
-                    files[kind, path] = InputFile(name, path, kind, _settings(data, name, timezone), is_stray)
+                    settings = file_settings(data, name, kind, timezone)
+                    files[kind, path] = InputFile(name, path, kind, settings, is_stray)
             except InputError as error:
                 missing.append(Missing(kind, pattern, str(error)))
     for pattern in data.files:
@@ -136,11 +137,15 @@ def _matches(name: str, pattern: str) -> bool:
     )
 
 
-def _settings(data: Data, name: str, timezone: str) -> FileSettings:
+def file_settings(data: Data, name: str, kind: Kind, timezone: str) -> FileSettings:
     values = {field: getattr(data, field) for field in ReadSettings.model_fields}
-    values["timezone"] = timezone
+    settings = FileSettings.model_construct(**values, timezone=timezone, layouts=data.layouts)
+    settings = settings if kind == "readings" else settings.beside_readings()
+    if kind == "meters":
+        settings = settings.model_copy(update={"portfolio_column": data.portfolio_column})
     for pattern, own in data.files.items():
         if _matches(name, pattern):
-            values |= {"readings_timezone": own.timezone} if own.timezone else {}
-            values |= own.model_dump(exclude_unset=True)
-    return FileSettings.model_construct(**values)
+            zone = {"readings_timezone" if kind == "readings" else "clock": own.timezone}
+            given = {field: getattr(own, field) for field in own.model_fields_set}
+            settings = settings.model_copy(update=(zone if own.timezone else {}) | given)
+    return settings

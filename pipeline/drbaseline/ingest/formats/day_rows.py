@@ -2,161 +2,38 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from drbaseline.ingest.cells.grid import Chunk, per_text
-from drbaseline.ingest.cells.headings import OTHER_UNIT, POWER_UNITS, Heading
+from drbaseline.ingest.cells.grid import Chunk
+from drbaseline.ingest.cells.headings import Heading
 from drbaseline.ingest.cells.numbers import Numbers
-from drbaseline.ingest.cells.stamps import DAY, NO_OFFSET, parse_clock
+from drbaseline.ingest.cells.stamps import DAY, NO_OFFSET
+from drbaseline.ingest.columns.account import close_account
+from drbaseline.ingest.columns.channels import Channels, skip_other_channels
+from drbaseline.ingest.columns.flags import ESTIMATED, Flags
+from drbaseline.ingest.columns.meter_ids import Meters
+from drbaseline.ingest.columns.units import Multiplier, Units
 from drbaseline.ingest.feed import EXPORT, Feed, MeterCodes, rows_frame
-from drbaseline.ingest.formats.long_table import read_cells
-from drbaseline.ingest.journal import quoted, setting
+from drbaseline.ingest.formats.long_table import SEVERAL_SERIES, read_cells
 from drbaseline.ingest.tables.bad_rows import Faults
-from drbaseline.ingest.tables.row_labels import (
-    Channels,
-    Meters,
-    Units,
-    is_estimated,
-    read_estimated,
-    skip_other_channels,
-)
 from drbaseline.ingest.tables.table import Table
 from drbaseline.ingest.times.as_written import StampReader, Written, instants
-from drbaseline.ingest.times.numbered_intervals import HOUR_25, place_slots, slot_minutes
-
-_TIME = r"\d\d?[:.h]\d\d(?::\d\d)?(?: ?[ap]\.?m\.?)?|\d\d? ?[ap]m"
-_CLOCK_LABEL = re.compile(
-    rf"(?:(?:1899-12-3\d|1900-01-01) )?(?:{_TIME})(?: ?(?:[- \u2013]|to) ?(?:{_TIME}))?|(?<!\d)\d{{4}}(?!\d)",
-    re.I,
-)
-_NUMBER_LABEL = re.compile(r"\d{1,3}(?=\D*$)", re.ASCII)
-_QUALITY = re.compile(r"qual|stat|flag|type|est|^q\W*$|\bq\b", re.IGNORECASE)
-
-_Family = list[tuple[Heading, str]]  # columns, each with the time or number in its name
-
-
-@dataclass(frozen=True)
-class Slots:
-    columns: list[Heading]
-    starts: list[int]  # minutes after midnight
-    minutes: int
-    flags: list[Heading]  # a quality column for each, or none
-
-
-def find_slots(table: Table) -> Slots | None:
-    """The columns that are a day's intervals: names that differ only in a time of day or a number."""
-    for label, least in ((_CLOCK_LABEL, 4), (_NUMBER_LABEL, 23)):
-        families = {name: found for name, found in _families(table, label).items() if len(found) >= least}
-        values = _of_energy([members for name, members in families.items() if not _QUALITY.search(name)])
-        if not values:
-            continue
-        columns, labels = [heading for heading, _ in values[0]], [text for _, text in values[0]]
-        placed = _clock_slots(table, columns, labels) if label is _CLOCK_LABEL else _numbered_slots(labels)
-        if placed and len(values) > 1:
-            names = " and ".join(quoted(members[0][0].text) for members in values[:2])
-            raise table.journal.error(f"has two sets of interval columns, {names}. Give each its own rows.")
-        if placed:
-            return Slots(columns, *placed, _flags(table, columns, families))
-    return None
-
-
-def _families(table: Table, label: re.Pattern[str]) -> dict[str, _Family]:
-    """The columns whose names hold a `label`, by the rest of the name."""
-    texts = [heading.text for heading in table.headings]
-    families: dict[str, _Family] = {}
-    for heading, text in zip(
-        table.headings, _as_clocks(texts) if label is _CLOCK_LABEL else texts, strict=True
-    ):
-        if found := label.search(text):
-            family = re.sub(r"[\W_]|dst|dup\w*", "", text.replace(found[0], "").lower())
-            families.setdefault(re.sub(r"\d$", "", family), []).append((heading, found[0]))
-    return families
-
-
-def _as_clocks(texts: list[str]) -> list[str]:
-    """Names with 00_30, 0000-0030, 0-1 or a bare 130 spelled as times of day."""
-    respellings = [
-        (r"(?<!\d)(\d\d?)_(\d[05])(?!\d)", r"\1:\2"),
-        (r"(?<!\d)(\d\d)(\d\d) ?- ?(\d\d)(\d\d)(?!\d)", r"\1:\2-\3:\4"),
-        (r"^(\d\d?) ?- ?(\d\d?)$", r"\1:00-\2:00"),
-    ]
-    if {"900", "2300"} <= {number for text in texts for number in re.findall(r"\d+", text)}:
-        texts = [re.sub(r"\d+", lambda number: number[0].zfill(4), text) for text in texts]
-    for pattern, spelling in respellings:
-        texts = [re.sub(pattern, spelling, text) for text in texts]
-    return texts
-
-
-def _of_energy(families: list[_Family]) -> list[_Family]:
-    """Without the reactive or demand columns that may stand beside those of energy."""
-    for unwanted in ((OTHER_UNIT,), POWER_UNITS):
-        families = [family for family in families if family[0][0].unit not in unwanted] or families
-    return families
-
-
-def _flags(table: Table, columns: list[Heading], families: dict[str, _Family]) -> list[Heading]:
-    """A quality column for each interval: named for it, or else straight after it."""
-    for name, family in families.items():
-        if _QUALITY.search(name) and len(family) == len(columns):
-            return [heading for heading, _ in family]
-    following = [h for column in columns for h in table.headings[column.index + 1 : column.index + 2]]
-    are_flags = all(_QUALITY.search(heading.text) and heading not in columns for heading in following)
-    return following if are_flags and len(following) == len(columns) else []
-
-
-def _numbered_slots(labels: list[str]) -> tuple[list[int], int] | None:
-    numbers = [int(label) for label in labels]
-    minutes = slot_minutes(len(numbers))
-    if minutes is None or sorted(numbers) not in ([*range(len(numbers))], [*range(1, len(numbers) + 1)]):
-        return None
-    return [(number - min(numbers)) * minutes for number in numbers], minutes
-
-
-def _clock_slots(table: Table, columns: list[Heading], labels: list[str]) -> tuple[list[int], int] | None:
-    clocks = [parse_clock(label) for label in labels]
-    walls = [clock.wall + (clock.wall % 5 == 4) for clock in clocks]  # 23:59 stands for 24:00
-    steps = [later - earlier for earlier, later in pairwise(sorted(set(walls)))]
-    if min(walls) < 0 or not steps or min(steps) < 5 or any(step % min(steps) for step in steps):
-        return None
-    minutes = min(steps)
-    runs_on = all((later - earlier) % DAY == minutes for earlier, later in pairwise(walls))
-    if runs_on and any(later < earlier for earlier, later in pairwise(walls[:-1])):
-        raise table.journal.error(
-            "its times run past midnight, so their dates are not clear.", table.header_row
-        )
-    if all(clock.until >= 0 for clock in clocks):
-        return walls, minutes
-    # Read from left to right, or the reverse, a closing 00:00 is the next midnight.
-    rises = sum(later > earlier for earlier, later in pairwise(walls)) > len(walls) / 2
-    closes_day = DAY in walls or walls[-1 if rises else 0] == 0
-    named = "end" if re.search(r"end|^he", columns[0].text, re.IGNORECASE) else None
-    side = (
-        table.journal.settings.stamps or named or ("end" if closes_day else "start" if 0 in walls else None)
-    )
-    if side is None:
-        problem = (
-            f"the times may be the intervals' starts or their ends. Set {setting('stamps', 'start', 'end')}."
-        )
-        raise table.journal.error(problem, table.header_row)
-    opens_with_midnight = walls[0 if rises else -1] == 0
-    if side == "end":
-        return [(wall if opens_with_midnight else wall or DAY) - minutes for wall in walls], minutes
-    return walls, minutes
+from drbaseline.ingest.times.day_slots import Slots
+from drbaseline.ingest.times.numbered_intervals import HOUR_25, place_slots
 
 
 class DayRows:
     def __init__(self, table: Table, day: Heading, slots: Slots, codes: MeterCodes) -> None:
         self._table, self._day, self._slots = table, day, slots
         self._reader = StampReader(
-            table, [day], is_series=True, zone=table.journal.settings.readings_timezone
+            table, [day], is_series=True, zone=table.journal.settings.readings_timezone, is_by_day=True
         )
         self._numbers = Numbers(table.journal, table.grid.separator)
         self._meters, self._channels = Meters(table, codes), Channels(table)
-        self._estimated = [heading for heading in table.all("estimated") if heading not in slots.flags]
+        self._flags = Flags(table, [h for h in table.all("estimated") if h not in slots.flags])
+        self._multiplier = Multiplier(table, are_totals=False)
         total_unit = next((heading.unit for heading in table.all("total")), None)
         unit_column = table.one("unit")
         self._units = Units(
@@ -175,6 +52,14 @@ class DayRows:
             *(Heading(last + 1 + i, "(unnamed)", "", None, False, {}) for i in extra),
         ]
         self._starts = np.array([*slots.starts, *(DAY + i * slots.minutes for i in extra)], np.int32)
+        # Hour 25 among the early hours is the one that the clocks repeat.
+        self._repeat = slots.starts.index(DAY) if DAY in slots.starts[1:5] and slots.minutes == 60 else None
+        table.use(day, "date")
+        for heading in slots.columns:
+            table.use(heading, "interval", "its name is a time of day, or numbers one")
+        for heading in slots.flags:
+            table.use(heading, "estimated")
+        close_account(table, SEVERAL_SERIES)
 
     def feed(self) -> Feed:
         form = f"{self._table.grid.format}, a day per row"
@@ -189,7 +74,7 @@ class DayRows:
 
     def _chunks(self) -> Iterator[pl.DataFrame]:
         labels = [self._day, self._meters.column, self._units.column, self._reader.zone_column]
-        labels += [*self._channels.columns, *self._estimated, *self._slots.flags]
+        labels += [*self._channels.columns, *self._flags.columns, *self._slots.flags, self._multiplier.column]
         spare = max(self._columns[-1].index + 1 - len(self._table.headings), 0)
         for chunk in self._table.chunks(labels, self._columns, spare):
             yield self._read(
@@ -202,9 +87,10 @@ class DayRows:
         faults.flag(days < 0, self._day, "bad_time", "is not a date")
         faults.flag_overflows()
         meters = self._meters.read(chunk, faults)
-        values = read_cells(self._numbers, chunk, self._columns)
+        values = self._flags.without_placeholders(read_cells(self._numbers, chunk, self._columns))
+        flags = self._read_flags(chunk, values)
         scale = self._units.read(chunk, faults, ~np.isnan(values).all(axis=1))
-        channels = self._channels.read(chunk, faults)
+        channels = self._channels.read(chunk, faults, meters)
         skip_other_channels(
             self._table, faults, np.isnan(scale) | (False if channels is None else channels < 0)
         )
@@ -213,8 +99,10 @@ class DayRows:
         start, fold, exists = self._place(chunk, faults, days // DAY * DAY, ~np.isnan(values))
         is_stray = (~exists & (np.nan_to_num(values) != 0)).any(axis=1)
         faults.flag(is_stray, None, "extra_cells", "has more values than its day has intervals")
+        values = self._flags.without_invalid(values, flags)
+        scale = scale * self._multiplier.read(chunk, faults)
         keep = faults.checked(values, self._columns) & exists
-        if self._slots.minutes == 60 and len(self._slots.columns) == 25:
+        if self._slots.minutes == 60 and len(self._slots.columns) == 25 and self._repeat is None:
             self._table.journal.note("hour_25", HOUR_25, np.count_nonzero(keep[:, self._starts == DAY]))
         return rows_frame(
             keep,
@@ -225,7 +113,7 @@ class DayRows:
             minutes=self._slots.minutes,
             channel=None if channels is None else channels[:, None],
             fold=fold,
-            estimated=self._read_estimated(chunk),
+            estimated=flags == ESTIMATED,
         )
 
     def _place(
@@ -239,11 +127,12 @@ class DayRows:
         exists = np.ones(filled.shape, bool)
         undated = Written(midnight, np.full(len(midnight), NO_OFFSET))
         zones = [("UTC", faults.usable)] if self._day.is_utc else self._reader.zones(chunk, faults)
+        into_day = np.broadcast_to(self._starts.clip(0), filled.shape)
+        if self._repeat is not None:
+            into_day = np.where(filled[:, [self._repeat]], np.arange(filled.shape[1]) * minutes, into_day)
         lead = min(int(self._starts.min()), 0)  # a column that ends at the day's opening midnight
         for zone, rows in self._reader.local_rows(undated, faults.usable, zones):
-            placed = place_slots(
-                midnight[rows, None], self._starts.clip(0), reach[rows], is_unbroken[rows], zone
-            )
+            placed = place_slots(midnight[rows, None], into_day[rows], reach[rows], is_unbroken[rows], zone)
             wall, offset = placed.wall + lead * (self._starts < 0), placed.offset
             exists[rows] = placed.wall >= 0
             is_local = (offset == NO_OFFSET) & exists[rows]
@@ -251,9 +140,9 @@ class DayRows:
             start[rows], fold[rows] = (part.reshape(wall.shape) for part in found)
         return start, fold, exists
 
-    def _read_estimated(self, chunk: Chunk) -> np.ndarray:
-        estimated = np.zeros((chunk.size, len(self._columns)), bool)
-        for column, heading in enumerate(self._slots.flags):
-            estimated[:, column] = per_text(chunk.columns[heading.index], is_estimated, np.bool_)
-        whole_days = read_estimated(chunk, self._estimated)
-        return estimated if whole_days is None else estimated | whole_days[:, None]
+    def _read_flags(self, chunk: Chunk, values: np.ndarray) -> np.ndarray:
+        flags = np.zeros(values.shape, np.int8)
+        for at, heading in enumerate(self._slots.flags):
+            flags[:, at] = self._flags.of_column(chunk, heading, values[:, at : at + 1])
+        whole_days = self._flags.of_rows(chunk, values)
+        return flags if whole_days is None else np.maximum(flags, whole_days[:, None])

@@ -11,14 +11,17 @@ from drbaseline.ingest.cells.workbook import OLD_EXCEL, Sheet, sheets
 from drbaseline.ingest.feed import Feed, MeterCodes
 from drbaseline.ingest.files.archives import ZIP, unpacked
 from drbaseline.ingest.files.decoding import opening_text, read_opening
-from drbaseline.ingest.formats.day_rows import DayRows, find_slots
+from drbaseline.ingest.formats.coded_rows import cmep, irish_trial
+from drbaseline.ingest.formats.day_rows import DayRows
+from drbaseline.ingest.formats.edi_867 import edi_867
 from drbaseline.ingest.formats.green_button import read_green_button
 from drbaseline.ingest.formats.long_table import LongTable
 from drbaseline.ingest.formats.nem12 import Nem12, is_nem
 from drbaseline.ingest.journal import Journal, NotMeterData, quoted
 from drbaseline.ingest.tables.table import Table
 from drbaseline.ingest.times.columns import find_time_columns, has_times, holds_billing_periods
-from drbaseline.study.data import FileSettings
+from drbaseline.ingest.times.day_slots import find_slots
+from drbaseline.study.data import LISTED_COLUMNS, FileSettings
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,10 @@ class Part:
         opening = opening_text(self.path)
         if self.is_xml or opening.startswith("%PDF") or "\x00" in opening.rstrip("\x00")[:512]:
             raise NotMeterData(f"{self.journal.name}: not a table in CSV, Excel or Parquet.")
-        return Delimited(self.path, self.journal)
+        if opening.startswith("ISA") and f"ST{opening[3:4]}867" in opening:
+            return edi_867(self.path, self.journal)
+        grid = Delimited(self.path, self.journal)
+        return cmep(grid, self.journal) or irish_trial(grid) or grid
 
 
 def parts(path: Path, name: str, settings: FileSettings, scratch: Path) -> Generator[Part]:
@@ -55,10 +61,14 @@ def parts(path: Path, name: str, settings: FileSettings, scratch: Path) -> Gener
 
 def _note_unmapped(table: Table) -> None:
     """Only a warning, as a study's map of columns also serves its other files."""
-    for name, header in table.journal.settings.columns.items():
-        is_of_readings = name in ("meter_id", "start", "kwh", "import_kwh", "export_kwh")
-        if is_of_readings and not any(heading.is_mapped for heading in table.all(name)):
-            table.journal.note("column_not_found", f"has no column {quoted(header)} to read as {name}.")
+    headers = {heading.text.casefold() for heading in table.headings}
+    for name, given in table.journal.settings.columns.items():
+        for header in [given] if isinstance(given, str) else given:
+            is_of_readings = (
+                name in ("meter_id", "start", *LISTED_COLUMNS) and name not in table.layout.columns
+            )
+            if is_of_readings and "*" not in header and header.strip().casefold() not in headers:
+                table.journal.note("column_not_found", f"has no column {quoted(header)} to read as {name}.")
 
 
 def open_feed(part: Part, codes: MeterCodes) -> Feed:
@@ -69,6 +79,10 @@ def open_feed(part: Part, codes: MeterCodes) -> Feed:
     if is_nem(grid):
         return Nem12(grid, part.journal, codes).feed()
     table = Table(grid, part.journal)
+    if table.layout.kind not in (None, "readings"):
+        raise NotMeterData(
+            f"{part.journal.name}: holds {table.layout.kind} ({table.layout_name}), and no energy."
+        )
     _note_unmapped(table)
     times = find_time_columns(table)
     if times is None:

@@ -21,12 +21,12 @@ RESOURCES = frozenset({"UsagePoint", "MeterReading", "ReadingType", "IntervalBlo
 # The last row is Duke Energy's, which describes a block inside it and has no other resources.
 _FIELDS = frozenset(
     ["kind", "uom", "powerOfTenMultiplier", "flowDirection", "accumulationBehaviour", "commodity",
-     "intervalLength", "defaultQuality", "tzOffset", "dstOffset", "start",
-     "servicePointId", "serviceType", "unitOfMeasure", "secondsPerInterval"]
+     "intervalLength", "defaultQuality", "tzOffset", "dstOffset", "start", "tou", "consumptionTier",
+     "dataQualifier", "servicePointId", "serviceType", "unitOfMeasure", "secondsPerInterval"]
 )  # fmt: skip
 _READING_FIELDS = frozenset({"start", "duration", "value", "quality"})
-# Edited, from a reference day, interpolated, projected, and Duke Energy's word.
-ESTIMATED_QUALITIES = frozenset({"7", "8", "9", "12", "ESTIMATED"})
+# Edited, from a reference day, interpolated, questionable, projected, mixed, normalised, and Duke's word.
+ESTIMATED_QUALITIES = frozenset({"7", "8", "9", "10", "12", "13", "15", "ESTIMATED"})
 
 
 @dataclass

@@ -11,16 +11,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from drbaseline.ingest.cells.headings import KWH_PER_UNIT, OTHER_UNIT, find_unit
+from drbaseline.ingest.cells.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, find_unit
 from drbaseline.ingest.cells.numbers import parse_number
 from drbaseline.ingest.cells.stamps import EARLIEST, LATEST
-from drbaseline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, id_from_file_name, rows_frame
+from drbaseline.ingest.feed import EXPORT, IMPORT, MOST_PARTS, Feed, MeterCodes, id_from_file_name, rows_frame
 from drbaseline.ingest.formats.espi import ESTIMATED_QUALITIES, Document, Links, Resource
 from drbaseline.ingest.journal import Journal, NotMeterData, quoted, setting
 from drbaseline.ingest.limits import LONGEST_READING_MINUTES
 from drbaseline.ingest.tables.bad_rows import LARGEST_VALUE
 
-WATT_HOURS = "72"
+_UNITS = {"72": "Wh", "38": "W"}
+_MEAN_POWER = ("", "0", "2", "12")  # qualifiers: none, average and normal. Others are peaks.
 FORWARD, NET, REVERSE = "1", "4", "19"
 REGISTER_BEHAVIOURS = ("1", "2", "3", "9")  # bulk quantity, continuous cumulative, cumulative, summation
 _ZONES = {
@@ -48,15 +49,37 @@ class _Block(NamedTuple):
         )
 
     @property
+    def band(self) -> tuple[str, ...]:
+        """Its time of use and tier. Empty if it is the whole."""
+        parts = (self.fields.get(name, "").lstrip("0") for name in ("tou", "consumptionTier"))
+        return band if any(band := tuple(parts)) else ()
+
+    @property
+    def drawbacks(self) -> tuple[bool, ...]:
+        """Reasons to prefer another series of the same meter and direction."""
+        return self.unit in POWER_UNITS, self.may_be_register, bool(self.band)
+
+    @property
     def may_be_register(self) -> bool:
-        return self.fields.get("accumulationBehaviour") in REGISTER_BEHAVIOURS
+        return (
+            self.unit not in POWER_UNITS and self.fields.get("accumulationBehaviour") in REGISTER_BEHAVIOURS
+        )
 
 
 def read_green_button(path: Path, journal: Journal, codes: MeterCodes) -> Feed:
     document = Document(path, journal)
     if not document.resources:
         raise NotMeterData(f"{journal.name}: XML, but not Green Button usage data.")
-    blocks = _chosen([block for block in _blocks(document, journal) if _is_electric_energy(block)], document)
+    electric = [block for block in _blocks(document, journal) if _is_electric(block)]
+    blocks = _chosen([block for block in electric if _is_energy(block)], document)
+    n_unread = len({id(block.point) for block in electric} - {id(block.point) for block in blocks})
+    journal.note(
+        "points_left_out", "{count} usage point(s) have no energy by interval, and were left out.", n_unread
+    )
+    if any(block.unit in POWER_UNITS for block in blocks):
+        journal.note(
+            "power_as_energy", "has a usage point with only power, which was read as each interval's mean."
+        )
     if not blocks:
         raise NotMeterData(
             f"{journal.name}: holds no electricity readings by interval. Gas, water, demand and billing "
@@ -67,7 +90,7 @@ def read_green_button(path: Path, journal: Journal, codes: MeterCodes) -> Feed:
         blocks[0].unit,
         _chunks(document, blocks, journal, codes),
         timezone=_check_zone(document, journal),
-        register="likely" if all(block.may_be_register for block in blocks) else "no",
+        register="likely" if any(block.may_be_register for block in blocks) else "no",
         register_at_end=True,
         revises_itself=True,
     )
@@ -96,7 +119,7 @@ def _blocks(document: Document, journal: Journal) -> Iterator[_Block]:
 
 def _unit(block: Resource, reading_type: dict[str, str], document: Document, journal: Journal) -> str:
     if "uom" in reading_type:
-        return "Wh" if reading_type["uom"] == WATT_HOURS else OTHER_UNIT
+        return _UNITS.get(reading_type["uom"], OTHER_UNIT)
     if stated := block.fields.get("unitOfMeasure"):
         return find_unit(stated) or OTHER_UNIT
     if journal.settings.unit:
@@ -105,19 +128,28 @@ def _unit(block: Resource, reading_type: dict[str, str], document: Document, jou
     raise journal.error(problem, document.lines[block.first_reading])
 
 
-def _is_electric_energy(block: _Block) -> bool:
+def _is_electric(block: _Block) -> bool:
     service = block.point.fields.get("kind", "0") if block.point else "0"
     is_electric = service in ("0", "") and block.fields.get("commodity", "1") in ("0", "1", "2", "")
-    is_electric &= block.readings.fields.get("serviceType", "").upper() != "GAS"
-    return is_electric and block.unit.endswith("Wh") and block.direction in (FORWARD, NET, REVERSE)
+    return is_electric and block.readings.fields.get("serviceType", "").upper() != "GAS"
+
+
+def _is_energy(block: _Block) -> bool:
+    is_mean_power = block.unit in POWER_UNITS and block.fields.get("dataQualifier", "") in _MEAN_POWER
+    return (block.unit.endswith("Wh") or is_mean_power) and block.direction in (FORWARD, NET, REVERSE)
 
 
 def _chosen(blocks: list[_Block], document: Document) -> list[_Block]:
     """Intervals before billing totals and registers, and forward and reverse channels before the net one."""
     durations = np.frombuffer(document.durations)
     blocks = [b for b in blocks if not (durations[_span(b)] > 60 * LONGEST_READING_MINUTES).all()]
-    with_intervals = {id(block.point) for block in blocks if not block.may_be_register}
-    blocks = [block for block in blocks if not (block.may_be_register and id(block.point) in with_intervals)]
+    least: dict[tuple[int, bool], tuple[bool, ...]] = {}
+    for block in blocks:
+        side = id(block.point), block.direction == REVERSE
+        least[side] = min(least.get(side, block.drawbacks), block.drawbacks)
+    blocks = [
+        block for block in blocks if block.drawbacks == least[id(block.point), block.direction == REVERSE]
+    ]
     directions = {(id(block.point), block.direction) for block in blocks}
 
     def is_wanted(block: _Block) -> bool:
@@ -183,6 +215,7 @@ def _chunks(
         values = np.frombuffer(document.values)[at] * each(
             [_kwh_per_value(block, journal) for block in blocks]
         )
+        values *= np.where(each([block.unit in POWER_UNITS for block in blocks]), seconds / 3600, 1)
     start, minutes = np.round(epoch / 60), np.round(seconds / 60)
     meters = each(codes.encode(_meter_ids(blocks, journal)))
     lines = np.frombuffer(document.lines, np.uint32)[at]
@@ -208,6 +241,9 @@ def _chunks(
         keep &= ~is_bad
     quality = np.frombuffer(document.qualities, np.int8)[at]
     by_default = each([block.fields.get("defaultQuality") in ESTIMATED_QUALITIES for block in blocks])
+    bands, totals = sorted({block.band for block in blocks}), [block.may_be_register for block in blocks]
+    if len(bands) > MOST_PARTS:
+        raise journal.error(f"has more than the limit of {MOST_PARTS} time-of-use series.")
     yield rows_frame(
         keep,
         meter=meters,
@@ -215,7 +251,10 @@ def _chunks(
         start=np.where(keep, start, 0),
         value=values,
         minutes=np.where(keep, minutes, 0),
-        channel=each([EXPORT if block.direction == REVERSE else IMPORT for block in blocks]),
+        channel=each(
+            [2 * bands.index(b.band) + (EXPORT if b.direction == REVERSE else IMPORT) for b in blocks]
+        ),
+        may_be_total=each(totals) if len(set(totals)) > 1 else None,
         estimated=np.where(quality < 0, by_default, quality),
     )
 

@@ -8,24 +8,27 @@ import pyarrow as pa
 
 from drbaseline.ingest.cells.grid import Chunk, per_text
 from drbaseline.ingest.cells.headings import Heading
-from drbaseline.ingest.cells.numbers import Numbers, parse_number
+from drbaseline.ingest.cells.numbers import Numbers
+from drbaseline.ingest.columns.account import close_account
+from drbaseline.ingest.columns.channels import (
+    Channels,
+    directions_with_units,
+    skip_other_channels,
+    titled_as_export,
+)
+from drbaseline.ingest.columns.flags import ESTIMATED, Flags
+from drbaseline.ingest.columns.meter_ids import Meters
+from drbaseline.ingest.columns.units import Multiplier, Units, unit_unknown
+from drbaseline.ingest.columns.value_columns import find_value_columns
 from drbaseline.ingest.feed import EXPORT, IMPORT, Feed, MeterCodes, rows_frame
 from drbaseline.ingest.journal import quoted, setting
 from drbaseline.ingest.tables.bad_rows import Faults, clean_id
-from drbaseline.ingest.tables.row_labels import (
-    Channels,
-    Meters,
-    Units,
-    directions_with_units,
-    read_estimated,
-    skip_other_channels,
-    unit_unknown,
-)
 from drbaseline.ingest.tables.table import Table
-from drbaseline.ingest.tables.value_columns import find_value_columns
 from drbaseline.ingest.times.as_written import minutes_in
 from drbaseline.ingest.times.columns import TimeColumns
 from drbaseline.ingest.times.row_spans import Timing
+
+SEVERAL_SERIES = "to meter_id if each is a meter, or to channel if they add up to one"
 
 
 def read_cells(numbers: Numbers, chunk: Chunk, headings: list[Heading]) -> np.ndarray:
@@ -43,34 +46,34 @@ def read_cells(numbers: Numbers, chunk: Chunk, headings: list[Heading]) -> np.nd
 class LongTable:
     def __init__(self, table: Table, times: TimeColumns, codes: MeterCodes) -> None:
         self._table, self._codes = table, codes
+        times.enter(table)
         self._values = values = find_value_columns(table, times.columns)
         self._columns = [*values.use, *values.exports]
         self._numbers = Numbers(table.journal, table.grid.separator)
         self._units = self._find_units()
-        self._timing = Timing(table, times)
+        self._timing = Timing(table, times, table.journal.settings.readings_timezone)
         self._meters = None if values.is_per_meter else Meters(table, codes)
         self._channels = Channels(table)
-        self._estimated = table.all("estimated")
-        self._has_two_resolutions = len(values.use) > 1 and not (values.is_per_meter or values.is_banded)
-        self._section = EXPORT if values.is_export_only else IMPORT
+        self._flags = Flags(table, table.all("estimated"))
+        self._multiplier = Multiplier(table, are_totals=values.register != "unlikely")
+        self._has_two_resolutions = len(values.use) > 1 and not (values.is_per_meter or values.is_added)
+        self._is_export_only = values.is_export_only or (not values.exports and titled_as_export(table))
+        self._section = EXPORT if self._is_export_only else IMPORT
         self._stamp = times.stamp.day
-        if any(
-            parse_number(cell) != 1 for heading in table.all("multiplier") for cell in table.cells(heading)
-        ):
-            message = "has a multiplier column, which was not applied: values were taken to include it."
-            table.journal.note("multiplier_not_applied", message)
+        close_account(table, SEVERAL_SERIES)
 
     def feed(self) -> Feed:
         table, values = self._table, self._values
-        shape = "a meter per column" if values.is_per_meter else table.layout.name or "a reading per row"
+        shape = "a meter per column" if values.is_per_meter else table.layout_name or "a reading per row"
         return Feed(
             f"{table.grid.format}, {shape}",
             self._units[0].name or "",
             self._chunks(),
             timezone=self._timing.reader.stated_zone,
             stamps_are_ends=self._timing.stamps_are_ends,
+            side_is_guessed=self._timing.side_is_guessed,
             is_power=self._units[0].is_power,
-            is_net=values.is_net and not self._channels.columns,
+            is_net=values.is_net and not (self._channels.has_directions or self._is_export_only),
             register=values.register,
             register_at_end=self._timing.states_periods,
             revises_itself=self._has_two_resolutions,
@@ -102,12 +105,12 @@ class LongTable:
 
     def _chunks(self) -> Iterator[pl.DataFrame]:
         meter = self._meters.column if self._meters else None
-        labels = [meter, *self._timing.headings, *self._channels.columns, *self._estimated]
-        labels += [units.column for units in self._units]
+        labels = [meter, *self._timing.headings, *self._channels.columns, *self._flags.columns]
+        labels += [self._multiplier.column, *(units.column for units in self._units)]
         labels += self._table.all("minutes") if self._has_two_resolutions else []
-        for chunk in self._table.chunks(labels, [*self._columns, self._values.net]):
+        for chunk in self._table.chunks(labels, [*self._columns, self._values.net, self._values.estimates]):
             faults = Faults(
-                self._table, chunk, meter, width=1 if self._values.is_banded else len(self._values.use)
+                self._table, chunk, meter, width=1 if self._values.is_added else len(self._values.use)
             )
             yield self._read(chunk, faults)
 
@@ -117,11 +120,11 @@ class LongTable:
             meters = self._meters.read(chunk, faults)[:, None]
         else:
             meters = self._codes.encode(clean_id(meter) for meter, _ in self._values.meters)[None, :]
-        channels = _column(self._read_channels(chunk, faults))
+        channels = _column(self._read_channels(chunk, faults, meters[:, 0]))
         if any(ways := [way for _, way in self._values.meters]):
             channels = np.array([ways])
-        values, keep = self._read_values(chunk, faults)
-        if self._values.is_banded:
+        values, keep, estimated = self._read_values(chunk, faults)
+        if self._values.is_added:
             values, keep = self._added_up(values, keep)
         export = None
         if self._values.exports:
@@ -137,26 +140,26 @@ class LongTable:
             value=values,
             export=export,
             minutes=minutes,
-            channel=None if export is not None else channels,
+            channel=channels if export is None or channels is None else channels // 2 * 2,
             fold=times.fold[:, None],
-            estimated=_column(read_estimated(chunk, self._estimated)),
+            estimated=_column(estimated),
         )
 
-    def _read_channels(self, chunk: Chunk, faults: Faults) -> np.ndarray | None:
-        channels = self._channels.read(chunk, faults)
+    def _read_channels(self, chunk: Chunk, faults: Faults, meters: np.ndarray) -> np.ndarray | None:
+        channels = self._channels.read(chunk, faults, meters)
         if channels is not None:
             skip_other_channels(self._table, faults, channels < 0)
-        if self._table.layout.has_sections and not self._values.exports:
+        if self._table.has_sections and not self._values.exports:
             marks = per_text(chunk.columns[self._stamp.index], _section_opened, np.int8)
             latest = np.maximum.accumulate(np.where(marks >= 0, np.arange(chunk.size), -1))
             channels = np.where(latest >= 0, marks[latest], self._section)
             self._section = int(channels[-1])
-        elif self._values.is_export_only:
+        elif self._is_export_only:
             channels = np.array([EXPORT])
         return channels
 
-    def _read_values(self, chunk: Chunk, faults: Faults) -> tuple[np.ndarray, np.ndarray]:
-        """Values in kWh or kW, rows by columns, and which of them to keep."""
+    def _read_values(self, chunk: Chunk, faults: Faults) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """Values in kWh or kW, rows by columns; which of them to keep; and which rows are estimated."""
         first = chunk.columns[self._columns[0].index]
         if self._table.grid.separator and first.null_count:
             faults.flag(
@@ -165,19 +168,32 @@ class LongTable:
                 "short_row",
                 f"ends before column {quoted(self._columns[0].text)}",
             )
-        values = read_cells(self._numbers, chunk, self._columns)
+        values = self._flags.without_placeholders(read_cells(self._numbers, chunk, self._columns))
         if self._values.net and np.isnan(values[:, 0]).any():
             values = self._filled_from_net(values, chunk.columns[self._values.net.index])
+        estimated = None
+        if (flags := self._flags.of_rows(chunk, values)) is not None:
+            values, estimated = self._flags.without_invalid(values, flags[:, None]), flags == ESTIMATED
+        if self._values.estimates:
+            values, is_filled = self._filled_from_estimates(
+                values, chunk.columns[self._values.estimates.index]
+            )
+            estimated = is_filled if estimated is None else estimated | is_filled
         has_value = ~np.isnan(values).all(axis=1)
         read = {id(units): units for units in self._units}
         scales = {key: units.read(chunk, faults, has_value) for key, units in read.items()}
         by_column = np.column_stack(np.broadcast_arrays(*(scales[id(units)] for units in self._units)))
         skip_other_channels(self._table, faults, np.isnan(by_column).all(axis=1))
+        by_column = by_column * self._multiplier.read(chunk, faults)[:, None]
         keep = faults.checked(values, self._columns)
-        return values if (by_column == 1).all() else np.where(keep, values, np.nan) * by_column, keep
+        return (
+            values if (by_column == 1).all() else np.where(keep, values, np.nan) * by_column,
+            keep,
+            estimated,
+        )
 
     def _added_up(self, values: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A column for import, and one for any export, from their bands."""
+        """A column for import, and one for any export, from their parts."""
         sides = [side for side in (self._values.use, self._values.exports) if side]
         totals = []
         for bands, parts in zip(sides, np.split(values, [len(sides[0])], axis=1), strict=False):
@@ -195,6 +211,14 @@ class LongTable:
             9
         )
         return np.column_stack([np.where(np.isnan(values[:, 0]), imported, values[:, 0]), values[:, 1:]])
+
+    def _filled_from_estimates(self, values: np.ndarray, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+        """A zero gives way too, if no row has both a reading and an estimate."""
+        estimates, read = self._numbers.read(cells), values[:, 0]
+        is_given = np.nan_to_num(estimates) != 0
+        is_either_or = not (is_given & (np.nan_to_num(read) != 0)).any()
+        is_filled = (np.isnan(read) & ~np.isnan(estimates)) | ((read == 0) & is_given & is_either_or)
+        return np.column_stack([np.where(is_filled, estimates, read), values[:, 1:]]), is_filled
 
     def _resolutions(
         self, chunk: Chunk, faults: Faults, values: np.ndarray, keep: np.ndarray

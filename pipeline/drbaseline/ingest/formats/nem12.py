@@ -50,8 +50,8 @@ class _Stream(NamedTuple):
 class _Days:
     """300 records waiting to be converted together."""
 
-    # A row, its midnight, and the fields of its stream.
-    records: list[tuple[int, int, int, int, int, float]] = field(default_factory=list)
+    # A row, its midnight, the fields of its stream, and when it was last updated.
+    records: list[tuple[int, int, int, int, int, float, int]] = field(default_factory=list)
     cells: list[str] = field(default_factory=list)
     qualities: bytearray = field(default_factory=bytearray)
 
@@ -136,8 +136,10 @@ class Nem12:
         midnight = parse_stamp(cells[1]).wall if re.match(r"\s*(19|20)\d\d\D?\d\d\D?\d\d", cells[1]) else -1
         if midnight < 0 or midnight % DAY:
             raise self._journal.error(f"{quoted(cells[1])} is not a date like 20240131.", row, "IntervalDate")
+        digits = re.sub(r"\D", "", "".join(cells[5 + count : 6 + count]))
+        updated = int(digits.ljust(14, "0")) if 8 <= len(digits) <= 14 and digits.isascii() else 0
         days.records.append(
-            (row, midnight, stream.meter, stream.channel, stream.minutes, stream.kwh_per_unit)
+            (row, midnight, stream.meter, stream.channel, stream.minutes, stream.kwh_per_unit, updated)
         )
         days.cells += values
         days.qualities += _QUALITIES[flag[:1].upper()] * count
@@ -188,4 +190,5 @@ class Nem12:
             channel=channel,
             fold=fold,
             estimated=quality == _ESTIMATED[0],
+            revision=np.repeat(records[6], counts),
         )

@@ -1,4 +1,4 @@
-"""The columns of events, prices and the other small tables, where one bad row refuses the file."""
+"""The columns of events, prices and the other small tables."""
 
 import re
 
@@ -9,13 +9,20 @@ from drbaseline.ingest.cells import clocks
 from drbaseline.ingest.cells.grid import Chunk, distinct
 from drbaseline.ingest.cells.headings import Heading
 from drbaseline.ingest.cells.numbers import Numbers
-from drbaseline.ingest.cells.stamps import DAY
+from drbaseline.ingest.cells.stamps import DAY, HALF_OF_DAY, parse_clock
 from drbaseline.ingest.journal import setting
 from drbaseline.ingest.tables.bad_rows import ROUNDED_ID, Faults, clean_id, is_rounded_id
 from drbaseline.ingest.tables.table import Table
 from drbaseline.ingest.times.as_written import StampReader, Written, instants, minutes_in, parse_length
-from drbaseline.ingest.times.columns import TimeColumns, find_time_columns, length_unit_minutes
-from drbaseline.ingest.times.row_spans import NOT_A_TIME, read_span
+from drbaseline.ingest.times.columns import (
+    TimeColumns,
+    find_time_columns,
+    has_times,
+    length_unit_minutes,
+    sampled_stamps,
+)
+from drbaseline.ingest.times.row_spans import NOT_A_TIME, Timing, read_span
+from drbaseline.ingest.times.stated_clock import titled_side
 
 
 class Fields:
@@ -24,20 +31,29 @@ class Fields:
     chunk: Chunk
     faults: Faults
 
-    def __init__(self, table: Table, *, is_series: bool) -> None:
-        self.table = table
+    def __init__(self, table: Table, *, is_series: bool, is_strict: bool) -> None:
+        """If strict, one bad row refuses the file: a lost event would be a lost payment."""
+        self.table, self._is_strict = table, is_strict
         self._times = find_time_columns(table)
         dates = [*(self._times.dates if self._times else []), *table.all("reported_at")]
         self._reader = StampReader(table, dates, is_series=is_series)
+        self._series: Timing | None = None
+        if self._times:
+            self._times.enter(table)
         self._numbers = Numbers(table.journal, table.grid.separator)
 
     def begin(self, chunk: Chunk) -> None:
-        self.chunk, self.faults = chunk, Faults(self.table, chunk, strict=True)
+        self.chunk, self.faults = chunk, Faults(self.table, chunk, strict=self._is_strict)
 
     def need(self, role: str, what: str, name: str | None = None) -> Heading:
         if heading := self.table.one(role):
+            self.table.use(heading, name if name and " " not in name else role)
             return heading
         raise self.table.lacks(what, name or role)
+
+    def label(self, role: str) -> pl.Series:
+        self.table.use(heading := self.table.one(role), role)
+        return self.text(heading)
 
     def text(self, heading: Heading | None) -> pl.Series:
         """Null where the cell is empty, or there is no such column."""
@@ -59,7 +75,7 @@ class Fields:
 
     def numbers(self, heading: Heading, *, required: bool) -> np.ndarray:
         values = self.raw_numbers(heading)
-        self.faults.checked(values[:, None], [heading])
+        self.faults.usable &= self.faults.checked(values[:, None], [heading])[:, 0]
         self.faults.flag(np.isnan(values) & required, heading, "blank", "is not a number")
         return np.where(self.faults.usable, values, np.nan)
 
@@ -67,8 +83,14 @@ class Fields:
         """Each row's start, its fold (see `clocks.localise`) and its end, if the table gives one."""
         times = self._columns()
         start, end = read_span(self._reader, times, self.chunk, self.faults)
-        at, fold = self._instants(start)
         heading = (times.end or times.stamp).columns[-1]
+        if needs_end and end is not None:
+            start = start._replace(wall=start.wall - 60 * self._starts_with_hour_ending(times))
+            self._check_half_of_day(times, start, end)
+        elif needs_end and not times.length and self._holds_only_dates(times):
+            end = start._replace(wall=start.wall + DAY)
+            self.table.journal.note("dates_only", "gives only dates, so each row lasts its whole day.")
+        at, fold = self._instants(start)
         if end is not None:
             finish, end_fold = self._instants(end)
             finish += np.where((finish <= at) & (end_fold > 0) & (end.wall != start.wall), end_fold, 0)
@@ -79,9 +101,26 @@ class Fields:
         else:
             return at, fold, None
         self.faults.flag(finish <= at, heading, "bad_length", "does not give an end after the start")
-        if needs_end and end is not None:
+        if needs_end and end is not None and "dates_only" not in self.table.journal.notices:
             self._note_doubts(start, end, fold)
         return at, fold, finish
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether its rows have a time of day, and no end or length."""
+        times = self._times
+        if times is None or times.end or times.length or self._holds_only_dates(times):
+            return False
+        clock, day = times.stamp.clock, times.stamp.day
+        stamps = map(parse_clock, self.table.cells(clock)) if clock else sampled_stamps(self.table, day)
+        return all(stamp.until < 0 for stamp in stamps)
+
+    @property
+    def series(self) -> Timing:
+        """Reads the times of an open-ended table, as those of readings are."""
+        assert self._times is not None
+        self._series = self._series or Timing(self.table, self._times, None)
+        return self._series
 
     def moments(self, heading: Heading | None) -> pl.Series:
         """Minutes since 1970; null where the cell is empty, or there is no such column."""
@@ -97,9 +136,34 @@ class Fields:
         return pl.DataFrame({"row": self.chunk.rows, **columns}).filter(self.faults.usable)
 
     def _columns(self) -> TimeColumns:
-        if self._times is None or self._times.side == "end":
+        if self._times is None or (self._times.side == "end" and self._is_strict):
             raise self.table.lacks("the start", "start")
         return self._times
+
+    def _holds_only_dates(self, times: TimeColumns) -> bool:
+        cells = self.table.cells(times.stamp.day)
+        return not (
+            times.stamp.clock or has_times(self.table, times.stamp.day) or any(":" in c for c in cells)
+        )
+
+    def _starts_with_hour_ending(self, times: TimeColumns) -> bool:
+        """Hours ending 17 to 21 run from 16:00 to 21:00."""
+        if not (clock := times.stamp.clock):
+            return False
+        texts = [clock.text.replace("_", " "), *self.table.cells(clock, 1)]
+        is_titled = (titled_side(self.table) or [""])[0] == "end"
+        return is_titled or any(re.search(r"(?i)\bHE(\b|\d)|hour.?ending", text) for text in texts)
+
+    def _check_half_of_day(self, times: TimeColumns, start: Written, end: Written) -> None:
+        """11:00 to 2:00 is likelier three hours than fifteen."""
+        if times.stamp.clock and not (times.end and times.end.day != times.stamp.day):
+            cells = [cell for heading in times.columns for cell in self.table.cells(heading)]
+            is_doubtful = (
+                (start.wall % DAY < 13 * 60) & (end.wall % DAY < start.wall % DAY) & (end.wall % DAY > 0)
+            )
+            if not any(map(HALF_OF_DAY.search, cells)):
+                cause = "would last over 12 hours, into the next day. Add AM and PM, or the date of the end"
+                self.faults.flag(is_doubtful, (times.end or times.stamp).columns[-1], "bad_length", cause)
 
     def _instants(self, written: Written) -> tuple[np.ndarray, np.ndarray]:
         zones = self._reader.zones(self.chunk, self.faults)

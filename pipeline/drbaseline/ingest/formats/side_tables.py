@@ -1,31 +1,37 @@
-"""Reading each input table other than the readings, and telling which one a file is."""
+"""Reading each input table other than the readings."""
 
-import re
 from collections.abc import Callable
-from pathlib import PurePath
 
 import numpy as np
 import polars as pl
 
 from drbaseline.ingest.cells import clocks
-from drbaseline.ingest.cells.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading
-from drbaseline.ingest.cells.numbers import parse_number
+from drbaseline.ingest.cells.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS
+from drbaseline.ingest.cells.stamps import DAY
+from drbaseline.ingest.columns.account import close_account
+from drbaseline.ingest.columns.meter_ids import meter_column
+from drbaseline.ingest.formats.side_series import (
+    in_order_of_time,
+    price,
+    temperature,
+    with_ends,
+    without_clashes,
+)
 from drbaseline.ingest.formats.side_table_fields import Fields
 from drbaseline.ingest.journal import quoted, setting
 from drbaseline.ingest.limits import LONGEST_READING_MINUTES
-from drbaseline.ingest.tables.row_labels import meter_column
-from drbaseline.ingest.tables.table import TIME_ROLES, Table
-from drbaseline.ingest.tables.value_columns import NOT_LOAD
+from drbaseline.ingest.tables.table import Table
 from drbaseline.study.data import Kind
 
-COLDEST_C, HOTTEST_C = -90, 60
-
-_VALUE_ROLES = frozenset({"import_kwh", "export_kwh", "kwh", "net", "value", "register", "total"})
+LONGEST_USUAL_EVENT_HOURS = 12
 
 
 def read_table(table: Table, kind: Kind) -> pl.DataFrame:
     """The columns of the view `kind`, and each `row` number. Empty if there are no rows."""
-    fields = Fields(table, is_series=kind in ("temperature", "reports"))
+    if table.layout.kind not in (None, kind):
+        raise table.journal.error(f"holds {table.layout.kind} ({table.layout_name}), not {kind}.")
+    is_long = kind in ("temperature", "prices")
+    fields = Fields(table, is_series=kind in ("temperature", "reports"), is_strict=not is_long)
     frames = []
     for chunk in table.chunks(table.headings):
         fields.begin(chunk)
@@ -34,65 +40,17 @@ def read_table(table: Table, kind: Kind) -> pl.DataFrame:
         if not any(heading.ranks for heading in table.headings):
             raise table.lacks(f"a table of {kind}", "meter_id" if kind == "meters" else "start")
         return pl.DataFrame()
+    close_account(table, "to station" if kind == "temperature" else "to group")
     rows = pl.concat(frames)
     if "fold" in rows.columns:
-        series = rows.columns[1]
-        rows = rows.with_columns(series=pl.col(series).fill_null(""), value=pl.col(rows.columns[-1]))
-        rows = rows.sort("series", "start", maintain_order=True)
-        _refuse_skipped_hour(table, rows)
-        rows = rows.with_columns(clocks.unfold(rows, ["series"])).filter(pl.col("value").is_not_nan())
-        rows = rows.drop("fold", "series", "value").sort("row")
+        rows = in_order_of_time(table, rows)
+        rows = (without_clashes(table, rows) if is_long else rows).drop("fold", "series", "value").sort("row")
+    table.journal.refuse_if_too_bad()
+    if kind == "prices" and "end" not in rows.columns:
+        rows = with_ends(fields, rows)
     return rows.with_columns(
         clocks.as_instants(pl.col(name)) for name in {"start", "end", "reported_at"} & set(rows.columns)
     )
-
-
-def _refuse_skipped_hour(table: Table, rows: pl.DataFrame) -> None:
-    is_taken = (pl.col("fold") >= 0).any().over("series", "start")
-    differs = pl.col("value").drop_nans().n_unique().over("series", "start") > 1
-    if (skipped := rows.filter(pl.col("fold") < 0, is_taken, differs)).height:
-        raise table.journal.error(
-            "the clocks skipped this time, and the hour after it is in the file too. If the file ignores "
-            "daylight saving, give it a fixed timezone such as UTC or Etc/GMT+8 (under [data.files], or "
-            "--timezone).",
-            skipped["row"][0],
-        )
-
-
-def guess_kind(table: Table) -> Kind:
-    """From the columns; and from the file's name, where they would fit two tables."""
-    roles = {role for heading in table.headings for role in heading.ranks}
-    name = PurePath(table.journal.name).name.lower()
-    has_values, has_meters = bool(roles & _VALUE_ROLES), "meter_id" in roles
-    has_labels, is_named_meters = bool(roles & {"group", "segment", "station"}), name.startswith("meters.")
-    if not roles & TIME_ROLES:
-        if {"price", "load_mwh"} <= roles:
-            return "supply"
-        return "meters" if (has_labels and not has_values) or (has_meters and is_named_meters) else "readings"
-    is_named_reports = re.match(r"(self.?)?reports(?![a-z])", name)
-    if ("reported_kwh" in roles and not has_values) or "reported_at" in roles or is_named_reports:
-        return "reports"
-    if {"price", "load_mwh"} <= roles and not has_meters and table.all("price")[0].unit == "MWh":
-        return "supply"
-    if {"event_id", "start", "end"} <= roles and not has_meters:
-        return "events"
-    if "temperature" in roles and not has_values and re.search("weather|temp", name):
-        return "temperature"
-    if has_values or len(table.headings) > 12:
-        return "readings"
-    if "outage" in name or any(heading.key.startswith("outage") for heading in table.headings):
-        return "outages"
-    if "event_id" in roles or "event" in name:
-        return "events"
-    if has_meters:
-        return "meters" if has_labels and is_named_meters else "readings"
-    if roles & {"price", "temperature"} and not any(map(_may_name_a_meter, table.headings)):
-        return "prices" if "price" in roles else "temperature"
-    return "readings"
-
-
-def _may_name_a_meter(heading: Heading) -> bool:
-    return not heading.ranks and bool(re.search(r"\d", heading.key)) and not NOT_LOAD.search(heading.text)
 
 
 def _meters(fields: Fields) -> pl.DataFrame:
@@ -104,7 +62,11 @@ def _meters(fields: Fields) -> pl.DataFrame:
         (ids.str.contains(not_an_id) | (ids == heading.text)).fill_null(True).to_numpy()
     )
     fields.faults.flag_overflows()
-    labels = {role: fields.text(table.one(role)) for role in ("group", "segment", "station")}
+    labels = {role: fields.label(role) for role in ("group", "segment", "station")}
+    wanted = (table.journal.settings.portfolio_column or "").casefold()
+    portfolio = next((each for each in table.headings if wanted and each.text.casefold() == wanted), None)
+    table.use(portfolio, "portfolio", "settlement.by names it")
+    labels["portfolio"] = fields.text(portfolio)
     return fields.frame(meter_id=fields.required_text(heading), **labels)
 
 
@@ -114,7 +76,7 @@ def _period(fields: Fields) -> dict[str, np.ndarray | pl.Series]:
     return {
         "start": start,
         "end": start if end is None else end,
-        "group": fields.text(fields.table.one("group")),
+        "group": fields.label("group"),
     }
 
 
@@ -131,34 +93,30 @@ def _note_if_for_everyone(table: Table) -> None:
 
 def _outages(fields: Fields) -> pl.DataFrame:
     heading = next((h for h in fields.table.all("meter_id") if h.key != "id" or h.is_mapped), None)
+    fields.table.use(heading, "meter_id")
     return fields.frame(**_period(fields), meter_id=fields.text(heading))
 
 
 def _events(fields: Fields) -> pl.DataFrame:
     table, rows = fields.table, _outages(fields)
     heading = table.one("event_id") or next((h for h in table.headings if h.key in ("id", "name")), None)
+    table.use(heading, "event_id")
+    minutes = rows["end"] - rows["start"]
+    is_long = (minutes > 60 * LONGEST_USUAL_EVENT_HOURS) & (minutes < DAY - 60)
+    message = f"{{count}} row(s) give an event of over {LONGEST_USUAL_EVENT_HOURS} hours. Check AM and PM."
+    table.journal.note("events_over_half_a_day", message, is_long.sum())
     if heading is None:
         return rows.with_columns(event_id=clocks.as_instants(pl.col("start")).dt.strftime("%Y-%m-%dT%H:%MZ"))
     return rows.with_columns(event_id=fields.required_text(heading).filter(fields.faults.usable))
 
 
-def _price(fields: Fields, usual_unit: str) -> np.ndarray:
-    """The price for one `usual_unit` of energy."""
-    heading = fields.need("price", "the price", f"price_per_{usual_unit.lower()}")
-    in_cents = re.search(
-        r"cent|pence|\u00a2|(?<![a-z])(ct?|p)[/_ ]+(per.)?[km]wh", heading.text, re.IGNORECASE
-    )
-    unit = heading.unit if heading.unit in KWH_PER_UNIT else usual_unit
-    scale = (
-        KWH_PER_UNIT[unit or usual_unit]
-        / KWH_PER_UNIT[usual_unit]
-        * (100 if in_cents and not heading.is_mapped else 1)
-    )
-    return fields.numbers(heading, required=True) / scale
-
-
 def _prices(fields: Fields) -> pl.DataFrame:
-    return fields.frame(**_period(fields), price_per_kwh=_price(fields, "kWh"))
+    if not fields.is_open_ended:
+        return fields.frame(**_period(fields), price_per_kwh=price(fields, "kWh"))
+    start, fold, _ = fields.series.read(fields.chunk, fields.faults)
+    return fields.frame(
+        group=fields.label("group"), start=start, fold=fold, price_per_kwh=price(fields, "kWh")
+    )
 
 
 def _supply(fields: Fields) -> pl.DataFrame:
@@ -169,57 +127,15 @@ def _supply(fields: Fields) -> pl.DataFrame:
         raise fields.table.journal.error("is not in kWh or MWh.", fields.table.header_row, heading.text)
     loads = fields.numbers(heading, required=True) / (1000 / KWH_PER_UNIT.get(heading.unit or "", 1000))
     fields.faults.flag(loads < 0, heading, "negative", "is a negative load")
-    return fields.frame(load_mwh=loads, price_per_mwh=_price(fields, "MWh"))
-
-
-def _temperature(fields: Fields) -> pl.DataFrame:
-    scaled = [heading for heading in fields.table.all("temperature") if _named_scale(heading)]
-    heading = (
-        scaled[0]
-        if scaled
-        else fields.need("temperature", "the temperature", "temperature_c or temperature_f")
-    )
-    start, fold, _ = fields.span(needs_end=False)
-    degrees = fields.numbers(heading, required=False)
-    degrees = np.where(np.isin(degrees, (-99, -999, -9999, -99.9, -999.9, 999.9, 9999.9)), np.nan, degrees)
-    is_fahrenheit = _scale(fields.table, heading) == "F"
-    celsius = (degrees - 32) / 1.8 if is_fahrenheit else degrees
-    cause = f"is not an outdoor temperature in {'Fahrenheit' if is_fahrenheit else 'Celsius'}"
-    fields.faults.flag((celsius < COLDEST_C) | (celsius > HOTTEST_C), heading, "bad_number", cause)
-    blanks = np.count_nonzero(np.isnan(celsius) & fields.faults.usable)
-    fields.table.journal.note("blank_values", "{count} value(s) are blank, and count as missing.", blanks)
-    return fields.frame(
-        station=fields.text(fields.table.one("station")), start=start, fold=fold, temperature_c=celsius
-    )
-
-
-def _named_scale(heading: Heading) -> str | None:
-    found = re.search(
-        r"(?<![a-z])([cf])(?![a-z])|(?:deg|temp|temperature|tmp)([cf])$|(c)elsius|(f)ahrenheit",
-        heading.text.lower(),
-    )
-    return (
-        heading.unit if heading.unit in ("C", "F") else found[found.lastindex or 0].upper() if found else None
-    )
-
-
-def _scale(table: Table, heading: Heading) -> str:
-    if scale := _named_scale(heading) or table.journal.settings.temperature_unit:
-        return scale
-    if sum(HOTTEST_C < parse_number(cell) < 140 for cell in table.cells(heading)) > 2:
-        return "F"
-    raise table.journal.error(
-        "may be in Celsius or Fahrenheit. Name it temperature_c or temperature_f, or set "
-        f"{setting('temperature_unit', 'C', 'F')}.",
-        table.header_row,
-        heading.text,
-    )
+    return fields.frame(load_mwh=loads, price_per_mwh=price(fields, "MWh"))
 
 
 def _reports(fields: Fields) -> pl.DataFrame:
     table = fields.table
     heading = table.one("reported_kwh") or fields.need("kwh", "the energy reported")
     meter = meter_column(table) or fields.need("meter_id", "the meter's id")
+    for each, role in ((heading, "kwh"), (meter, "meter_id"), (table.one("reported_at"), "reported_at")):
+        table.use(each, role)
     start, fold, end = fields.span(needs_end=False)
     minutes = (
         pl.repeat(None, len(start), dtype=pl.Int32, eager=True) if end is None else pl.Series(end - start)
@@ -247,7 +163,7 @@ _READERS: dict[Kind, Callable[[Fields], pl.DataFrame]] = {
     "meters": _meters,
     "events": _events,
     "prices": _prices,
-    "temperature": _temperature,
+    "temperature": temperature,
     "reports": _reports,
     "outages": _outages,
     "supply": _supply,

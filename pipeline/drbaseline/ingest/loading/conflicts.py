@@ -8,7 +8,7 @@ from drbaseline.study.data import Kind
 
 # Rows that agree on the first columns must agree on the rest.
 _KEYS: dict[Kind, tuple[list[str], list[str]]] = {
-    "meters": (["meter_id"], ["group", "segment", "station"]),
+    "meters": (["meter_id"], ["group", "segment", "station", "portfolio"]),
     "events": (["event_id"], ["start", "end"]),
     "temperature": (["station", "start"], ["temperature_c"]),
     "reports": (["meter_id", "start", "reported_at"], ["kwh", "minutes"]),

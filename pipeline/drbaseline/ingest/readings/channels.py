@@ -31,9 +31,15 @@ def join_channels(rows: pl.DataFrame) -> pl.DataFrame:
         sums = np.bincount(interval[pieces][side], energy[side], len(first))
         return np.where(np.bincount(interval[pieces][side], minlength=len(first)) > 0, sums, np.nan)
 
+    exported = total(is_export[pieces])
+    if "export" in rows.columns:  # each part of the meter has its own
+        given = np.abs(rows["export"].to_numpy())
+        exported = np.where(
+            np.bincount(interval, ~np.isnan(given)), np.bincount(interval, np.nan_to_num(given)), np.nan
+        )
     return rows.select("meter", "row", "start")[first].with_columns(
         minutes=length,
         value=total(~is_export[pieces]),
-        export=total(is_export[pieces]),
+        export=exported,
         estimated=np.bincount(interval, rows["estimated"].to_numpy(), len(first)) > 0,
     )

@@ -44,7 +44,7 @@ class Repeats:
         return rows.filter(~is_dropped)
 
     def without_repeats(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Of rows for one interval, the last that is not blank."""
+        """Of rows for one interval, the latest revision, or else the last, that is not blank."""
         keys = [name for name in ("series", "start", "minutes") if name in rows.columns]
         opens = opens_run(*(rows[name].to_numpy() for name in keys))
         if opens.all():
@@ -53,7 +53,9 @@ class Repeats:
         values = [name for name in ("value", "export") if name in rows.columns]
         is_blank = pl.all_horizontal(pl.col(values).is_nan())
         group = rows[shared].with_columns(position=shared, group=np.cumsum(opens[shared]), is_blank=is_blank)
-        winners = group.sort(~pl.col("is_blank"), "position").unique("group", keep="last")
+        winners = group.sort(~pl.col("is_blank"), *{"revision"} & {*rows.columns}, "position").unique(
+            "group", keep="last"
+        )
         losers = group.join(winners, "group", suffix="_kept").filter(
             pl.col("position") != pl.col("position_kept")
         )
@@ -71,6 +73,8 @@ class Repeats:
             pl.col("value").round(6),
             pl.col("value_kept").round(6),
         )
+        if clashes.height and not self._journal.first_clash:
+            self._journal.first_clash = clashes.select("row", "row_kept").row(0)
         self.reject(clashes, "clash", detail, excused=self._feed.revises_itself)
         keep = np.ones(rows.height, bool)
         keep[losers["position"].to_numpy()] = False

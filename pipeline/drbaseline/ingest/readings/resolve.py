@@ -12,6 +12,7 @@ from drbaseline.ingest.readings.channels import join_channels
 from drbaseline.ingest.readings.lengths import StoredMinutes, infer_minutes, without_padding
 from drbaseline.ingest.readings.ordering import positions, sorted_by
 from drbaseline.ingest.readings.repeats import Repeats
+from drbaseline.ingest.readings.strays import StampSides, has_stray_date, without_blanks_off_grid
 
 
 class Resolver:
@@ -22,10 +23,16 @@ class Resolver:
     ) -> None:
         self._feed, self._journal, self._stored_minutes = feed, journal, stored_minutes
         self._repeats = Repeats(feed, journal, codes)
+        self._codes, self._sides = codes, StampSides(journal)
         self.is_register: bool | None = None  # the first batch decides for all
 
     def resolve(self, rows: pl.DataFrame) -> pl.DataFrame | None:
         """meter, start, minutes, import_kwh, export_kwh and estimated, sorted. NaN is a channel not read."""
+        if (is_stray := has_stray_date(rows)) is not None:
+            self._repeats.reject(
+                rows.filter(is_stray), "stray_date", pl.lit("is over a year from the other rows")
+            )
+            rows = rows.filter(~is_stray)
         has_channels = "channel" in rows.columns and bool(rows["channel"].to_numpy().any())
         series = pl.col("meter").cast(pl.Int64) * 128 + pl.col("channel") if has_channels else pl.col("meter")
         rows = _in_order(rows.with_columns(series=series))
@@ -61,14 +68,17 @@ class Resolver:
     def _with_intervals(self, rows: pl.DataFrame) -> pl.DataFrame:
         feed = self._feed
         if self.is_register is None:
-            self.is_register = registers.is_register(rows, feed, self._journal)
+            self.is_register = registers.is_register(_totals(rows), feed, self._journal)
         # A total with no stated period is a reading at an instant, whichever end its column is named for.
         at_ends = feed.stamps_are_ends and (feed.register_at_end or not self.is_register)
         if "minutes" not in rows.columns:
             rows = without_padding(rows, self._journal) if feed.shares_stamps else rows
+            rows = rows if "export" in rows.columns else without_blanks_off_grid(rows)
             rows = rows.with_columns(
                 minutes=infer_minutes(rows, self._journal, self._stored_minutes, stamps_are_ends=at_ends)
             )
+        if feed.side_is_guessed and not feed.shares_stamps:
+            self._sides.check(rows, self._codes.ids)
         if at_ends:
             rows = _in_order(rows.with_columns(pl.col("start") - pl.col("minutes")))
         blanks = np.isnan(rows["value"].to_numpy())
@@ -81,7 +91,10 @@ class Resolver:
 
     def _in_kwh(self, rows: pl.DataFrame) -> pl.DataFrame:
         if self.is_register:
-            return registers.differences(rows, self._feed, self._journal, self._repeats)
+            energy = registers.differences(_totals(rows), self._feed, self._journal, self._repeats)
+            if energy.height == rows.height:
+                return energy
+            return _in_order(pl.concat([energy, rows.filter(~pl.col("may_be_total"))]))
         values = [name for name in ("value", "export") if name in rows.columns]
         return rows.with_columns(pl.col(values) * pl.col("minutes") / 60) if self._feed.is_power else rows
 
@@ -119,6 +132,11 @@ class Resolver:
         if (is_blank := np.isnan(used)).any():
             readings = readings.filter(~is_blank | (~np.isnan(exported) & ("export" in rows.columns)))
         return readings
+
+
+def _totals(rows: pl.DataFrame) -> pl.DataFrame:
+    """Those that may be running totals."""
+    return rows.filter("may_be_total") if "may_be_total" in rows.columns else rows
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:

@@ -9,8 +9,8 @@ from drbaseline.errors import InputError
 from drbaseline.ingest.files.finding import InputFile, expand
 from drbaseline.ingest.formats.detect import parts
 from drbaseline.ingest.formats.nem12 import is_nem
-from drbaseline.ingest.formats.side_tables import guess_kind
 from drbaseline.ingest.journal import NotMeterData
+from drbaseline.ingest.survey.kinds import guess_kind
 from drbaseline.ingest.tables.table import Table
 from drbaseline.study.data import FileSettings, Kind
 

@@ -32,7 +32,10 @@ class Parts:
     def relabelled(self) -> list[Heading]:
         first, *rest = self.headings
         joined = replace(first, ranks=first.ranks or {self.role: 0})
-        return [joined, *(replace(heading, ranks={"time_part": 0}) for heading in rest)]
+        return [
+            joined,
+            *(replace(heading, ranks={"time_part": 0}, why=f"joined to {first.text!r}") for heading in rest),
+        ]
 
     def in_row(self, row: list[str]) -> list[str]:
         if len(row) <= max(heading.index for heading in self.headings):
@@ -51,7 +54,7 @@ class Parts:
 
 def find_parts(headings: list[Heading], sample: list[list[str]]) -> list[Parts]:
     def holding(names: str, cell_pattern: str) -> Heading | None:
-        for heading in (each for each in headings if re.fullmatch(names, each.key) and not each.unit):
+        for heading in (each for each in headings if re.fullmatch(names, each.key) and _is_free(each)):
             cells = [row[heading.index] for row in sample if heading.index < len(row)]
             if 2 * sum(bool(re.fullmatch(cell_pattern, cell)) for cell in cells) > len(cells):
                 return heading
@@ -66,6 +69,10 @@ def find_parts(headings: list[Heading], sample: list[list[str]]) -> list[Parts]:
         if all(clock):
             found.append(Parts([*filter(None, clock)], side or "time", _spell_clock))
     return found
+
+
+def _is_free(heading: Heading) -> bool:
+    return not heading.unit and "ignore" not in heading.ranks
 
 
 def _spell_clock(hour: str, minute: str) -> str:

@@ -1,19 +1,34 @@
 """A table within a grid: its header, the title rows above it, and the rows below."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import replace
-from itertools import accumulate
+from itertools import islice
 
-from drbaseline.ingest.cells.grid import Chunk, Grid, distinct
-from drbaseline.ingest.cells.headings import Heading, find_unit, known_names, parse_heading, split_unit
+import numpy as np
+
+from drbaseline.ingest.cells.grid import HEAD_ROWS, Chunk, Grid, distinct
+from drbaseline.ingest.cells.headings import (
+    TIME_ROLES,
+    Heading,
+    find_unit,
+    known_names,
+    named,
+    parse_heading,
+    split_unit,
+)
 from drbaseline.ingest.cells.numbers import BLANKS, is_number
+from drbaseline.ingest.cells.records import Records
 from drbaseline.ingest.cells.stamps import has_written_date
-from drbaseline.ingest.journal import Journal, NotMeterData, quoted, setting
-from drbaseline.ingest.tables.known_layouts import find_layout
-from drbaseline.ingest.tables.split_dates import find_parts
-
-TIME_ROLES = frozenset({"start", "end", "date", "time"})
+from drbaseline.ingest.journal import Entry, Journal, NotMeterData, quoted, setting
+from drbaseline.ingest.tables.contents import by_contents
+from drbaseline.ingest.tables.dates_across import with_dates_down
+from drbaseline.ingest.tables.header import ROWS_SEARCHED, Header, find_header, is_dated
+from drbaseline.ingest.tables.layouts import find_layout, with_layout
+from drbaseline.ingest.tables.row_filters import RowFilters
+from drbaseline.ingest.tables.split_dates import Parts, find_parts
+from drbaseline.ingest.tables.titles import Titles, title_cells
 
 _REMARK = re.compile(
     r"(grand |sub ?)?totals?\b|(sum|summe|average|mean|notes?|end of \w+)\b|#(?!\w)|```|\*|data for ", re.I
@@ -24,32 +39,84 @@ _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[^\d]{1,20}")
 class Table:
     def __init__(self, grid: Grid, journal: Journal) -> None:
         self.grid, self.journal = grid, journal
-        head = [[cell.strip() for cell in row] for row in grid.head]
+        head, header = self._find_header()
+        self.titles = Titles(head[: header.titles], journal)
+        self.headings = [parse_heading(at, text, journal.settings) for at, text in enumerate(header.names)]
+        self.header_row, self._skip = header.titles + 1, header.first_data
+        if header.is_written and self.grid.format != "Parquet":
+            self.header_row = at = header.first_data
+            self._take_units(head[at - 2] if at > 1 else [])
+            if at < len(head) and self._is_units_row(head[at]):
+                self._take_units(head[at])
+                self._skip += 1
+        # SCE repeats its header, which says each time whether energy was delivered or received.
+        self.has_sections = any(
+            re.match("(delivered|received|consumption)timeperiod", h.key) for h in self.headings
+        )
+        self._time_parts: list[Parts] = []
+        self._filters = RowFilters(self.headings, journal)
+        self.sample = self._filtered_sample() if self._filters else [r for r in head[self._skip :] if any(r)]
+        self._blanks = BLANKS | {cell.strip().lower() for cell in journal.settings.missing}
+        self._assign_roles()
+
+    def _find_header(self) -> tuple[list[list[str]], Header]:
+        journal = self.journal
+        head = [[cell.strip() for cell in row] for row in self.grid.head]
         if not any(map(any, head)):
             raise NotMeterData(f"{journal.name}: the file is empty.")
-        at = 0 if grid.format == "Parquet" else _find_header(head, journal)
-        stacked = _stacked_names(head[at - 1], head[at]) if at else None
-        self.titles = [cells for row in head[: at - bool(stacked)] if (cells := _title_cells(row))]
-        self.headings = [
-            parse_heading(i, text, journal.settings.columns) for i, text in enumerate(stacked or head[at])
-        ]
-        self.layout = find_layout({heading.key for heading in self.headings})
-        self.header_row, self._skip = at + 1, at + 1
-        if grid.format != "Parquet":
-            self._take_units(head[at - 1] if at else [])
-            if at + 1 < len(head) and self._is_units_row(head[at + 1]):
-                self._take_units(head[at + 1])
-                self._skip += 1
-        self.sample = [row for row in head[self._skip :] if any(row)]
+        dated = [*map(is_dated, head)]
+        undated = [at for at in range(min(len(head), ROWS_SEARCHED)) if not dated[at]]
+        undated = undated[:1] if self.grid.format == "Parquet" else undated
+        self.layout_name, self.layout, at = find_layout(head, undated, journal.settings.layouts)
+        journal.settings = with_layout(journal.settings, self.layout)
+        if not (self.layout_name or journal.settings.header):
+            self.grid = with_dates_down(self.grid, head, dated, journal)
+        if isinstance(self.grid, Records) or self.grid.format == "Parquet":
+            at = self.grid.title_rows if isinstance(self.grid, Records) else 0
+            head = [[cell.strip() for cell in row] for row in self.grid.head]
+            return head, Header(head[at], at, at + 1)
+        return head, find_header(head, dated, at, journal)
+
+    def _filtered_sample(self) -> list[list[str]]:
+        for chunk in self.chunks(self.headings):
+            return [row for row in chunk.take(np.arange(min(chunk.size, HEAD_ROWS))).as_rows() if any(row)]
+        if self._filters.where:
+            found = self.texts([self.headings[min(self._filters.where)]], filtered=False)
+            raise NotMeterData(
+                f"{self.journal.name}: no row has the cells that {setting('where')} asks for. Column "
+                f"{quoted(self.headings[min(self._filters.where)].text)} has "
+                f"{', '.join(map(quoted, sorted(found)[:8])) or 'none'}."
+            )
+        return []
+
+    def _assign_roles(self) -> None:
+        """Those that take a look at the cells."""
         self._time_parts = find_parts(self.headings, self.sample)
         for parts in self._time_parts:
             self.sample = [parts.in_row(row) for row in self.sample]
             for heading in parts.relabelled():
                 self.headings[heading.index] = heading
+        times = [h for h in self.headings if TIME_ROLES & h.ranks.keys()]
+        has_time_of_day = any(
+            "date" not in h.ranks or any(":" in cell for cell in self.cells(h)) for h in times
+        )
+        self._by_role: dict[str, list[Heading]] = defaultdict(list)
+        for at, heading in enumerate(self.headings):
+            heading = by_contents(heading, self.cells(heading, 50), has_time_of_day=has_time_of_day)
+            self.headings[at] = heading
+            for role in heading.ranks:
+                self._by_role[role].append(heading)
+
+    def use(self, heading: Heading | None, role: str, why: str | None = None) -> None:
+        """Enter a column in the file's account."""
+        if heading:
+            is_declared = heading.is_mapped and role in self.layout.columns and not why
+            why = f"the layout {self.layout_name}" if is_declared else why or heading.why
+            self.journal.columns[heading.index] = Entry(heading.text, role, why)
 
     def all(self, role: str) -> list[Heading]:
         """The columns that can play `role`, best first."""
-        return sorted((h for h in self.headings if role in h.ranks), key=lambda heading: heading.ranks[role])
+        return sorted(self._by_role.get(role, ()), key=lambda heading: heading.ranks[role])
 
     def one(self, role: str) -> Heading | None:
         found = self.all(role)
@@ -57,36 +124,34 @@ class Table:
             raise self.journal.error(f"two columns are named {quoted(found[0].text)}.", self.header_row)
         return found[0] if found else None
 
-    def cells(self, heading: Heading) -> list[str]:
+    def cells(self, heading: Heading, most: int | None = None) -> list[str]:
         """The column's first cells that are not blank."""
         cells = (row[heading.index] for row in self.sample if heading.index < len(row))
-        return [cell for cell in cells if cell.lower() not in BLANKS]
-
-    def titled(self, pattern: str) -> list[str]:
-        """The values of the title rows whose label's key matches `pattern`."""
-        return [row[1] for row in self.titles if len(row) > 1 and re.fullmatch(pattern, _key(row[0]))]
-
-    def title(self, pattern: str) -> str | None:
-        return next(iter(self.titled(pattern)), None)
+        return [*islice((cell for cell in cells if cell.lower() not in self._blanks), most)]
 
     def chunks(
         self,
         texts: Collection[Heading | None],
         numbers: Collection[Heading | None] = (),
         spare_columns: int = 0,
+        *,
+        filtered: bool = True,
     ) -> Iterator[Chunk]:
         numeric = {heading.index for heading in numbers if heading}
         wanted = numeric | {heading.index for heading in texts if heading}
         to_join = [parts for parts in self._time_parts if parts.headings[0].index in wanted]
         wanted |= {heading.index for parts in to_join for heading in parts.headings}
+        wanted |= self._filters.where.keys()
         for chunk in self.grid.chunks(self._skip, len(self.headings) + spare_columns, wanted, numeric):
-            for parts in to_join:
+            chunk = self._filters.apply(chunk) if filtered else chunk
+            for parts in to_join if chunk.size else ():
                 chunk = parts.in_chunk(chunk)
-            yield chunk
+            if chunk.size:
+                yield chunk
 
-    def texts(self, headings: Collection[Heading]) -> set[str]:
+    def texts(self, headings: Collection[Heading], *, filtered: bool = True) -> set[str]:
         """Every different text in these columns. This reads the whole table."""
-        chunks = self.chunks(headings)
+        chunks = self.chunks(headings, filtered=filtered)
         return {text for chunk in chunks for h in headings for text in distinct(chunk.columns[h.index])[0]}
 
     def lacks(self, what: str, column: str) -> NotMeterData:
@@ -97,6 +162,7 @@ class Table:
         )
         listing = f" Its columns are {', '.join(map(quoted, names[:12]))}." if is_header else ""
         advice = f"Name one {column}, or map it with {setting('columns')}."
+        advice += f" If the header is another row, set {setting('title_rows')}." * (not is_header)
         return NotMeterData(
             f"{self.journal.name}, row {self.header_row}: no column for {what}.{listing} {advice}"
         )
@@ -104,21 +170,21 @@ class Table:
     def is_furniture(self, row: list[str], number: int) -> bool:
         """Whether a row that holds no data is a blank, a total, a remark, or a title or header again."""
         cells = [cell.strip() for cell in row if cell.strip()]
-        if not cells or self._repeats_title(_title_cells(cells), number):
+        if not cells or self._repeats_title(title_cells(cells), number):
             return True
         if _REMARK.match(cells[0]) and not any(map(has_written_date, cells[1:])):
             return True
-        if [_key(cell) for cell in cells] == [heading.key for heading in self.headings if heading.text]:
+        if [named(cell).key for cell in cells] == [heading.key for heading in self.headings if heading.text]:
             return True
         if any(map(is_number, cells)) or any(map(has_written_date, cells)):
             return False
-        if known_names(cells) > 1 and not self.layout.has_sections:
+        if known_names(cells) > 1 and not self.has_sections:
             raise self.journal.error("another header, with other columns. Keep one table to a file.", number)
         return known_names(cells) > 1 or (len(cells) == 1 and len(re.findall(r"[^\W\d]{2,}", cells[0])) > 2)
 
     def _repeats_title(self, cells: list[str], number: int) -> bool:
-        earlier = [row for row in self.titles if cells and row[0] == cells[0]]
-        names_customer = earlier and re.search("meter|account|service|location", _key(cells[0]))
+        earlier = [title.cells for title in self.titles.all if cells and title.cells[0] == cells[0]]
+        names_customer = earlier and re.search("meter|account|service|location", named(cells[0]).key)
         if names_customer and cells not in earlier and not self.all("meter_id"):
             raise self.journal.error("another customer's download begins. Keep one to a file.", number)
         return bool(earlier)
@@ -144,69 +210,3 @@ def _bare_unit(cell: str) -> str | None:
     if temperature := re.fullmatch(r"(?:\u00b0|deg ?)([CF])", text, re.IGNORECASE):
         return temperature[1].upper()
     return find_unit(text) if split_unit(text)[1] is None and len(text.split()) < 3 else None
-
-
-def _key(text: str) -> str:
-    return parse_heading(0, text, {}).key
-
-
-def _title_cells(row: list[str]) -> list[str]:
-    cells = [cell for cell in row if cell]
-    return [part.strip() for part in cells[0].split(": ", 1)] if len(cells) == 1 else cells
-
-
-def _stacked_names(upper: list[str], lower: list[str]) -> list[str] | None:
-    """One name a column, where the header repeats itself and the row above it names the meters."""
-    filled = [cell for cell in lower if cell]
-    if len(set(filled)) == len(filled) or any(_plays(cell, {"meter_id"}) for cell in filled):
-        return None
-    if upper and upper[0] and not _plays(upper[0], {"meter_id", *TIME_ROLES}):
-        return None  # a title, perhaps with a name or an address
-    upper = [*upper, *[""] * len(lower)][: len(lower)]
-    # A merged cell is written once, over the first of its columns.
-    meters: list[str] = [*accumulate(upper[1:], lambda earlier, cell: cell or earlier, initial="")]
-    values = [at for at, cell in enumerate(lower) if cell and meters[at] and not _plays(cell, TIME_ROLES)]
-    names = [
-        next((cell for cell in pair if _plays(cell, TIME_ROLES)), "")
-        for pair in zip(lower, upper, strict=True)
-    ]
-    are_alike = len({lower[at] for at in values}) == 1
-    for at in values:
-        unit = find_unit(lower[at])
-        names[at] = f"{meters[at]} {f'({unit})' * bool(unit) if are_alike else lower[at]}"
-    return names if len({names[at] for at in values}) == len(values) > 1 else None
-
-
-def _plays(name: str, roles: Collection[str]) -> bool:
-    return not parse_heading(0, name, {}).ranks.keys().isdisjoint(roles)
-
-
-def _ends(row: list[str]) -> list[str]:
-    """A wide table's labels are at one end or the other."""
-    return row[:20] + row[20:][-10:]
-
-
-def _find_header(head: list[list[str]], journal: Journal) -> int:
-    """The row that has no date in it and looks most like names of columns."""
-    dated = [any(map(has_written_date, _ends(row))) for row in head]
-    scores: dict[int, float] = {}
-    for at, row in enumerate(head[:100]):
-        if dated[at] or not any(row):
-            continue
-        headings = [parse_heading(0, cell, journal.settings.columns) for cell in _ends(row) if cell]
-        known = sum(bool(heading.ranks) for heading in headings)
-        has_times = any(TIME_ROLES & heading.ranks.keys() for heading in headings)
-        opens_data = at + 1 < len(head) and dated[at + 1] and not (at and dated[at - 1])
-        is_units = all(heading.unit and not heading.key for heading in headings)
-        if (known and not (is_units and scores)) or (opens_data and not scores and len(row) > 1):
-            scores[at] = 2 * known + min(len(headings), 60 if has_times or not scores else 3) + has_times / 2
-    if not scores and any(sum(map(has_written_date, _ends(row))) > 2 for row in head[:3]):
-        raise NotMeterData(
-            f"{journal.name}: has its dates across the top. Transpose it, so that they run down a column."
-        )
-    if not scores:
-        raise NotMeterData(
-            f"{journal.name}: not a format that drbaseline reads, or a table with no header row. "
-            "A table of readings has columns such as meter_id, start and kwh."
-        )
-    return max(scores, key=lambda at: scores[at])

@@ -1,22 +1,25 @@
 """A table's date and time columns, read as written and then placed in a zone."""
 
 import re
-from functools import cache
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from drbaseline.ingest.cells import clocks, stamps
+from drbaseline.ingest.cells.date_order import likely_order, proven_order
 from drbaseline.ingest.cells.grid import Chunk, distinct, per_text
-from drbaseline.ingest.cells.headings import Heading
+from drbaseline.ingest.cells.headings import TIME_ROLES, Heading, named
 from drbaseline.ingest.cells.stamps import DAY, NO_OFFSET
-from drbaseline.ingest.journal import quoted, setting
+from drbaseline.ingest.cells.zones import fixed_zone, zone_named
+from drbaseline.ingest.journal import setting
 from drbaseline.ingest.tables.bad_rows import Faults
-from drbaseline.ingest.tables.table import TIME_ROLES, Table
-from drbaseline.study.data import zone_names
+from drbaseline.ingest.tables.table import Table
+from drbaseline.ingest.times.stated_clock import settle_clock
 
 _TICKS_PER_MINUTE = {"s": 60, "ms": 60_000, "us": 60_000_000, "ns": 60_000_000_000}
+_LENGTHS_IN_WORDS = {"quarterhour": 15, "halfhour": 30, "hour": 60, "day": DAY, "dai": DAY, "p1d": DAY}
 _REMEMBERED_STAMPS = 1_000_000
 
 
@@ -26,19 +29,6 @@ class Written(NamedTuple):
     wall: np.ndarray
     offset: np.ndarray
     until: np.ndarray | None = None
-
-
-@cache
-def _zones() -> dict[str, str]:
-    return {name.casefold(): name for name in zone_names()}
-
-
-def _zone_named(text: str | None) -> str | None:
-    return (
-        _zones().get((text or "").casefold())
-        if text and ("/" in text or text.upper() in ("UTC", "GMT"))
-        else None
-    )
 
 
 def _holds_zones(table: Table, heading: Heading) -> bool:
@@ -54,43 +44,46 @@ def _is_time_of_day(table: Table, heading: Heading) -> bool:
     )
 
 
-def _fixed_clock(table: Table, names: list[str]) -> str | None:
-    """From a column's name such as "Start (UTC-8)", or a title such as "All times are in UTC"."""
-    if offset := re.search(r"(?:UTC|GMT) ?([+-]\d\d?(:\d\d)?)", " ".join(names), re.IGNORECASE):
-        return _fixed_zone(offset[1], None)
-    says_utc = r"\b(times|timestamps)( are)?( shown| given)?( in)? (UTC|GMT)\b(?! ?[+/-])"
-    return "UTC" if any(re.search(says_utc, row[0], re.IGNORECASE) for row in table.titles) else None
-
-
-def _zone_hinted(table: Table, names: list[str]) -> str | None:
-    """A name such as EST, which people use both for a fixed clock and for one that changes."""
-    words = re.findall(
-        r"(?<![A-Za-z])[A-Z]{3,4}(?![A-Za-z])", " ".join([*names, *table.titled("timezone|tz")])
-    )
-    named = [word for word in words if word in stamps.abbreviations(None)]
-    return named[0] if named else None
-
-
 class StampReader:
     """Reads the `columns` of one table, which all put day and month in the same order."""
 
     def __init__(
-        self, table: Table, columns: list[Heading], *, is_series: bool, zone: str | None = None
+        self,
+        table: Table,
+        columns: list[Heading],
+        *,
+        is_series: bool,
+        zone: str | None = None,
+        is_by_day: bool = False,
     ) -> None:
-        """`zone` is the user's word on the file's own clock."""
+        """`zone` is the user's word on the file's own clock. `is_by_day` if each row holds a whole day."""
+        self._is_by_day = is_by_day
         self._table, self._columns, self._is_series = table, columns, is_series
         settings = table.journal.settings
         self._order: str | None = settings.date_order
         self.zone_column = next((h for h in table.all("timezone") if _holds_zones(table, h)), None)
-        stated = _zone_named(table.title("timezone|tz"))
-        names = [h.text for h in table.headings if h in columns or _is_time_of_day(table, h)]
-        own = zone or stated or _fixed_clock(table, names)
-        self.zone = own or settings.timezone or table.layout.timezone
-        self._doubtful_zone = None if own else _zone_hinted(table, names)
-        in_rows = _zone_named(table.cells(self.zone_column)[0]) if self.zone_column else None
-        self.stated_zone = in_rows or stated or table.layout.timezone
         self._places: dict[str, int] = {}
         self._stamps = np.empty((3, 0), np.int32)
+        names = [h.text for h in table.headings if h in columns or _is_time_of_day(table, h)]
+        names = [name for name in names if not named(name).is_utc]
+        self.zone = settings.timezone
+        self.zone, why = settle_clock(table, names, zone, self._count_by_day)
+        self._why, self._places = why, {}
+        self._stamps = self._stamps[:, :0]
+        table.use(self.zone_column, "timezone")
+        in_rows = zone_named(table.cells(self.zone_column)[0]) if self.zone_column else None
+        titled = (zone_named(title.value) for title in table.titles.labelled("timezone|tz"))
+        self.stated_zone = in_rows or next(titled, None) or table.layout.usual_timezone
+        table.journal.understood["clock"] = (None, "each time has its own offset or zone")
+
+    def _count_by_day(self) -> dict[int, int]:
+        """The rows on each date, of those that leave their clock open. This reads the whole table."""
+        counts: Counter[int] = Counter()
+        for chunk in self._table.chunks(self._columns[:1]) if self._columns and not self.zone_column else ():
+            written = self.dates(chunk, self._columns[0])
+            days = written.wall[(written.wall >= 0) & (written.offset == NO_OFFSET)] // DAY * DAY
+            counts.update(dict(np.column_stack(np.unique(days, return_counts=True)).tolist()))
+        return dict.fromkeys(counts, 1) if self._is_by_day else counts
 
     def dates(self, chunk: Chunk, heading: Heading) -> Written:
         cells = chunk.columns[heading.index]
@@ -114,7 +107,7 @@ class StampReader:
         if not self.zone_column:
             return []
         texts, which = distinct(chunk.columns[self.zone_column.index])
-        names = [_zone_named(text) or _fixed_zone(text, self.zone) for text in texts]
+        names = [zone_named(text) or _fixed_zone(text, self.zone) for text in texts]
         unknown = np.array([bool(text) and not name for text, name in zip(texts, names, strict=True)])
         faults.flag(
             unknown[which], self.zone_column, "bad_zone", "is not a time zone such as America/Chicago"
@@ -136,12 +129,7 @@ class StampReader:
                     "its times have no UTC offset. Give their zone with --timezone, such as "
                     f"America/Chicago, or with {setting('readings_timezone')}."
                 )
-            if self._doubtful_zone:
-                self._table.journal.note(
-                    "zone_named",
-                    f"says {quoted(self._doubtful_zone)}, but was read as wall-clock time in {self.zone}. "
-                    f"If it keeps another clock, or one all year, set {setting('readings_timezone')}.",
-                )
+            self._table.journal.understood["clock"] = (self.zone, self._why)
             groups.append((self.zone, left))
         return groups
 
@@ -150,8 +138,7 @@ class StampReader:
         if len(self._places) > _REMEMBERED_STAMPS:
             self._places, self._stamps = {}, self._stamps[:, :0]
         if new := [text for text in dict.fromkeys(texts) if text not in self._places]:
-            self._order = self._order or self._find_order(new)
-            parsed = [stamps.parse_stamp(text, self._order or "mdy", self.zone) for text in new]
+            parsed = self._parsed(new)
             self._places.update(zip(new, range(len(self._places), len(self._places) + len(new)), strict=True))
             self._stamps = np.hstack([self._stamps, np.array(parsed, np.int32).T])
         wall, offset, until = self._stamps[:, [self._places[text] for text in texts]]
@@ -159,15 +146,31 @@ class StampReader:
             wall.take(which), offset.take(which), until.take(which) if (until >= 0).any() else None
         )
 
+    def _parsed(self, texts: list[str]) -> list[stamps.Stamp]:
+        journal = self._table.journal
+        if pattern := journal.settings.date_format:
+            return [stamps.parse_formatted(text, pattern) for text in texts]
+        self._order = self._order or self._find_order(texts)
+        if self._order:
+            journal.understood["date_order"] = (
+                self._order,
+                "as set" if journal.settings.date_order else "the dates",
+            )
+        serials = sorted(int(text) for text in texts if re.fullmatch(r"[3-6]\d{4}", text))
+        if len(serials) > 1 and not (np.diff(serials) % 100).any():
+            problem = f"dates such as '{serials[0]}' may have lost a leading zero."
+            raise journal.error(f"{problem} Set {setting('date_format', '%m%d%y', '%d%m%y')}.")
+        return [stamps.parse_stamp(text, self._order or "mdy", self.zone) for text in texts]
+
     def _find_order(self, texts: list[str]) -> str | None:
         table, journal = self._table, self._table.journal
         if not (dates := stamps.numeric_dates(texts)):
             return None
-        if order := stamps.proven_order(dates, journal):
+        if order := proven_order(dates, journal):
             return order
         dates = stamps.numeric_dates(table.texts(self._columns))
-        return stamps.proven_order(dates, journal) or stamps.likely_order(
-            dates, journal, table.layout.date_order, is_series=self._is_series
+        return proven_order(dates, journal) or likely_order(
+            dates, journal, table.layout.usual_date_order, is_series=self._is_series
         )
 
 
@@ -188,6 +191,8 @@ def minutes_in(chunk: Chunk, heading: Heading, bare_minutes: float | None) -> np
 def parse_length(text: str, bare_minutes: float | None = None) -> int:
     if clock := re.fullmatch(r"(?:1899-12-31 )?(\d\d?):(\d\d)(?::00)?", text):
         return 60 * int(clock[1]) + int(clock[2])
+    if (word := re.sub(r"[\W_]|ly$", "", text.lower())) in _LENGTHS_IN_WORDS:
+        return _LENGTHS_IN_WORDS[word]
     found = re.fullmatch(r"(?:pt)?(\d{1,6}(?:[.,]\d+)?)[ -]?(?:([smh])[a-z()]*)?", text.lower(), re.ASCII)
     if not found:
         return 0
@@ -212,6 +217,6 @@ def _in_utc(written: Written) -> Written:
 
 
 def _fixed_zone(text: str, zone: str | None) -> str | None:
-    """The zone that stays at one offset: Etc/GMT+8 for PST or -08:00."""
+    """The zone that stays at one offset: UTC-8 for PST or -08:00."""
     offset = stamps.parse_stamp(f"2000-01-01 00:00 {text}", zone=zone).offset
-    return _zone_named(f"Etc/GMT{-offset // 60:+d}") if offset % 60 == 0 else None
+    return None if offset == NO_OFFSET else fixed_zone(offset)

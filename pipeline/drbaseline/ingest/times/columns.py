@@ -3,9 +3,18 @@
 import re
 from dataclasses import dataclass, replace
 
-from drbaseline.ingest.cells.headings import Heading
-from drbaseline.ingest.cells.stamps import DAY, NO_OFFSET, Stamp, has_written_date, parse_clock, parse_stamp
-from drbaseline.ingest.tables.table import TIME_ROLES, Table
+from drbaseline.ingest.cells.headings import TIME_ROLES, Heading
+from drbaseline.ingest.cells.stamps import (
+    DAY,
+    NO_OFFSET,
+    Stamp,
+    has_written_date,
+    parse_clock,
+    parse_formatted,
+    parse_stamp,
+)
+from drbaseline.ingest.tables.contents import BY_CELLS
+from drbaseline.ingest.tables.table import Table
 from drbaseline.ingest.times.as_written import parse_length
 
 
@@ -46,6 +55,17 @@ class TimeColumns:
     def dates(self) -> list[Heading]:
         return [self.stamp.day, *([self.end.day] if self.end else [])]
 
+    def enter(self, table: Table) -> None:
+        """Enter these columns in the table's account."""
+        for when, side in ((self.end, "end"), (self.stamp, self.side or "time")):
+            if when:
+                table.use(when.day, "date" if when.clock else side)
+                table.use(when.clock, side)
+        table.use(self.length, "minutes")
+        table.use(
+            self.within_hour.heading if self.within_hour else None, "time", "it numbers the hour's intervals"
+        )
+
 
 def find_time_columns(table: Table) -> TimeColumns | None:
     within_hour = _within_hour(table)
@@ -77,6 +97,8 @@ def _time_columns(table: Table, within_hour: Heading | None) -> TimeColumns | No
     neutral += [h for h in table.all("minutes") if h.key == "interval" and not _holds_lengths(table, h)]
     neutral = [heading for heading in neutral if heading != within_hour]
     plain = _when(table, neutral, None) or _unnamed_dates(table)
+    if plain and plain.day not in neutral and not has_times(table, plain.day):
+        plain = _when(table, neutral, plain) or plain
     start = _when(table, table.all("start"), plain)
     if start and not start.clock and not has_times(table, start.day) and not start.day.is_mapped:
         # A date alone: its time is in another column, or it is only the start of a billing period.
@@ -98,14 +120,18 @@ def has_times(table: Table, heading: Heading) -> bool:
 
 
 def sampled_stamps(table: Table, heading: Heading) -> list[Stamp]:
-    either_way = (max(parse_stamp(cell, "mdy"), parse_stamp(cell, "dmy")) for cell in table.cells(heading))
+    pattern = table.journal.settings.date_format
+    either_way = (
+        parse_formatted(cell, pattern) if pattern else max(parse_stamp(cell, "mdy"), parse_stamp(cell, "dmy"))
+        for cell in table.cells(heading)
+    )
     return [stamp for stamp in either_way if stamp.wall >= 0]
 
 
 def holds_counts(table: Table, heading: Heading) -> bool:
     """Whether the column numbers the day's intervals, rather than giving times such as 0030."""
     cells = table.cells(heading)
-    counts = [cell for cell in cells if re.fullmatch(r"\d\d?|[12]\d\d|300", cell, re.ASCII)]
+    counts = [cell for cell in cells if re.fullmatch(r"(HE ?)?\d\d?|[12]\d\d|300", cell, re.ASCII)]
     is_hhmm = any(re.fullmatch(r"\d{4}|[4-9]\d\d", cell) for cell in cells)
     return 2 * len(counts) > len(cells) and not is_hhmm
 
@@ -133,6 +159,7 @@ def _unnamed_dates(table: Table) -> When | None:
     is_named = any(TIME_ROLES & heading.ranks.keys() for heading in table.headings)
     ends = table.headings[:1] if is_named else [*table.headings[:10], *table.headings[10:][-2:]]
     dated = [heading for heading in ends if not heading.ranks and _holds_dates(table, heading)]
+    dated = [replace(heading, why=BY_CELLS) for heading in dated]
     return When(dated[0]) if len(dated) == 1 or (dated and dated[0].index == 0) else None
 
 

@@ -48,17 +48,19 @@ def place_slots(
 class NumberedIntervals:
     """A column that numbers each day's intervals; or its hours, with another for each hour's intervals."""
 
-    def __init__(self, table: Table, columns: TimeColumns, reader: StampReader) -> None:
+    def __init__(self, table: Table, columns: TimeColumns, reader: StampReader, side: str | None) -> None:
         self._day, self._number = columns.stamp.day, columns.stamp.columns[-1]
         self._within, self._reader, journal = columns.within_hour, reader, table.journal
         self._per_number = self._within.count if self._within else 1
         pairs = [
-            pl.DataFrame({"day": self._days(chunk), "number": _numbers(chunk, self._number)}).unique()
+            pl.DataFrame({"day": self._days(chunk), "number": _numbers(chunk, self._number)}).unique(
+                maintain_order=True
+            )
             for chunk in table.chunks(columns.stamp.columns)
         ]
-        seen = pl.concat(pairs).unique().filter(pl.col("day") >= 0, pl.col("number") >= 0)
+        seen = pl.concat(pairs).unique(maintain_order=True).filter(pl.col("day") >= 0, pl.col("number") >= 0)
         numbers = seen["number"].to_list() or [0]
-        side, is_hours = journal.settings.stamps or columns.side, counts_hours(self._number)
+        is_hours = counts_hours(self._number)
         self._first = 0 if min(numbers) == 0 or (is_hours and side == "start") else 1
         stated = None if self._within else journal.settings.interval_minutes
         minutes = stated or (60 if is_hours else slot_minutes(max(numbers)))
@@ -69,17 +71,27 @@ class NumberedIntervals:
         if is_hours and side is None and min(numbers) > 0 and max(numbers) < 24:
             problem = f"may count hours from 0 or from 1. Set {setting('stamps', 'start', 'end')}."
             raise journal.error(problem, column=self._number.text)
-        if is_hours and minutes == 60:
-            journal.note("hour_25", HOUR_25, numbers.count(25))
+        # The hour that hour 25 repeats: the one that it follows in the file, if that is early in the day.
+        number = pl.col("number")
+        follows = pl.min_horizontal(number.shift(1), number.shift(-1)).filter(number == 25).first()
+        repeats = pl.when(follows.is_between(1, 3) & (is_hours and minutes == 60)).then(follows)
         self.minutes = minutes // self._per_number
         slots = pl.col("number").max() + 1 - self._first
-        self._by_day = seen.group_by("day").agg(reach=slots * minutes, is_unbroken=pl.len() == slots)
+        self._by_day = seen.group_by("day").agg(
+            reach=slots * minutes, is_unbroken=pl.len() == slots, repeats=repeats
+        )
+        if is_hours and minutes == 60:
+            journal.note("hour_25", HOUR_25, numbers.count(25) - self._by_day["repeats"].count())
 
     def read(self, chunk: Chunk) -> Written:
         days = self._days(chunk)
         known = pl.DataFrame({"day": days}).join(self._by_day, "day", "left", maintain_order="left")
         reach, is_unbroken = known["reach"].fill_null(0), known["is_unbroken"].fill_null(False)
-        slot = (_numbers(chunk, self._number) - self._first) * self._per_number
+        number, repeats = _numbers(chunk, self._number), known["repeats"].fill_null(99).to_numpy()
+        number = np.where(
+            (number == 25) & (repeats < 25), repeats + 1, number + ((number > repeats) & (repeats < 25))
+        )
+        slot = (number - self._first) * self._per_number
         if self._within:
             within = _numbers(chunk, self._within.heading)
             slot = np.where(within > 0, slot + within - 1, -1)
@@ -94,7 +106,7 @@ class NumberedIntervals:
 
 def _numbers(chunk: Chunk, heading: Heading) -> np.ndarray:
     def number(text: str) -> int:
-        found = re.fullmatch(r"(\d{1,3})[*Xx]?", text)  # 02X is a repeated hour
+        found = re.fullmatch(r"(?:HE ?)?(\d{1,3})[*Xx]?", text)  # 02X is a repeated hour
         return int(found[1]) if found else -1
 
     return per_text(chunk.columns[heading.index], number, np.int32)

@@ -16,6 +16,7 @@ from drbaseline.ingest.tables.table import Table
 from drbaseline.ingest.times.as_written import StampReader, Written, instants, minutes_in
 from drbaseline.ingest.times.columns import TimeColumns, holds_counts, length_unit_minutes, sampled_stamps
 from drbaseline.ingest.times.numbered_intervals import NumberedIntervals
+from drbaseline.ingest.times.stated_clock import titled_side
 
 NOT_A_TIME = "is not a date and time"
 
@@ -55,16 +56,25 @@ def read_span(
 
 
 class Timing:
-    def __init__(self, table: Table, columns: TimeColumns) -> None:
+    def __init__(self, table: Table, columns: TimeColumns, zone: str | None) -> None:
+        """`zone` is the user's word on the file's own clock."""
         self._table, self._columns, self._journal = table, columns, table.journal
         settings, clock = table.journal.settings, columns.stamp.clock
-        self.reader = StampReader(table, columns.dates, is_series=True, zone=settings.readings_timezone)
+        self.reader = StampReader(table, columns.dates, is_series=True, zone=zone)
         self.headings = [*columns.columns, self.reader.zone_column]
-        self._side = settings.stamps or columns.side
+        self._side, why = (
+            settings.stamps or columns.side,
+            "as set" if settings.stamps else "the column's name",
+        )
+        if self._side is None:
+            self._side, why = titled_side(table) or (None, "where its days begin and end")
+        self.side_is_guessed = self._side is None
         self._midnight_ends_day = self._ends_a_minute_early = False
         self._fixed_minutes = settings.interval_minutes
         self._counts = (
-            NumberedIntervals(table, columns, self.reader) if clock and holds_counts(table, clock) else None
+            NumberedIntervals(table, columns, self.reader, self._side)
+            if clock and holds_counts(table, clock)
+            else None
         )
         sample = sampled_stamps(table, columns.stamp.day)
         ranges = [parse_clock(cell) for cell in table.cells(clock)] if clock else sample
@@ -73,8 +83,12 @@ class Timing:
             self._side, self._fixed_minutes = "start", self._counts.minutes
         elif self._has_end:
             self._side = "start"
-        elif self._side != "start" or not any(stamp.wall % DAY for stamp in sample):
-            self._look_at_first_chunk()
+        else:
+            if self._side != "start" or not any(stamp.wall % DAY for stamp in sample):
+                self._look_at_first_chunk()
+            why = why if self._side else "assumed, as nothing in the file says"
+            table.journal.understood["stamps"] = (self._side or "start", why)
+        self.side_is_guessed &= not self.states_periods or bool(columns.length)
 
     @property
     def stamps_are_ends(self) -> bool:

@@ -1,6 +1,7 @@
 // The page's controls. They look up what the run computed, and users' text only ever goes in as text.
 "use strict";
 
+const ERRORS_ONLY = 1; // Vega-Lite warns of a fitted height that no chart asks for
 const byId = (id) => document.getElementById(id);
 
 function element(tag, properties, ...children) {
@@ -34,7 +35,7 @@ function draw(place, chart) {
     place.style.minHeight = `${place.clientHeight}px`;
     const fitted = { ...structuredClone(chart), width: state.width };
     // With `ast`, expressions are interpreted, as the page's policy allows no eval.
-    state.view = await vegaEmbed(place, fitted, { actions: false, renderer: "svg", ast: true, mode: "vega-lite" });
+    state.view = await vegaEmbed(place, fitted, { actions: false, renderer: "svg", ast: true, mode: "vega-lite", logLevel: ERRORS_ONLY });
     place.style.minHeight = "";
   }).catch(console.error));
   document.body.ariaBusy = "true";

@@ -1,0 +1,86 @@
+"""Names of things that stand beside readings, and are not a meter's energy."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from drbaseline.ingest.cells.headings import KWH_PER_UNIT, OTHER_UNIT, Heading, find_unit, split_unit
+
+MONEY, WEATHER, SUPPLY_QUALITY = "a price or other money", "weather", "volts, amps or the like"
+GENERATION = "generation or storage"
+MEASURED = (MONEY, WEATHER, SUPPLY_QUALITY)
+
+# These may be in kWh or kW, and are still not what the meter took.
+_WHATEVER_THE_UNIT = {
+    "gas or heat": r"gas|gaz|steam|chilled ?water|thermal|district heat\w*|fernwarme|btu",
+    "reactive or apparent power": r"reactive|apparent|blind\w+|reactiva|[km]?var?h?",
+    "a highest or lowest value": r"(?<!\d)(?<!\d )(max|min)(imum|demand|kwh?)?|peak "
+    r"(demand|kw)|std ?dev|std$",
+    "not a measurement": r"forecast\w*|predict\w*|baseline|cbl|expected|budget|target|benchmark|typical"
+    r"|reduction|shed$|curtail\w*|savings?|nominat\w*|commit\w*|capacity|contract(ed)?|limit|threshold"
+    r"|(last|previous|prior) (year|month|week)|lag\d*|rolling|neighbou?rs?|similar homes",
+    MONEY: r"costs?|spend|spent|credit|prices?|bill(ed)? amount|kosten|preis|prix|cout|precio",
+    GENERATION: r"generat\w*|gen|produc(ed|tion)|solar|pv|battery|(dis)?charged|self consum\w*|yield"
+    r"|erzeugung|eigenverbrauch|opwek|produ[ck]t?i\w+|produzione",
+}
+_WITHOUT_A_UNIT = {
+    MONEY: r"charges?|rates?|tariff|bill(ed)?|fees?|tax|vat|gst|revenue|payments?|incentive|dollars?|euros?"
+    r"|cents?|pence|usd|eur|gbp|aud|cad|lb?mp|spp|rrp|mc[cle]|congestion|loss(es)?|betrag|montant|importe",
+    SUPPLY_QUALITY: r"volt(age|s)?\d?|[vi] ?(rms|avg)\d?|current\d?|amp(s|eres?|erage)?|factor|pf\d?|cos ?phi"
+    r"|freq(uency)?|hz|thd\w?|angle|intensity|spannung|tension|rssi|signal",
+    WEATHER: r"temp(eratur[ea]?)?[cf\d]?|tmp[cf]?|t2m|tavg|tmax|tmin|oat|(dry|wet) ?bulb|deg ?[cf]|celsius"
+    r"|fahrenheit|\w+temperatur|humid\w*|r?hum|rh|relh|\w*feuchte|dew( ?point)?|dwp[tfc]|feels|wind\w{0,9}"
+    r"|wdir|wspd|wpgt|gusts?|rain(fall)?|snow\w*|precip\w*|prcp|press(ure)?|pres|m?slp|baro\w*|cloud\w*"
+    r"|(ir)?radia\w+|[gd][hn]i|tsun|sunshine|visibility|vsby|uv|[hc]dd|degree ?days?|weather|set ?point",
+    "water": r"water|wasser",
+    "a count": r"counts?|number of|num|clients|customers|connections|households|homes$|participants"
+    r"|occupan\w+|people|visitors|samples|^n",
+    "a share": r"percent(age)?|pct|ratio|share|soc|efficiency",
+    "emissions": r"co2e?|carbon|emissions?|ghg",
+    "part of the calendar": r"year|month|week(day|end)?|(day|hour) of \w+|dayof\w+|dow|doy|season|quarter"
+    r"|holiday|(?<!\d )minutes?|dst|sin|cos|repeated hour",
+    "a flag or a code": r"flag|^(is|has) \w+|status|quality|code|version|revision|events?|alarm|outage",
+    "a place": r"lat(itude)?|lon(gitude)?|lng|elevation|altitude|zip|post ?code|floor area|sq ?ft|sqm",
+    "a row number": r"unnamed|index|^row( ?(id|no|number))?$|^seq(uence)?",
+}
+_UNITS = {
+    WEATHER: r"(deg ?|o)?[cf]|k|m/s|km/h|mph|knots|[hk]pa|mbar|mm|w/m\^?2",
+    SUPPLY_QUALITY: r"k?v|m?a|hz",
+    "a share": r"%",
+}
+
+
+def _whole_words(patterns: dict[str, str]) -> dict[str, re.Pattern[str]]:
+    return {name: re.compile(rf"(?<![a-z])({pattern})(?![a-z\d])") for name, pattern in patterns.items()}
+
+
+_ALWAYS, _UNITLESS = _whole_words(_WHATEVER_THE_UNIT), _whole_words(_WITHOUT_A_UNIT)
+
+
+@lru_cache(maxsize=4096)
+def words_of(text: str) -> str:
+    """In lower case, without accents, and with single spaces between."""
+    plain = unicodedata.normalize("NFKD", text[:200]).encode("ascii", "ignore").decode()
+    plain = re.sub(r"[kKM]?(Wh|VAr?h?|W)(?![a-z])", lambda unit: f" {unit[0].lower()}", plain)
+    return " ".join(re.findall(r"[a-z\d]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
+
+
+def own_unit(heading: Heading) -> str | None:
+    """Its unit, if the name clearly has one or a row of units gave it. M3 and Block W are only names."""
+    return split_unit(heading.text)[1] if heading.unit == find_unit(heading.text) else heading.unit
+
+
+def other_quantity(heading: Heading) -> str | None:
+    """What the column holds, if its name or unit says that it is not a meter's energy."""
+    unit, words = own_unit(heading), words_of(heading.text)
+    if "price" in heading.ranks:
+        return MONEY
+    bracketed = re.search(r"[(\[]\W?([^()\[\]]+)[)\]]\s*$|(%)", heading.text.lower())
+    for name, pattern in _UNITS.items() if bracketed else ():
+        if bracketed and re.fullmatch(pattern, bracketed[1] or bracketed[2]):
+            return name
+    if unit in ("C", "F") or "\u00b0" in heading.text or "radia" in words:
+        return WEATHER
+    patterns = [*_ALWAYS.items()] if unit in KWH_PER_UNIT else [*_UNITLESS.items(), *_ALWAYS.items()]
+    found = next((name for name, pattern in patterns if pattern.search(words)), None)
+    return found or ("not in a unit of electric energy" if unit == OTHER_UNIT else None)

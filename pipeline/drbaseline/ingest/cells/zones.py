@@ -1,0 +1,52 @@
+"""Time zones by their names, their abbreviations and their offsets. Offsets are minutes east of UTC."""
+
+import re
+from datetime import datetime, timedelta, timezone, tzinfo
+from functools import cache
+from zoneinfo import ZoneInfo
+
+from drbaseline.study.data import zone_names
+
+_HOURS_EAST = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3},
+    **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
+
+
+def fixed_zone(offset: int) -> str:
+    """The name of a clock that never changes, such as UTC-5 or UTC+9:30."""
+    hours, minutes = divmod(abs(offset), 60)
+    return f"UTC{'-' if offset < 0 else '+'}{hours}{f':{minutes:02}' * bool(minutes)}" if offset else "UTC"
+
+
+def zone_info(name: str) -> tzinfo:
+    if found := re.fullmatch(r"UTC([+-])(\d\d?)(?::(\d\d))?", name):
+        return timezone(int(found[1] + "1") * timedelta(hours=int(found[2]), minutes=int(found[3] or 0)))
+    return ZoneInfo(name)
+
+
+@cache
+def _by_folded_name() -> dict[str, str]:
+    return {name.casefold(): name for name in zone_names() if "/" in name or name in ("UTC", "GMT")}
+
+
+def zone_named(text: str | None) -> str | None:
+    return _by_folded_name().get((text or "").casefold())
+
+
+@cache
+def seasons(zone: str) -> dict[str, int]:
+    """The zone's own abbreviations, with their offsets."""
+    moments = (datetime(2024, month, 1, tzinfo=zone_info(zone)) for month in (1, 7))
+    return {at.tzname() or "": (at.utcoffset() or timedelta()) // timedelta(minutes=1) for at in moments}
+
+
+def standard_offset(zone: str) -> int:
+    return min(seasons(zone).values())
+
+
+@cache
+def abbreviations(zone: str | None) -> dict[str, int]:
+    """Names like PST. The zone's own names win, as CST and IST have several uses."""
+    return {name: 60 * hours for name, hours in _HOURS_EAST.items()} | (seasons(zone) if zone else {})

@@ -1,0 +1,186 @@
+"""Which columns of a table are meters, where no name says "the readings". Each needs evidence."""
+
+import re
+from dataclasses import replace
+
+from drbaseline.ingest.cells.headings import KWH_PER_UNIT, Heading, split_unit
+from drbaseline.ingest.cells.quantities import MEASURED, other_quantity, own_unit, words_of
+from drbaseline.ingest.columns import behaviour
+from drbaseline.ingest.columns.units import title_unit
+from drbaseline.ingest.journal import IRRELEVANT, UNEXPLAINED, quoted, setting
+from drbaseline.ingest.tables.table import Table
+
+# A table with more columns than this, all unexplained and numeric, is a fleet of meters.
+_MOST_TO_DOUBT = 24
+
+_ENERGY = re.compile(r"\b(elec\w*|energy|usage|consum\w+|load|demand|power|meter|mains)\b")
+_PLACE = re.compile(
+    r"\b(site|building|bldg|block|hall|house|home|flat|unit|office|school|library|gym|lab|shop|store|depot"
+    r"|warehouse|factory|plant|farm|hotel|hospital|cent(er|re)|campus|tower|annexe?|wing|floor|feeder"
+    r"|substation|customer|tenant|north|south|east|west)\b"
+)
+_CIRCUIT = re.compile(
+    r"\b(sub ?meter\w*|circuit|air( ?con\w*|\d)|a ?c\d?|hvac|heat(er|ing| ?pump)|cooling|furnace|boiler"
+    r"|chiller|fans?|pumps?|light(s|ing)|plugs?|sockets?|outlets?|appliances?|dryer|\w*washer|washing|oven"
+    r"|range|stove|cooker|kettle|microwave|fridge|refrigerator|freezer|kitchen|laundry|ev|car|charger|pool)\b"
+)
+_MAINS = re.compile(r"\b(mains|main (meter|panel|feed)|incomer|whole ?(house|home|building|site)|overall)\b")
+_TOTAL = re.compile(r"\b(total|sum|aggregate\w*|all|gesamt|summe)\b")
+
+
+def candidates(table: Table, free: list[Heading]) -> list[Heading]:
+    """The numeric columns that nothing else explains."""
+    return [
+        heading
+        for heading in free
+        if heading.text
+        and not heading.ranks.keys() - {"meter_id"}
+        and not other_quantity(_without_letter(heading))
+        and behaviour.holds_numbers(table, heading)
+    ]
+
+
+def _without_letter(heading: Heading) -> Heading:
+    """Block (A) is not in amps."""
+    if heading.text.endswith(")") and _PLACE.search(words_of(heading.text)):
+        return replace(heading, text=re.sub(r"\([A-Z]\)$", "", heading.text))
+    return heading
+
+
+def _name_evidence(heading: Heading) -> str | None:
+    words = words_of(heading.text)
+    if own_unit(heading) in KWH_PER_UNIT:
+        return "it has a unit of energy or power"
+    if _ENERGY.search(words) or _PLACE.search(words) or _CIRCUIT.search(words):
+        return "its name is that of a load or a place"
+    return "its name is an id" if re.search(r"\d", words) else None
+
+
+def with_evidence(table: Table, columns: list[Heading]) -> list[Heading]:
+    """Those of the `candidates` that hold energy, each with its reason. One in doubt stops the load."""
+    with_unit = [heading for heading in columns if own_unit(heading) in KWH_PER_UNIT]
+    if with_unit:
+        columns = _like_those_with_units(table, columns, with_unit)
+    elif columns:
+        _check_company(table, columns)
+    if len(columns) <= _MOST_TO_DOUBT:
+        _check_behaviour(table, columns)
+    return [
+        replace(heading, why=_name_evidence(heading) or "its values are like a meter's, as the others' are")
+        for heading in columns
+    ]
+
+
+def _like_those_with_units(table: Table, columns: list[Heading], with_unit: list[Heading]) -> list[Heading]:
+    energies = {split_unit(heading.text)[0] for heading in with_unit if heading.is_energy}
+    shapes = {_shape(split_unit(heading.text)[0]) for heading in with_unit}
+    kept = []
+    for heading in columns:
+        name, has_unit = split_unit(heading.text)[0], own_unit(heading) in KWH_PER_UNIT
+        if has_unit and not heading.is_energy and (name in energies or len(energies) == 1):
+            table.use(heading, IRRELEVANT, "demand, beside the energy")
+        elif has_unit or (re.search(r"\d", name) and _shape(name) in shapes):
+            kept.append(heading)
+        elif table.cells(heading) and (len(with_unit) > 1 or _PLACE.search(words_of(name))):
+            raise _in_doubt(table, heading, "has no unit, though the meters beside it have")
+    return kept
+
+
+def _shape(name: str) -> str:
+    return re.sub(r"^[a-z]{1,3} ?(?=0)", "", re.sub(r"\d+", "0", name.lower()))
+
+
+def _check_company(table: Table, columns: list[Heading]) -> None:
+    """With no unit anywhere, a stray name among weather or prices is more of the same."""
+    names = [_name_evidence(heading) for heading in columns]
+    has_unit = table.journal.settings.unit or title_unit(table)
+    others = [found for heading in table.headings if (found := other_quantity(heading)) in MEASURED]
+    weight = len(columns) + sum(map(bool, names))
+    if not has_unit and len(others) >= weight + all(names) and not _ENERGY.search(words_of(columns[0].text)):
+        company = max(MEASURED, key=others.count)
+        raise _in_doubt(table, columns[0], f"has no unit, and stands among {company}: there may be no energy")
+    strays = [heading for heading, name in zip(columns, names, strict=True) if not name]
+    ids = sum(bool(re.search(r"\d", heading.text)) for heading in columns)
+    if strays and ids > max(len(strays), 1) and table.cells(strays[0]):
+        raise _in_doubt(table, strays[0], "has no unit, and is not named as the meters beside it are")
+
+
+def _check_behaviour(table: Table, columns: list[Heading]) -> None:
+    values = [behaviour.sampled(table, heading) for heading in columns]
+    for at, heading in enumerate(columns):
+        if own_unit(heading) in KWH_PER_UNIT:
+            continue
+        is_named = bool(_name_evidence(heading))
+        likeness = behaviour.unlike_energy(values[at], has_telling_name=is_named)
+        if not (likeness or is_named) and behaviour.is_count_among(
+            values[at], values[:at] + values[at + 1 :]
+        ):
+            likeness = "a count"
+        if likeness:
+            raise _in_doubt(table, heading, f"has no unit, and its values are like {likeness}, not energy")
+
+
+def _in_doubt(table: Table, heading: Heading, problem: str) -> Exception:
+    table.use(heading, UNEXPLAINED, problem)
+    return table.journal.error(
+        f"{problem}. If it is no meter, name it in {setting('ignore')}. Otherwise list the meters' columns: "
+        "--column meters=HEADER for each, or meters='*' for all.",
+        column=heading.text,
+    )
+
+
+def without_double_counting(table: Table, columns: list[Heading], totals: list[Heading]) -> list[Heading]:
+    """A whole, or else its parts, but never both. `totals` are the columns that are named just "Total"."""
+    everything = [*totals, *columns]
+    if len(everything) > _MOST_TO_DOUBT:
+        named = [heading for heading in columns if _is_named_whole(heading)]
+        suspects = [*totals, *named][:2] if len(everything) < 10 * _MOST_TO_DOUBT else []
+    else:
+        suspects = sorted(everything, key=lambda heading: not _is_named_whole(heading))
+    values = {h.index: behaviour.in_kwh(table, h) for h in everything} if suspects else {}
+    for whole in suspects:
+        parts = [heading for heading in columns if heading is not whole]
+        if not parts:
+            break
+        own, others = values[whole.index], [values[heading.index] for heading in parts]
+        words = words_of(whole.text)
+        circuits = sum(bool(_CIRCUIT.search(words_of(heading.text))) for heading in parts)
+        is_mains, is_total = bool(_MAINS.search(words)), bool(_TOTAL.search(words))
+        is_sum = len(parts) > 1 and behaviour.is_sum_of(own, others)
+        is_over = behaviour.covers(own, others)
+        if 2 * circuits >= len(parts) and (is_mains or is_total):
+            return _only(table, whole, parts)
+        if is_over and (is_mains or (circuits == len(parts) and not _CIRCUIT.search(words))):
+            return _only(table, whole, parts)
+        if is_sum:
+            table.use(whole, IRRELEVANT, "the sum of the other columns")
+            message = f"column {quoted(whole.text)} is the sum of the others, and was not taken for a meter."
+            table.journal.note("sum_left_out", message)
+            return parts
+        if is_mains or (is_total and whole not in totals) or (is_total and is_over and len(own) > 2):
+            table.use(whole, UNEXPLAINED, "may include the other columns")
+            raise table.journal.error(
+                "may include the other columns, though it is not their sum. "
+                "If it is the one meter, map it to "
+                f"kwh with {setting('columns')}. If they are the meters, name it in ignore, "
+                "or list all as meters.",
+                column=whole.text,
+            )
+    return columns
+
+
+def _is_named_whole(heading: Heading) -> bool:
+    return bool(_MAINS.search(words_of(heading.text)) or _TOTAL.search(words_of(heading.text)))
+
+
+def _only(table: Table, whole: Heading, parts: list[Heading]) -> list[Heading]:
+    for heading in parts:
+        table.use(heading, IRRELEVANT, f"a part of {quoted(whole.text)}")
+    table.journal.note(
+        "parts_left_out",
+        f"{{count}} column(s), such as {quoted(parts[0].text)}, "
+        f"were taken for parts of {quoted(whole.text)}, "
+        f"and left out. If they are meters, map them to meters with {setting('columns')}.",
+        len(parts),
+    )
+    return [replace(whole, why="the other columns are parts of it")]

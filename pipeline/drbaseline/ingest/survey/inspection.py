@@ -1,0 +1,164 @@
+"""How a file would be read, in words and a small plot. Nothing is stored."""
+
+import json
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import polars as pl
+
+from drbaseline.errors import InputError
+from drbaseline.ingest.cells import clocks
+from drbaseline.ingest.feed import MeterCodes
+from drbaseline.ingest.files.finding import InputFile
+from drbaseline.ingest.formats.detect import Part, open_feed, parts
+from drbaseline.ingest.formats.side_tables import read_table
+from drbaseline.ingest.journal import IRRELEVANT, UNEXPLAINED, Journal, NotMeterData, quoted
+from drbaseline.ingest.loading.conflicts import refuse_conflicts
+from drbaseline.ingest.readings.resolve import Resolver
+from drbaseline.ingest.tables.table import Table
+from drbaseline.study.data import MAPPABLE_COLUMNS
+from drbaseline.wording import counted
+
+MOST_ROWS, ROWS_SHOWN, COLUMNS_SHOWN, PLOT_LINES = 5_000_000, 4, 30, 6
+
+
+@dataclass
+class Inspection:
+    lines: list[str] = field(default_factory=list)
+    refusal: InputError | None = None
+
+
+def inspect_file(file: InputFile) -> Inspection:
+    found, has_loaded = Inspection(), False
+    with (
+        TemporaryDirectory() as scratch,
+        closing(parts(file.path, file.name, file.settings, Path(scratch))) as all_parts,
+    ):
+        for part in all_parts:
+            journal, lines = part.journal, []
+            try:
+                lines, has_loaded = (_readings(part) if file.kind == "readings" else _table(part, file)), True
+            except NotMeterData as reason:
+                found.refusal, lines = found.refusal or reason, ["Nothing is read from it."]
+            except InputError as error:
+                found.lines += [f"{journal.name}, as {file.kind}", *_account(journal)]
+                return Inspection(found.lines, error)
+            found.lines += [f"{journal.name}, as {file.kind}", *_account(journal), *lines]
+            found.lines += [f"Note: {notice.message}" for notice in journal.all_notices()]
+            found.lines += [*_settings(file, journal), ""]
+    return Inspection(found.lines, None if has_loaded else found.refusal)
+
+
+def _account(journal: Journal) -> Iterator[str]:
+    yield from (f"  Title row {row} {purpose}" for row, purpose in journal.titles.items())
+    entries = [entry for _, entry in sorted(journal.columns.items())]
+    # In a wide table, what is not a meter matters most.
+    shown = (
+        entries if len(entries) <= COLUMNS_SHOWN else sorted(entries, key=lambda each: each.role == "meters")
+    )
+    if entries:
+        yield from _aligned(
+            [("column", "read as", "why"), *((quoted(h), *rest) for h, *rest in shown[:COLUMNS_SHOWN])]
+        )
+    if len(entries) > COLUMNS_SHOWN:
+        yield f"  and {len(entries) - COLUMNS_SHOWN:,} more"
+    for name, (value, why) in journal.understood.items():
+        yield f"{name.replace('_', ' ').capitalize()}: {f'{value} ({why})' if value else why}"
+
+
+def _readings(part: Part) -> list[str]:
+    codes, chunks, journal = MeterCodes([]), [], part.journal
+    feed = open_feed(part, codes)
+    for chunk in feed.chunks:
+        chunks.append(chunk)
+        if sum(map(len, chunks)) >= MOST_ROWS:
+            break
+    resolver = Resolver(feed, journal, codes, lambda rows: np.zeros(rows.height, int))
+    rows = resolver.resolve(pl.concat(chunks, rechunk=True)) if sum(map(len, chunks)) else None
+    journal.refuse_if_too_bad()
+    if rows is None:
+        raise NotMeterData(f"{journal.name}: holds no electricity readings that have a value.")
+    zone = journal.settings.timezone or feed.timezone or "UTC"
+    rows = rows.fill_nan(None).with_columns(clocks.as_instants(pl.col("start")).dt.convert_time_zone(zone))
+    first = rows.head(ROWS_SHOWN)
+    lengths = " and ".join(map(str, rows["minutes"].unique().sort()[:4]))
+    return [
+        f"Format: {feed.format}{', of running totals' * bool(resolver.is_register)}",
+        *_rows(first.select(codes.decode(first["meter"]).alias("meter_id"), pl.exclude("meter"))),
+        f"{'In its first part: ' * (sum(map(len, chunks)) >= MOST_ROWS)}"
+        f"{counted(rows['meter'].n_unique(), 'meter')}, "
+        f"{counted(rows.height, 'reading')} of {lengths} minutes, {_span(rows)}",
+        f"Imported {rows['import_kwh'].sum():,.3f} kWh, exported {rows['export_kwh'].sum():,.3f} kWh",
+        *_mean_day(rows.filter(pl.col("minutes") <= 60), 60 * pl.col("import_kwh") / pl.col("minutes"), "kW"),
+    ]
+
+
+def _table(part: Part, file: InputFile) -> list[str]:
+    rows = read_table(Table(part.grid(), part.journal), file.kind)
+    if rows.is_empty():
+        return ["It has a header but no rows."]
+    refuse_conflicts(rows.with_columns(source=pl.lit(part.journal.name)), file.kind)
+    rows = rows.with_columns(pl.selectors.datetime().dt.convert_time_zone(file.settings.timezone or "UTC"))
+    lines = _rows(rows.head(ROWS_SHOWN).select(name for name in rows.columns[1:] if rows[name].count()))
+    lines.append(counted(rows.height, "row") + (f", {_span(rows)}" if "start" in rows.columns else ""))
+    for name in {"temperature_c", "price_per_kwh"} & set(rows.columns):
+        lines += [f"Mean {name}: {rows[name].mean()!s:.8}", *_mean_day(rows, pl.col(name), name)]
+    return lines
+
+
+def _span(rows: pl.DataFrame) -> str:
+    first, last = rows.select(first=pl.min("start"), last=pl.max("start")).row(0)
+    return f"starting from {first:%Y-%m-%d %H:%M %Z} to {last:%Y-%m-%d %H:%M %Z}"
+
+
+def _rows(rows: pl.DataFrame) -> list[str]:
+    def shown(value: object) -> str:
+        if isinstance(value, str):
+            return quoted(value)
+        return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    return ["First rows", *_aligned([tuple(rows.columns), *(tuple(map(shown, row)) for row in rows.rows())])]
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def _mean_day(rows: pl.DataFrame, value: pl.Expr, unit: str) -> list[str]:
+    """A wrong zone or stamp shows here as a day that peaks at an odd hour."""
+    by_hour = dict(
+        rows.group_by(pl.col("start").dt.hour()).agg(value.mean().alias("mean")).drop_nulls().rows()
+    )
+    if len(by_hour) < 12:
+        return []
+    low, high = min(0, *by_hour.values()), max(by_hour.values())
+    lines = [f"Mean day ({unit})"]
+    for step in range(PLOT_LINES, 0, -1):
+        level = low + (high - low) * (step - 0.5) / PLOT_LINES
+        bars = "".join("## " if by_hour.get(hour, low) > level else "   " for hour in range(24))
+        lines.append(f"{level:10.3g} |{bars}".rstrip())
+    return [*lines, " " * 12 + "".join(f"{hour:02}:00    " for hour in range(0, 24, 3)).rstrip()]
+
+
+def _settings(file: InputFile, journal: Journal) -> Iterator[str]:
+    """JSON's strings and lists are also TOML's."""
+    by_role: dict[str, list[str]] = {}
+    for header, role, _ in journal.columns.values():
+        if header and (role in MAPPABLE_COLUMNS or role in (IRRELEVANT, UNEXPLAINED)):
+            by_role.setdefault("ignore" if role == UNEXPLAINED else role, []).append(header)
+    by_role.pop(IRRELEVANT, None)
+    values = {name: value for name, (value, _) in journal.understood.items() if value}
+    for role, headers in by_role.items():
+        if len(headers) <= COLUMNS_SHOWN:
+            values[role if role == "ignore" else f"columns.{role}"] = (
+                headers[0] if len(headers) == 1 else headers
+            )
+    if values:
+        yield "If that is wrong, paste this into the study file and correct it:"
+        yield f"  [data.files.{json.dumps(file.name)}]"
+        yield from (f"  {name} = {json.dumps(value)}" for name, value in values.items())

@@ -1,0 +1,65 @@
+"""A table whose dates run across the top, as one with a row for each date and value."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from drbaseline.ingest.cells.grid import Grid
+from drbaseline.ingest.cells.headings import named
+from drbaseline.ingest.cells.numbers import is_number
+from drbaseline.ingest.cells.records import Record, Records
+from drbaseline.ingest.cells.stamps import has_written_date, parse_clock
+from drbaseline.ingest.journal import Journal, NotMeterData
+from drbaseline.ingest.tables.header import ends
+
+_ROWS_SEARCHED = 30
+
+
+def with_dates_down(grid: Grid, head: list[list[str]], dated: list[bool], journal: Journal) -> Grid:
+    """`grid` itself, unless a row of dates stands over rows that have none."""
+    at = next((at for at in range(min(_ROWS_SEARCHED, len(head) - 1)) if _is_of_dates(head, dated, at)), None)
+    if at is None:
+        return grid
+    header, width = head[at], len(head[at])
+    dates = [place for place, cell in enumerate(header) if has_written_date(cell)]
+    labels = header[: dates[0]]
+    has_times = any(":" in header[place] and "00:00:00" not in header[place] for place in dates)
+    names = [_label(name, [row[place] for row in head[at + 1 :] if len(row) > place], has_times)
+             for place, name in enumerate(labels)]  # fmt: skip
+    if not has_times and not any(
+        named(name).ranks.keys() & {"time", "start", "end", "minutes"} for name in names
+    ):
+        raise NotMeterData(
+            f"{journal.name}: has dates across the top, but no times of day beside them. Daily totals are "
+            "too coarse for a baseline."
+        )
+
+    def records() -> Iterator[Record]:
+        rows = enumerate(islice(grid.rows(), at + 1, None), at + 2)
+        for number, row in rows:
+            cells = [*row, *[""] * (width - len(row))]
+            if not cells[0].strip().lower().startswith(("total", "sum", "average")) and any(cells):
+                yield from ((number, [*cells[: dates[0]], header[place], cells[place]]) for place in dates)
+
+    all_names = [*names, "timestamp" if has_times else "date", "usage"]
+    return Records(f"{grid.format} with dates across", all_names, records, head[:at], grid.separator)
+
+
+def _is_of_dates(head: list[list[str]], dated: list[bool], at: int) -> bool:
+    if not dated[at] or any(dated[at + 1 :]):
+        return False
+    count = sum(map(has_written_date, ends(head[at])))
+    return (
+        count > 1
+        and sum(map(is_number, ends(head[at + 1]))) > count / 2
+        and not has_written_date(head[at][0])
+    )
+
+
+def _label(name: str, cells: list[str], has_times: bool) -> str:
+    """A corner cell is often blank, or names both sides as "Time / Date"."""
+    if named(name).ranks.keys() - {"date"} and named(name).key != "datetime":
+        return name
+    if has_times:
+        return name if named(name).ranks or len(set(cells)) < len(cells) else "meter_id"
+    is_clock = 2 * sum(":" in cell and parse_clock(cell).wall >= 0 for cell in cells) > len(cells)
+    return "time" if is_clock else f"{name} label"

@@ -1,0 +1,160 @@
+"""Finding a table's header among its first rows, or making one where it has none."""
+
+import re
+from collections.abc import Collection
+from itertools import accumulate
+from typing import NamedTuple
+
+from drbaseline.ingest.cells.headings import TIME_ROLES, find_unit, named, parse_heading
+from drbaseline.ingest.cells.numbers import BLANKS, is_number
+from drbaseline.ingest.cells.stamps import has_written_date, parse_clock, parse_stamp
+from drbaseline.ingest.journal import Journal, NotMeterData, setting
+
+ROWS_SEARCHED = 100
+_VALUES_IN_A_DAY = (24, 48, 96, 288)
+
+
+class Header(NamedTuple):
+    names: list[str]
+    titles: int  # the number of rows above it
+    first_data: int  # the number of rows above the data
+    is_written: bool = True
+
+
+def ends(row: list[str]) -> list[str]:
+    """A wide table's labels are at one end or the other."""
+    return row[:20] + row[20:][-10:]
+
+
+def is_dated(row: list[str]) -> bool:
+    return any(map(has_written_date, ends(row)))
+
+
+def find_header(head: list[list[str]], dated: list[bool], known_at: int | None, journal: Journal) -> Header:
+    settings = journal.settings
+    at = known_at if settings.title_rows is None else settings.title_rows
+    if at is not None and at >= len(head):
+        raise NotMeterData(f"{journal.name}: has no rows below its {at} title rows (title_rows).")
+    if settings.header:
+        at = _first_data_row(head, dated) if settings.title_rows is None else settings.title_rows
+        width = max(map(len, head[at:]))
+        return Header([*settings.header, *[""] * (width - len(settings.header))], at, at, is_written=False)
+    at = _likeliest(head, dated, journal) if at is None else at
+    if at is None:
+        at = _first_data_row(head, dated)
+        return Header(_names_from_cells([row for row in head[at:] if any(row)], journal), at, at, False)
+    stacked = _stacked_names(head[at - 1], head[at]) if at else None
+    return Header(stacked or head[at], at - bool(stacked), at + 1)
+
+
+def _first_data_row(head: list[list[str]], dated: list[bool]) -> int:
+    """The first with a date or a number in it that is nearly as full as most."""
+    filled = [sum(map(bool, row)) for row in head]
+    usual = sorted(filled)[len(filled) // 2]
+    has_data = [dated[at] or any(map(is_number, ends(row))) for at, row in enumerate(head)]
+    return next((at for at, count in enumerate(filled) if has_data[at] and 3 * count > 2 * usual), 0)
+
+
+def _likeliest(head: list[list[str]], dated: list[bool], journal: Journal) -> int | None:
+    """The row that has no date in it and looks most like names of columns."""
+    scores: dict[int, float] = {}
+    for at, row in enumerate(head[:ROWS_SEARCHED]):
+        if dated[at] or not any(row) or _is_data(row):
+            continue
+        headings = [parse_heading(0, cell, journal.settings) for cell in ends(row) if cell]
+        known = sum(bool(heading.ranks) for heading in headings)
+        has_times = any(TIME_ROLES & heading.ranks.keys() for heading in headings)
+        opens_data = at + 1 < len(head) and dated[at + 1] and not (at and dated[at - 1])
+        is_units = all(heading.unit and not heading.key for heading in headings)
+        if has_times and sum(dated[at + 1 : at + 4]) > 1:
+            # A row of labels with one row of values below it describes the file, and is not its table.
+            scores = {up: score for up, score in scores.items() if not _is_block(head, up, at)}
+        is_named = known and not (is_units and scores)
+        if is_named or (opens_data and not scores and len(row) > 1 and not any(dated[: at + 1][-3:])):
+            scores[at] = 2 * known + min(len(headings), 60 if has_times or not scores else 3) + has_times / 2
+    return max(scores, key=lambda at: scores[at], default=None)
+
+
+def _is_data(row: list[str]) -> bool:
+    """Names may be whole numbers, as ids and hours are, but they are not all fractions and units."""
+    cells = [cell for cell in ends(row) if cell]
+    has_fractions = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)
+    return has_fractions and not any(named(cell).ranks and named(cell).key for cell in cells)
+
+
+def _is_block(head: list[list[str]], labels: int, header: int) -> bool:
+    between = [row for row in head[labels + 1 : header] if any(row)]
+    return len(between) == 1 and [*filter(None, head[labels])] != [*filter(None, head[header])]
+
+
+def _names_from_cells(rows: list[list[str]], journal: Journal) -> list[str]:
+    """For a table with no header, if each column can be only one thing."""
+    columns = [[row[at] for row in rows if at < len(row)] for at in range(max(map(len, rows)))]
+    kinds = [_kind_of([cell for cell in cells if cell.lower() not in BLANKS]) for cells in columns]
+    stamps = [at for at, kind in enumerate(kinds) if kind == "timestamp"]
+    if stamps and stamps[0] == 1 and kinds[0] == "value" and all(cell.isdigit() for cell in columns[0]):
+        is_id = "value" in kinds[2:] and len(set(columns[0])) < len(rows)
+        kinds[0] = "meter_id" if is_id else "value"
+    if len(stamps) == 2:
+        kinds[stamps[0]], kinds[stamps[1]] = "start", "end"
+    elif stamps and ("time" in kinds or kinds.count("value") > 1):
+        kinds[stamps[0]] = "date"
+    if kinds.count("value") in _VALUES_IN_A_DAY and not any(
+        ":" in cell for cell in columns[(stamps or [0])[0]]
+    ):
+        numbers = accumulate(kind == "value" for kind in kinds)
+        kinds = [str(n) if kind == "value" else kind for kind, n in zip(kinds, numbers, strict=True)]
+    used = [kind for kind in kinds if kind]
+    if not stamps or len(set(used)) < len(used) or not {"value", "1"} & set(used):
+        raise NotMeterData(
+            f"{journal.name}: not a format that drbaseline knows, or a table with no header row. If it is a "
+            f"table, name its {len(columns)} column(s) with {setting('header')}, such as meter_id,start,kwh."
+        )
+    journal.note(
+        "header_inferred",
+        f"has no header, so its columns were read as {', '.join(used[:6])}. If not, set {setting('header')}.",
+    )
+    return kinds
+
+
+def _kind_of(cells: list[str]) -> str:
+    tests = {
+        "timestamp": lambda cell: has_written_date(cell) or (len(cell) > 9 and _is_epoch(cell, cells)),
+        "time": lambda cell: ":" in cell and parse_clock(cell).wall >= 0,
+        "value": is_number,
+        "unit": lambda cell: bool(named(cell).unit) and not named(cell).key,
+        "estimated": lambda cell: cell.lower() in ("a", "e", "actual", "estimated"),
+    }
+    fitting = (kind for kind, test in tests.items() if 2 * sum(map(test, cells[:30])) > len(cells[:30]))
+    return next(fitting, "meter_id") if cells else ""
+
+
+def _is_epoch(cell: str, column: list[str]) -> bool:
+    """A long id is the same from row to row."""
+    return parse_stamp(cell).wall >= 0 and 2 * len(set(column)) > len(column)
+
+
+def _stacked_names(upper: list[str], lower: list[str]) -> list[str] | None:
+    """One name a column, where the header repeats itself and the row above it names the meters."""
+    filled = [cell for cell in lower if cell]
+    if len(set(filled)) == len(filled) or any(_plays(cell, {"meter_id"}) for cell in filled):
+        return None
+    if upper and upper[0] and not _plays(upper[0], {"meter_id", *TIME_ROLES}):
+        return None  # a title, perhaps with a name or an address
+    upper = [*upper, *[""] * len(lower)][: len(lower)]
+    # A merged cell is written once, over the first of its columns.
+    meters: list[str] = [*accumulate(upper[1:], lambda earlier, cell: cell or earlier, initial="")]
+    values = [at for at, cell in enumerate(lower) if cell and meters[at] and not _plays(cell, TIME_ROLES)]
+    names = [
+        next((cell for cell in pair if _plays(cell, TIME_ROLES)), "")
+        for pair in zip(lower, upper, strict=True)
+    ]
+    are_alike = len({lower[at] for at in values}) == 1
+    for at in values:
+        unit = find_unit(lower[at])
+        names[at] = f"{meters[at]} {f'({unit})' * bool(unit) if are_alike else lower[at]}"
+    return names if len({names[at] for at in values}) == len(values) > 1 else None
+
+
+def _plays(name: str, roles: Collection[str]) -> bool:
+    return not named(name).ranks.keys().isdisjoint(roles)
