@@ -49,19 +49,24 @@ READINGS = {
         "07-15T07:00",
     ),
     "Enedis": (
-        lines("Identifiant PRM;Type de donnees;Unite\n123456;Courbe de " "charge;W\nHorodate;Valeur", "{e:%FT%T}+02:00;{v}e3"),
+        lines(
+            "Identifiant PRM;Type de donnees;Unite\n123456;Courbe de charge;W\nHorodate;Valeur",
+            "{e:%FT%T}+02:00;{v}e3",
+        ),
         "Europe/Paris",
         "07-14T22:00",
     ),
     "EIEP13A": (
-        lines("HDR,ICPCONS,1.1,X,X,CUST,20/07/2024,,24,15/07/2024,15/07/2024",
-              "DET,,0001X,000,,9,X,UN,24,{t:%d/%m/%Y %H:%M}:01,{e:%d/%m/%Y %H:%M:%S},RD,{v},"),
+        lines(
+            "HDR,ICPCONS,1.1,X,X,CUST,20/07/2024,,24,15/07/2024,15/07/2024",
+            "DET,,0001X,000,,9,X,UN,24,{t:%d/%m/%Y %H:%M}:01,{e:%d/%m/%Y %H:%M:%S},RD,{v},",
+        ),
         "Pacific/Auckland",
         "07-14T12:00",
     ),
     "CMEP": (f"{CMEP.format('KWH')}\n{CMEP.format('KVARH')}\n", CHICAGO, "07-15T00:00"),
     "EDI 867": (EDI, NEW_YORK, "07-15T04:00"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", READINGS)
@@ -123,22 +128,41 @@ CELSIUS = [15 + hour % 9 for hour in range(24)]
 FAHRENHEIT = [32 + 1.8 * each for each in CELSIUS]
 WEATHER = {
     "ISD": (
-        lines('STATION,DATE,REPORT_TYPE,TMP', '72000000001,{t:%FT%T},FM-15,"+0{v}0,5"', CELSIUS)
+        lines("STATION,DATE,REPORT_TYPE,TMP", '72000000001,{t:%FT%T},FM-15,"+0{v}0,5"', CELSIUS)
         + '72000000001,2024-07-15T05:59:00,SOD,"+9999,9"\n',
         0,
     ),
-    "LCD": (lines("STATION,DATE,HourlyDewPointTemperature,HourlyDryBulbTemperature", "72000000001,{t:%FT%T},40,{v}", FAHRENHEIT), 5),
+    "LCD": (
+        lines(
+            "STATION,DATE,HourlyDewPointTemperature,HourlyDryBulbTemperature",
+            "72000000001,{t:%FT%T},40,{v}",
+            FAHRENHEIT,
+        ),
+        5,
+    ),
     "Open-Meteo": (
-        lines("latitude,longitude,utc_offset_seconds,timezone\n40.7,-74,0,GMT\n\ntime,temperature_2m " "(\u00b0C)", "{t:%FT%R},{v}", CELSIUS),
+        lines(
+            "latitude,longitude,utc_offset_seconds,timezone\n40.7,-74,0,GMT\n\ntime,temperature_2m (\u00b0C)",
+            "{t:%FT%R},{v}",
+            CELSIUS,
+        ),
         0,
     ),
-    "Environment Canada": (lines("Station Name,Date/Time (LST),Temp (\u00b0C),Dew Point " "Temp (\u00b0C)", "X,{t},{v},3", CELSIUS), 5),
+    "Environment Canada": (
+        lines("Station Name,Date/Time (LST),Temp (\u00b0C),Dew Point Temp (\u00b0C)", "X,{t},{v},3", CELSIUS),
+        5,
+    ),
     "EPW": (
-        lines("LOCATION,X,NY,USA,AMY,1,40,-74,-5.0,10\n" + "COMMENTS 1,\n" * 6 + "DATA PERIODS,1,1,Data,Monday,7/15,7/15",
-              "2024,7,15,{n},0,?9,{v},3,50", CELSIUS),
+        lines(
+            "LOCATION,X,NY,USA,AMY,1,40,-74,-5.0,10\n"
+            + "COMMENTS 1,\n" * 6
+            + "DATA PERIODS,1,1,Data,Monday,7/15,7/15",
+            "2024,7,15,{n},0,?9,{v},3,50",
+            CELSIUS,
+        ),
         6,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", WEATHER)
@@ -161,14 +185,32 @@ def test_one_odd_row_of_weather_or_prices_is_set_aside(db, kind, head):
 
 PER_MWH = [40 + hour % 7 for hour in range(24)]
 PRICES = {
-    "NYISO": (lines("Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost " "Losses ($/MWHr)", "{t:%m/%d/%Y %R},WEST,1,{v},2", PER_MWH), 4),
-    "ERCOT": (lines("Delivery Date,Hour Ending,Settlement " "Point,Settlement Point Price", "07/15/2024,{n:02}:00,HB_X,{v}", PER_MWH), 5),
+    "NYISO": (
+        lines(
+            "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr)",
+            "{t:%m/%d/%Y %R},WEST,1,{v},2",
+            PER_MWH,
+        ),
+        4,
+    ),
+    "ERCOT": (
+        lines(
+            "Delivery Date,Hour Ending,Settlement Point,Settlement Point Price",
+            "07/15/2024,{n:02}:00,HB_X,{v}",
+            PER_MWH,
+        ),
+        5,
+    ),
     "CAISO": (
-        lines("INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,LMP_TYPE,MW,GROUP", "{t:%FT%T}-00:00,{e:%FT%T}-00:00,LMP,{v},1", PER_MWH)
+        lines(
+            "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,LMP_TYPE,MW,GROUP",
+            "{t:%FT%T}-00:00,{e:%FT%T}-00:00,LMP,{v},1",
+            PER_MWH,
+        )
         + lines("", "{t:%FT%T}-00:00,{e:%FT%T}-00:00,MCC,1,2"),
         0,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", PRICES)

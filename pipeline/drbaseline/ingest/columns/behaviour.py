@@ -25,7 +25,7 @@ def sampled(table: Table, heading: Heading) -> np.ndarray:
     by_mark = (np.array([parse_number(cell, mark) for cell in cells]) for mark in ".,")
     marks = sorted(by_mark, key=lambda values: np.isinf(values).sum())
     is_tied = np.isinf(marks[0]).sum() == np.isinf(marks[1]).sum()
-    values = marks[is_tied and table.grid.separator == ";"]
+    values = marks[bool(is_tied) and table.grid.separator == ";"]
     return np.where(np.isinf(values), np.nan, values)
 
 
@@ -60,7 +60,7 @@ def is_count_among(values: np.ndarray, others: list[np.ndarray]) -> bool:
     def is_whole(each: np.ndarray) -> bool:
         return not np.nan_to_num(each % 1).any()
 
-    is_judged = np.count_nonzero(np.nan_to_num(values)) >= _FEWEST_TO_JUDGE
+    is_judged = bool(np.count_nonzero(np.nan_to_num(values)) >= _FEWEST_TO_JUDGE)
     return is_judged and is_whole(values) and 2 * sum(map(is_whole, others)) < len(others)
 
 
