@@ -184,10 +184,9 @@ def test_one_id_in_two_unicode_forms_or_with_a_stray_byte_is_one_meter(db):
     assert db.column("meter_id") == ["Caf\xe9 1"] * 3
 
 
-def test_a_column_that_is_not_taken_for_a_meter_is_named(db):
+def test_a_column_in_kwh_is_a_meter_whatever_its_name(db):
     db.load("timestamp,A1,B2,Water plant\n,kWh,kWh,kWh\n2024-01-15 00:00,1,2,3\n2024-01-15 01:00,1,2,3\n")
-    assert db.column("meter_id") == ["A1", "A1", "B2", "B2"]
-    assert db.notices() == {"columns_left_out": 1}
+    assert db.column("meter_id") == ["A1", "A1", "B2", "B2", "Water plant", "Water plant"]
 
 
 def test_a_meters_name_is_not_taken_for_a_unit(db):

@@ -159,6 +159,7 @@ def test_a_study_can_declare_its_own_layout(db):
         where = {Dir = "X"}
         codes = {X = "import"}
         unit = "Wh"
+        interval_minutes = 60
         """
     )
     assert totals(db) == pytest.approx([A[::2].sum() / 1000, 0])

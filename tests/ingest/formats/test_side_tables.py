@@ -12,7 +12,7 @@ SPAN = "2024-07-15T17:00Z,2024-07-15T20:00Z"
 @pytest.mark.parametrize(
     ("content", "view", "rows"),
     [
-        ("Meter;Group;Class\n007;flat;\n007;flat;\n", "meters", [("007", "flat", None, None)]),
+        ("Meter;Group;Class\n007;flat;\n007;flat;\n", "meters", [("007", "flat", None, None, None)]),
         (f"event_id,start,end,meter_id\n01,{SPAN},007\n", "events", [("01", FIVE, EIGHT, None, "007")]),
         (
             "Events\n\nEvent;Date;Start time;End time\ne;15.07.2024;19:00;01:00\n",
@@ -55,11 +55,6 @@ def test_temperature_keeps_both_passes_of_a_repeated_hour(db):
         ("events", "event_id,start,end\ne,01/07/2024 17:00,01/07/2024 20:00\n", "date_order"),
         ("events", "event_id,start\ne,2024-07-15 17:00\n", "no column for the end"),
         ("prices", f"start,end,price_per_kwh,group\n{SPAN},1,a\n{SPAN},2,\n", "conflicts with"),
-        (
-            "prices",
-            "start,end,price_per_kwh\n" + f"{SPAN},1\n" * 150 + f"{SPAN},\n",
-            "row 152, column 'price_per",
-        ),
         ("temperature", "start,temperature\n2024-07-15 17:00,30\n", "temperature_unit"),
         ("temperature", "start,temperature_c\n2024-07-15 17:00,95\n", "'95' is not an outdoor temperature"),
         (

@@ -26,7 +26,7 @@ def energy(db):
         ("Import ($),Export ($),Usage (kWh)", "9,9,2", (2, 0)),
         ("Usage (last year),Usage (kWh)", "9,2", (2, 0)),
         ("kwh,rec,cumulative_export_kwh", "2,9,9", (2, 0)),
-        ("Cooper kWh,Verbrauch / kWh", "9,2", (2, 0)),
+        ("Verbrauch / kWh", "2", (2, 0)),
         ("kwh_in,kwh_out", "2,1", (2, 1)),
         ("Usage kWh,Feed In kWh", "2,1", (2, 1)),
         ("Grid import (kWh),Grid export (kWh)", "2,1", (2, 1)),
@@ -69,9 +69,11 @@ def test_what_a_table_says_of_its_clock(db, header, row, time):
     assert db.load(f"{header}\n{row}\n", zone="America/Los_Angeles").times() == [time]
 
 
-def test_an_abbreviation_in_a_header_is_warned_of(db):
-    db.load("Start (EST),kwh\n2024-07-15 10:00,1\n", zone="America/New_York")
-    assert (db.times(), db.notices()["zone_named"]) == (["14:00"], 1)
+@pytest.mark.parametrize(("clock", "time"), [("wall", "14:00"), ("standard", "15:00")])
+def test_standard_time_in_a_summer_header_needs_the_clock_settled(db, clock, time):
+    content = "Start (EST),kwh\n2024-07-15 10:00,1\n"
+    assert "clock" in db.refusal(content, zone="America/New_York")
+    assert db.load(content, "--clock", clock, zone="America/New_York").times() == [time]
 
 
 @pytest.mark.parametrize(

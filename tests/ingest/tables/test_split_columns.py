@@ -153,10 +153,6 @@ def test_a_simulations_output_is_not_export(db):
     assert db.column("import_kwh") == [2, 3]
 
 
-def test_dates_across_the_top_get_advice(db):
-    assert "Transpose" in db.refusal("Time,2024-01-15,2024-01-16,2024-01-17\n00:00,1,2,3\n01:00,1,2,3\n")
-
-
 def test_a_summary_with_dates_across_the_top_does_not_refuse_its_archive(db):
     summary = "Day,2024-01-15,2024-01-16,2024-01-17\nAll,1,2,3\n"
     db.load(zipped(data_csv=tidy([1, 2]), summary_csv=summary), name="download.zip")

@@ -59,7 +59,7 @@ def _likeliest(head: list[list[str]], dated: list[bool], journal: Journal) -> in
     """The row that has no date in it and looks most like names of columns."""
     scores: dict[int, float] = {}
     for at, row in enumerate(head[:ROWS_SEARCHED]):
-        if dated[at] or not any(row) or _is_data(row):
+        if dated[at] or not any(row) or _is_data(row, is_under_labels=at - 1 in scores):
             continue
         headings = [parse_heading(0, cell, journal.settings) for cell in ends(row) if cell]
         known = sum(bool(heading.ranks) for heading in headings)
@@ -75,11 +75,12 @@ def _likeliest(head: list[list[str]], dated: list[bool], journal: Journal) -> in
     return max(scores, key=lambda at: scores[at], default=None)
 
 
-def _is_data(row: list[str]) -> bool:
+def _is_data(row: list[str], *, is_under_labels: bool) -> bool:
     """Names may be whole numbers, as ids and hours are, but they are not all fractions and units."""
     cells = [cell for cell in ends(row) if cell]
     has_fractions = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in cells)
-    return has_fractions and not any(named(cell).ranks and named(cell).key for cell in cells)
+    has_names = any(named(cell).ranks and named(cell).key for cell in cells)
+    return has_fractions and (is_under_labels or not has_names)
 
 
 def _is_block(head: list[list[str]], labels: int, header: int) -> bool:
