@@ -61,7 +61,7 @@ def test_on_a_constant_load_the_line_is_the_papers_arithmetic(tmp_path):
         assert bias_pct == pytest.approx(100 * (2 + penalty_lambda) * 0.05 * seen / (1 - seen), rel=1e-4)
         assert fails == (seen > 0.45)
     assert p == 0.1
-    assert "fails once consumers see a 50% chance" in finding(query, "foresight")
+    assert "fails once consumers can tell that an event is 50% likely" in finding(query, "foresight")
 
 
 def test_on_a_constant_load_the_design_finds_the_papers_call_probability(tmp_path):

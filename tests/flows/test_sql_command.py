@@ -107,17 +107,17 @@ def test_most_overpaid_agrees_with_the_baselines(answer, sample_run):
     first = answer(database, "most_overpaid").filter(method="caiso_10_10").row(0, named=True)
     [(meter_id, excess)] = rows(
         database,
-        """SELECT resource_id, 0.25 * sum(baseline_kwh - true_kwh) FROM baselines
+        """SELECT resource_id, sum(baseline_kwh - true_kwh) FROM baselines -- at $1 a kWh
            WHERE method = 'caiso_10_10' AND behaviour = 'honest' AND pool_size = 1
            GROUP BY 1 ORDER BY 2 DESC LIMIT 1""",
     )
     assert (first["meter_id"], first["excess_payment"]) == (meter_id, pytest.approx(excess, abs=0.006))
 
 
-def test_load_jumps_finds_the_samples_precooling_meters(answer, sample_run):
-    # One in five of the called meters precools, so chance would find 3 of 16.
-    jumpiest = answer(sample_run / "study.duckdb", "load_jumps_before_events")["meter_id"][:16]
-    assert jumpiest.is_in(simulate().precooling_meters).sum() >= 10
+def test_load_jumps_puts_the_samples_gamers_above_the_median(answer, sample_run):
+    jumps = answer(sample_run / "study.duckdb", "load_jumps_before_events")
+    above = jumps.filter(jumps["jump_pct"] > jumps["median_jump_pct"])["meter_id"]
+    assert set(simulate().gamers) <= set(above)
 
 
 def test_runs_can_be_compared_and_pruned(answer, after_a_run, database, tmp_path, capsys):

@@ -122,8 +122,17 @@ def test_the_repair_is_offered_with_where_it_fails():
         designs=[{"chosen": True, "event_probability": 0.1}],
         design_foresight=[{"chance_seen": seen, "fails": seen > 0.2} for seen in (0.1, 0.25, 0.5)],
     )
-    assert answer(found, SELF_REPORTING).endswith("unless they can foresee a 25% chance of an event.")
+    assert answer(found, SELF_REPORTING).endswith("unless they can tell that an event is 25% likely.")
 
 
 def test_readings_from_files_that_are_gone_are_warned_of():
     assert "12 are gone." in page(BEST, kept_readings=[{"message": "12 are gone."}]).warnings
+
+
+def test_where_waste_pays_it_names_the_reward_from_which_it_does():
+    program = {"retail_price_per_kwh": 0.15, "reward_per_kwh": 2.0}  # and an event on one day in ten
+    found = page(BEST, CURRENT, turn=(0.3, None), sections={"program": program})
+    assert answer(found, "What would change it?") == (
+        "Pay less or call fewer events: from 1.50 USD per kWh, wasting energy on ordinary days pays. "
+        "No method holds up if 30% or fewer game."
+    )

@@ -128,7 +128,8 @@ def test_the_demo_finds_what_is_planted(sample, sample_run):
         assert low < change_pct(sample, spans) < high
     flagged = set(results.view("gaming_screen").filter("flagged")["meter_id"])
     assert len(flagged & set(sample.gamers)) >= 3
-    assert len(flagged - set(sample.gamers)) <= 1
+    assert flagged <= {*sample.gamers, *sample.cooled_meters}  # whose load does rise in those hours
+    assert len(flagged - set(sample.gamers)) <= 3
     gaps = results.view("match_balance").select(pl.col("gap_before_sd", "gap_after_sd").abs().max()).row(0)
     assert gaps[1] < gaps[0] / 2
 

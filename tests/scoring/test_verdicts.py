@@ -61,6 +61,13 @@ def test_the_share_who_game_at_which_the_recommendation_changes():
     assert turning_point(methods, ALL_GAME) == (0.35, "adjusted")
     assert turning_point(methods, Standard(5, 0, 0.1)) == (0.36, "plain")
     assert turning_point(methods[1:], ALL_GAME) == (None, None)
+    assert turning_point(methods[:1], ALL_GAME) == (0.35, "adjusted")
+    assert turning_point(methods[:1], Standard(5, 0, 0.1)) == (0.36, None)
+
+
+def test_of_methods_gamed_to_one_limit_the_least_biased_when_honest_is_named():
+    methods = method("high", 449, 1, honest=figures(30, 1)), method("fair", 449, 1, honest=figures(-2, 1))
+    assert verdicts(*methods) == ["ruled_out", "least_biased"]
 
 
 @pytest.fixture(scope="module")

@@ -156,7 +156,8 @@ class Results:
         return [Paragraph(sentences(row["headline"], row["detail"]), lead) for row in rows]
 
     def price(self, value: float) -> str:
-        return f"{exact(value)} {self.currency}"
+        digits = exact(value)
+        return f"{digits}{'0' * (digits[-2:-1] == '.')} {self.currency}"
 
     def money(self, value: float) -> str:
         """An estimate, to two digits."""

@@ -50,11 +50,11 @@ VERDICTS = view(
         "holdback_meters": count("Meters that it needs left uncalled: as many as its score rests on."),
         "holdback_cost": number("The cut that those would give in a season, valued at the reward.", MONEY),
         "changes_at_share": number(
-            "For the recommended method, the nearest share who game at which another is. NULL if none.",
+            "For the recommended method, the nearest share who game at which the answer differs, if any.",
             None,
             nullable=True,
         ),
-        "changes_to": text("That other method.", nullable=True),
+        "changes_to": text("The method that passes then. NULL if none does.", nullable=True),
     },
     key=["method", "pool_size"],
 )

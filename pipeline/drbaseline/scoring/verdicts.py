@@ -91,7 +91,9 @@ def judge(candidates: Sequence[Candidate], standard: Standard) -> list[Row]:
         if not faults[index]:
             return 0, error, round(bias, _DIGITS)
         worst_bias = max(bias, abs(replayed.value)) if replayed else bias
-        return _LAST_RESORTS.get(faults[index], 1), round(worst_bias, _DIGITS), error
+        # Where waste pays, gaming takes several methods to the same limit.
+        honest_bias = round(abs(np.nan_to_num(candidates[index].honest.bias_pct)), _DIGITS)
+        return _LAST_RESORTS.get(faults[index], 1), round(worst_bias, 2), honest_bias, error
 
     best = min(range(len(candidates)), key=rank)
     rows = []
@@ -132,15 +134,15 @@ def _fault(candidate: Candidate, mixed: Behaviour, standard: Standard) -> Why | 
 
 
 def turning_point(candidates: Sequence[Candidate], standard: Standard) -> tuple[float | None, str | None]:
-    """The nearest share who game at which another method is recommended, and that method."""
+    """The nearest share who game at which the answer differs, and the method then: None if all fail."""
 
-    def recommended(share: float) -> str:
+    def passing(share: float) -> str | None:
         rows = judge(candidates, replace(standard, gaming_share=share))
-        return next(row["method"] for row in rows if row["recommended"])
+        return next((row["method"] for row in rows if row["verdict"] == Verdict.RECOMMENDED), None)
 
-    now = recommended(standard.gaming_share)
+    now = passing(standard.gaming_share)
     for share in sorted(SHARES.tolist(), key=lambda share: abs(share - standard.gaming_share)):
-        if (then := recommended(share)) != now:
+        if (then := passing(share)) != now:
             return share, then
     return None, None
 

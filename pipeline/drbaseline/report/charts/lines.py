@@ -52,6 +52,7 @@ def lines(curves: Sequence[Curve], axis: Axis, y_title: str, spans: Sequence[Spa
     drawn = {
         channel: {
             "field": "name",
+            "type": "ordinal",
             "scale": {"type": "ordinal", "domain": _NAMES, "range": part},
             "legend": key,
         }

@@ -1,11 +1,13 @@
 """The verdicts in words."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 from drbaseline.report.descriptions import description
 from drbaseline.report.results import EXCESS, GAMED, HONEST, Results, Row
 from drbaseline.report.tables import bounds
 from drbaseline.schemas.verdicts import Verdict, Why
+from drbaseline.study.program import Program
 from drbaseline.wording import NEGLIGIBLE, counted, listed, pools, rough, sentences, share
 
 
@@ -133,45 +135,53 @@ def _pays_between(results: Results, low: float, high: float) -> str:
 def what_would_change(results: Results) -> str:
     if not results.recommended or len(results.verdicts()) == 1:
         return ""
-    best, changes = results.verdicts()[results.recommended], []
+    best, rewards, changes = results.verdicts()[results.recommended], _by_reward(results), []
     if (turn := best["changes_at_share"]) is not None:
         side = " or fewer" * (turn > 0) if turn < results.gaming_share else " or more" * (turn < 1)
         changes.append((f"if {share(100 * turn)}{side} game", best["changes_to"]))
-    rewards = _by_reward(results)
-    changes += [
-        (f"at {results.price(reward)} per kWh", method)
-        for reward, method in rewards.items()
-        if method != results.recommended
-    ][:1]
-    changes += [
-        (f"for {pools(size)}", method)
-        for size in results.pool_sizes[1:]
-        if (method := results.recommended_for(size)) and method != results.recommended
-    ][:1]
+    by_size = {pools(size): _passing(results.verdicts(size).values()) for size in results.pool_sizes[1:]}
+    for others in (
+        [(f"at {results.price(reward)} per kWh", method) for reward, method in rewards.items()],
+        [(f"for {size}", method) for size, method in by_size.items()],
+    ):
+        changes += [(when, method) for when, method in others if method != _passing([best])][:1]
     if not changes:
-        tried = [
-            "share who game",
-            *["reward"] * (len(rewards) > 1),
-            *["pool size"] * (len(results.pool_sizes) > 1),
-        ]
-        return f"No {listed(tried, 'or')} that was tried."
-    whens: dict[str, list[str]] = {}
+        tried = ["share who game", *["reward"] * (len(rewards) > 1), *["pool size"] * bool(by_size)]
+        return sentences(_waste(results), f"No {listed(tried, 'or')} that was tried.")
+    whens: dict[str | None, list[str]] = {}
     for when, method in changes:
         whens.setdefault(method, []).append(when)
-    return (
-        "Choose "
-        f"{'; '.join(f'{results.name(method)} ' + listed(each, 'or') for method, each in whens.items())}."
+    chosen = [f"{results.name(method)} {listed(each, 'or')}" for method, each in whens.items() if method]
+    return sentences(
+        _waste(results),
+        f"Choose {'; '.join(chosen)}." * bool(chosen),
+        f"No method holds up {listed(whens[None], 'or')}." if None in whens else "",
     )
 
 
-def _by_reward(results: Results) -> dict[float, str]:
-    """The method recommended at each reward, nearest the study's first, with all else the study's."""
+def _passing(verdicts: Iterable[Row]) -> str | None:
+    return next((row["method"] for row in verdicts if row["verdict"] == Verdict.RECOMMENDED), None)
+
+
+def _waste(results: Results) -> str:
+    """If a kWh on an ordinary day earns more from later events than it costs, every baseline runs away."""
+    program, own = Program(**results.settings["program"]), results.rows("what_ifs", is_study=True)
+    event_rate = results.settings["consumers"].get("event_rate")
+    event_rate = program.event_rate if event_rate is None else event_rate
+    earning = own[0]["reward_per_kwh"] if own else program.reward_per_kwh
+    if not results.gaming_share or event_rate * earning < program.retail_price_per_kwh:
+        return ""
+    least = results.price(float(f"{program.retail_price_per_kwh / event_rate:.2g}"))
+    return f"Pay less or call fewer events: from {least} per kWh, wasting energy on ordinary days pays."
+
+
+def _by_reward(results: Results) -> dict[float, str | None]:
+    """The method that passes at each reward, nearest the study's first, with all else the study's."""
     rows = results.rows(
         "what_ifs", recommended=True, pool_size=results.pool_size, gaming_share=results.gaming_share
     )
     own = next((row for row in rows if row["is_study"]), None)
     if own is None:
         return {}
-    ratios = {row["reward_per_kwh"]: row["reward_per_kwh"] / own["reward_per_kwh"] for row in rows}
-    rows.sort(key=lambda row: max(ratios[row["reward_per_kwh"]], 1 / ratios[row["reward_per_kwh"]]))
-    return {row["reward_per_kwh"]: row["method"] for row in rows if row["elasticity"] == own["elasticity"]}
+    rows.sort(key=lambda row: abs(math.log(row["reward_per_kwh"] / own["reward_per_kwh"])))
+    return {row["reward_per_kwh"]: _passing([row]) for row in rows if row["elasticity"] == own["elasticity"]}

@@ -103,8 +103,7 @@ def _figure(results: Results) -> Figure:
     )
     note = sentences(
         "\N{LEFT DOUBLE QUOTATION MARK}Paid wrongly\N{RIGHT DOUBLE QUOTATION MARK} adds over- and "
-        "underpayments;"
-        " here they cancel.",
+        "underpayments. In this chart they offset each other.",
         f"Lines are {lines}." * bool(lines),
     )
     axis = f"\N{LEFTWARDS ARROW} underpays, overpays \N{RIGHTWARDS ARROW} ({results.currency})"

@@ -31,7 +31,7 @@ def _repair(results: Results) -> str:
     if not any((row["event_probability"] or 1) < 1 for row in results.rows("designs", chosen=True)):
         return ""
     fails_at = min((row["chance_seen"] for row in results.rows("design_foresight", fails=True)), default=None)
-    unless = f", unless they can foresee a {share(100 * fails_at)} chance of an event" if fails_at else ""
+    unless = f", unless they can tell that an event is {share(100 * fails_at)} likely" if fails_at else ""
     return f"Taking reports on quiet days too would restore it{unless}."
 
 

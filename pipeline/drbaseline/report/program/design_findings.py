@@ -120,14 +120,12 @@ def foresight_finding(rule: str, foreseen: list[Row], weather: list[Row]) -> Fin
     first = next((row for row in foreseen if row["fails"]), None)
     if first is None:
         headline = (
-            f"That design holds even at a {share(100 * foreseen[-1]['chance_seen'])} chance of an event."
+            f"That design holds even if an event looks {share(100 * foreseen[-1]['chance_seen'])} likely."
         )
     elif first is foreseen[0]:
         headline = f"That design misplaces more money than {rule} even if no event can be foreseen."
     else:
-        headline = (
-            f"That design fails once consumers see a {share(100 * first['chance_seen'])} chance of an event."
-        )
+        headline = f"That design fails once consumers can tell that an event is {share(100 * first['chance_seen'])} likely."
     seen = [
         f"{share(100 * row['chance_seen'])} if {row['called_by']} calls them"
         for row in weather

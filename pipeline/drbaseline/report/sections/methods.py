@@ -79,10 +79,8 @@ def gaming(results: Results) -> Section | None:
     best = results.verdicts()[results.recommended]
     turn = "The recommendation is the same whatever share games."
     if best["changes_at_share"] is not None:
-        turn = (
-            f"The recommendation changes to {results.name(best['changes_to'])} when "
-            f"{share(100 * best['changes_at_share'])} game."
-        )
+        then = f"choose {results.name(best['changes_to'])}" if best["changes_to"] else "no method holds up"
+        turn = f"If {share(100 * best['changes_at_share'])} game, {then}."
     text = sentences(
         "A customer can lift a baseline by using more just before an event"
         + ", or on the ordinary days that later baselines are built from"

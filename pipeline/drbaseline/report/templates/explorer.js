@@ -1,7 +1,6 @@
 // The page's controls. They look up what the run computed, and users' text only ever goes in as text.
 "use strict";
 
-const ERRORS_ONLY = 1; // Vega-Lite warns of a fitted height that no chart asks for
 const byId = (id) => document.getElementById(id);
 
 function element(tag, properties, ...children) {
@@ -22,6 +21,7 @@ async function unpack() {
 }
 
 // Charts are drawn in turn, so that a slow one never lands on top of a later one.
+const ERRORS_ONLY = 1; // Vega warns of a layer that has nothing to draw
 const drawn = new Map();
 let drawing = Promise.resolve();
 
@@ -33,9 +33,11 @@ function draw(place, chart) {
     if (state.chart !== chart) return;
     state.view?.finalize();
     place.style.minHeight = `${place.clientHeight}px`;
-    const fitted = { ...structuredClone(chart), width: state.width };
+    // Given `autosize` itself, Vega-Lite warns of a fitted height that no chart asks for.
+    const { autosize, ...fitted } = { ...structuredClone(chart), width: state.width };
+    const patch = (compiled) => ({ ...compiled, autosize });
     // With `ast`, expressions are interpreted, as the page's policy allows no eval.
-    state.view = await vegaEmbed(place, fitted, { actions: false, renderer: "svg", ast: true, mode: "vega-lite", logLevel: ERRORS_ONLY });
+    state.view = await vegaEmbed(place, fitted, { actions: false, renderer: "svg", ast: true, mode: "vega-lite", patch, logLevel: ERRORS_ONLY });
     place.style.minHeight = "";
   }).catch(console.error));
   document.body.ariaBusy = "true";
