@@ -122,7 +122,7 @@ def test_the_repair_is_offered_with_where_it_fails():
         designs=[{"chosen": True, "event_probability": 0.1}],
         design_foresight=[{"chance_seen": seen, "fails": seen > 0.2} for seen in (0.1, 0.25, 0.5)],
     )
-    assert answer(found, SELF_REPORTING).endswith("unless they can tell that an event is 25% likely.")
+    assert answer(found, SELF_REPORTING).endswith("if nobody can foresee the events.")
 
 
 def test_readings_from_files_that_are_gone_are_warned_of():

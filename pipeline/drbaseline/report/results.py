@@ -15,6 +15,7 @@ from drbaseline.report import palette
 from drbaseline.report.document import Paragraph
 from drbaseline.report.palette import Pen
 from drbaseline.report.shareable import shareable
+from drbaseline.schemas.verdicts import Verdict
 from drbaseline.wording import exact, rough, sentences
 
 Row = dict[str, Any]
@@ -130,6 +131,8 @@ class Results:
         """Its name, and under that what its colour means."""
         roles = ["recommended"] * (method == self.recommended)
         roles += ["current rule" if self.named_rule else "the usual rule"] * (method == self.current)
+        is_out = self.verdicts().get(method, {}).get("verdict") == Verdict.RULED_OUT
+        roles = roles or ["ruled out"] * is_out
         return "\n".join([self.name(method), *[f"({', '.join(roles)})"] * bool(roles)])
 
     def is_self_report(self, method: str) -> bool:

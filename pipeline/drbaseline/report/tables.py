@@ -59,21 +59,19 @@ def mark(
     written: Callable[[float], str],
     colour: str,
     series: str = "",
-    around: str = "",
 ) -> Mark:
-    """`around` names the range, if it is not the value's own."""
-    ends = bounds(row, around or key) or bounds(row, key)
+    ends = bounds(row, key)
     low, high = ends or (None, None)
     span = " to ".join(map(written, ends or ()))
     return Mark(label, row[key], written(row[key]), colour, low, high, span, series)
 
 
 def score_marks(
-    results: Results, methods: Sequence[str], key: str, written: Callable[[float], str], around: str = ""
+    results: Results, methods: Sequence[str], key: str, written: Callable[[float], str]
 ) -> list[Mark]:
     """Each method's score, honest and gamed."""
     return [
-        mark(results.label(method), row, key, written, results.colour(method), word, around)
+        mark(results.label(method), row, key, written, results.colour(method), word)
         for method in methods
         for behaviour, word in BEHAVIOUR_WORDS.items()
         if (row := results.scores(behaviour)[method])[key] is not None

@@ -55,7 +55,7 @@ def fault(results: Results, row: Row) -> str:
     if row["reason"] == Why.REAL_EVENTS and replayed:
         return f"what customers do around real events puts it {_high_or_low(replayed['bias_pct'])}"
     if row["reason"] == Why.BIASED and abs(row["bias_pct"]) > results.settings["evaluation"]["max_bias_pct"]:
-        return f"it runs {_high_or_low(row['bias_pct'])}"
+        return f"its baseline is {_high_or_low(row['bias_pct'])}"
     return str(row["reason"])
 
 
@@ -91,7 +91,7 @@ def _pooled(results: Results, best: Row) -> str:
         row = results.verdicts(size).get(best["method"])
         if row and row["payment_error"] < row["fair_payment"]:
             pooled = results.money(row["payment_error"])
-            return f"Errors still exceed the fair payment; paying {pools(size)} cuts them to {pooled}."
+            return f"Errors still exceed the fair payment; settling meters in {pools(size)} brings them down to {pooled}."
     return "Errors still exceed the fair payment."
 
 
@@ -103,8 +103,8 @@ def how_sure(results: Results) -> str:
         return f"Not very: {days} cannot give a range, so take every figure as rough."
     season = ""
     if ends := bounds(row, "next_season"):
-        when = "If all game, expect" if 0 < results.gaming_share < 1 else "Expect"
-        season = f"{when} a new season to {_pays_between(results, *ends)} overall."
+        when = "If all game, expect" if 0 < results.gaming_share < 1 else "On balance, expect"
+        season = f"{when} a new season to {_pays_between(results, *ends)}."
     return sentences(_lead(results, behaviour, days) or f"It rests on {days}.", season)
 
 

@@ -6,9 +6,9 @@ from drbaseline.report.first_page.decision import decision, how_sure, what_it_is
 from drbaseline.report.first_page.delivered import delivered, delivery_tiles
 from drbaseline.report.first_page.self_reporting import self_reporting
 from drbaseline.report.palette import INK
-from drbaseline.report.results import EXCESS, GAMED, PAYMENT_ERROR, Results
+from drbaseline.report.results import GAMED, PAYMENT_ERROR, Results
 from drbaseline.report.sections.real_events import profile_figure
-from drbaseline.report.tables import bounds, score_marks
+from drbaseline.report.tables import score_marks
 from drbaseline.wording import counted, rough, sentences, share
 
 SIMULATED = "Simulated data: no real customer's meter is in this report."
@@ -83,28 +83,22 @@ def _tiles(results: Results) -> list[Tile]:
     tiles = [
         tile(
             rows[each]["payment_error"],
-            f"a season paid wrongly under {results.name(each)}",
+            f"paid wrongly a season under {results.name(each)}{', if gamed' * (results.gaming_share == 1)}",
             results.colour(each),
         )
         for each in results.leading
     ]
-    return [*tiles, tile(rows[results.leading[0]]["fair_payment"], "a season is the fair payment", INK)]
+    return [
+        *tiles,
+        tile(rows[results.leading[0]]["fair_payment"], "is a season's fair payment, for the true cut", INK),
+    ]
 
 
 def _figure(results: Results) -> Figure:
-    marks = score_marks(
-        results, results.featured, EXCESS, lambda value: rough(value, signed=True), "next_season"
-    )
-    gamed = results.scores(GAMED)[results.featured[0]]
-    lines = (
-        "a new season's 95% range"
-        if bounds(gamed, "next_season")
-        else "95% intervals" * bool(bounds(gamed, EXCESS))
-    )
+    marks = score_marks(results, results.featured, PAYMENT_ERROR, rough)
     note = sentences(
-        "\N{LEFT DOUBLE QUOTATION MARK}Paid wrongly\N{RIGHT DOUBLE QUOTATION MARK} adds over- and "
-        "underpayments. In this chart they offset each other.",
-        f"Lines are {lines}." * bool(lines),
+        "Overpayments and underpayments are added, as both are wrong.",
+        "Lines are 95% intervals." * any(mark.low is not None for mark in marks),
     )
-    axis = f"\N{LEFTWARDS ARROW} underpays, overpays \N{RIGHTWARDS ARROW} ({results.currency})"
-    return Figure("A season's net overpayment", ranges(marks, axis), Basis.MIXED, note)
+    chart = ranges(marks, f"Paid wrongly ({results.currency})")
+    return Figure("Money paid wrongly in a season", chart, Basis.MIXED, note)

@@ -3,7 +3,7 @@
 from drbaseline.report.first_page.decision import fault
 from drbaseline.report.results import Results, Row
 from drbaseline.schemas.verdicts import Verdict, Why
-from drbaseline.wording import pools, sentences, share
+from drbaseline.wording import pools, sentences
 
 
 def self_reporting(results: Results) -> str:
@@ -20,7 +20,7 @@ def self_reporting(results: Results) -> str:
         return f"It would for {pools(*sizes)}, but another method pays more accurately."
     if all(row["reason"] == Why.NO_NET_CUT for row in rows):
         return sentences(
-            "No. Customers who are not called use more, to match their reports, which cancels the cut.",
+            "No. Customers who are not called use more to match their reports, so the grid saves nothing.",
             _repair(results),
         )
     nearest = next(row for row in rows if row["reason"] != Why.NO_NET_CUT)
@@ -30,9 +30,8 @@ def self_reporting(results: Results) -> str:
 def _repair(results: Results) -> str:
     if not any((row["event_probability"] or 1) < 1 for row in results.rows("designs", chosen=True)):
         return ""
-    fails_at = min((row["chance_seen"] for row in results.rows("design_foresight", fails=True)), default=None)
-    unless = f", unless they can tell that an event is {share(100 * fails_at)} likely" if fails_at else ""
-    return f"Taking reports on quiet days too would restore it{unless}."
+    unless = ", if nobody can foresee the events" * bool(results.rows("design_foresight", fails=True))
+    return f"Taking reports on quiet days too would mend that{unless}."
 
 
 def report_verdicts(results: Results, pool_size: int) -> list[Row]:

@@ -125,7 +125,8 @@ def foresight_finding(rule: str, foreseen: list[Row], weather: list[Row]) -> Fin
     elif first is foreseen[0]:
         headline = f"That design misplaces more money than {rule} even if no event can be foreseen."
     else:
-        headline = f"That design fails once consumers can tell that an event is {share(100 * first['chance_seen'])} likely."
+        likely = share(100 * first["chance_seen"])
+        headline = f"That design fails once consumers can tell that an event is {likely} likely."
     seen = [
         f"{share(100 * row['chance_seen'])} if {row['called_by']} calls them"
         for row in weather
