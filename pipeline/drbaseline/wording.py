@@ -75,6 +75,8 @@ def some_of(n: int, total: int, noun: str) -> str:
     """ "none of 9 rules", "2 of 9 rules", "all 9 rules", and of one, "no rule" or "the one rule"."""
     if total == 1:
         return f"{'the one' if n else 'no'} {noun}"
+    if n == total == 2:
+        return f"both {noun}s"
     return (
         f"all {counted(total, noun)}"
         if n == total

@@ -122,7 +122,7 @@ def test_the_repair_is_offered_with_where_it_fails():
         designs=[{"chosen": True, "event_probability": 0.1}],
         design_foresight=[{"chance_seen": seen, "fails": seen > 0.2} for seen in (0.1, 0.25, 0.5)],
     )
-    assert answer(found, SELF_REPORTING).endswith("if nobody can foresee the events.")
+    assert answer(found, SELF_REPORTING).endswith("if nobody foresees events.")
 
 
 def test_readings_from_files_that_are_gone_are_warned_of():
@@ -136,3 +136,8 @@ def test_where_waste_pays_it_names_the_reward_from_which_it_does():
         "Pay less or call fewer events: from 1.50 USD per kWh, wasting energy on ordinary days pays. "
         "No method holds up if 30% or fewer game."
     )
+
+
+def test_a_method_that_passes_only_on_a_wide_interval_is_said_to():
+    assert "23% too low" in answer(page((*BEST[:4], -23.0), CURRENT), SURE)
+    assert "too high, which" not in answer(page(BEST, CURRENT), SURE)

@@ -34,6 +34,13 @@ def test_resources_that_err_alike_every_day_have_students_interval_however_often
     assert (high - low) / 2 > 1.96 * stats.sem(ERRORS)
 
 
+def test_two_resources_are_no_sample_so_only_their_days_vary():
+    expected = stats.t.interval(0.95, 5, ERRORS.mean(), stats.sem(ERRORS))
+    assert mean_interval(ERRORS[:, None] + np.array([-50, 50]), FAR_APART) == pytest.approx(
+        expected, rel=1e-4
+    )
+
+
 def test_a_run_of_days_says_less_than_days_apart():
     drifting = np.sort(ERRORS)[:, None]
     in_a_run, apart = (np.ptp(mean_interval(drifting, days)) for days in (np.arange(6), FAR_APART))

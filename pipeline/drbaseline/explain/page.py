@@ -51,7 +51,7 @@ def _outcome(explained: Explained) -> str:
     if not explained.is_real:
         return "Nothing was called, so nothing is paid. The baseline should match the meter."
     if explained.settling is None or explained.settling.ledger.is_empty():
-        return "The ledger has no line for this event."
+        return "Nothing is paid or charged: the ledger has no line for this meter at this event."
     line = explained.settling.ledger.row(0, named=True)
     if line["status"] != SETTLED:
         return f"Nothing is paid or charged. {FLAG_MEANINGS[line['status']]}"

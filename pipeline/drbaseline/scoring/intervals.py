@@ -18,6 +18,8 @@ from drbaseline.scoring.tally import bundle_of
 CONFIDENCE = 0.95
 # Fewer days say too little about other days.
 MIN_DAYS = 5
+# Fewer resources are no sample of others, so the interval is for these alone.
+MIN_RESOURCES = 5
 
 Bounds = tuple[Floats, Floats]
 
@@ -77,7 +79,7 @@ class Jackknife:
 
     def one_day_interval(self, replicated: Floats) -> Bounds:
         """For one day's measure over meters like these. NaN if they are too few."""
-        enough = self._has_bundle.sum(axis=1).max() >= MIN_DAYS
+        enough = self._has_bundle.sum(axis=1).max() >= MIN_RESOURCES
         return _bounds(replicated, self._resource_margin(replicated) if enough else np.nan)
 
     @cached_property
@@ -104,6 +106,7 @@ class Jackknife:
         if n_days > 1:  # the days' variance already holds what differs from day to day
             cells = shifts[..., 1:, :, :] - shifts[..., 1:, :, :].mean(axis=-3, keepdims=True)
             variance -= np.einsum("...dpb,...dpb->...p", cells, cells) @ weights * n_days / (n_days - 1)
+        variance *= counts.sum() >= MIN_RESOURCES
         # Where the meters fill only one pool, the partitions alone show that it matters which are in it.
         others = max(int(np.count_nonzero(counts)) - 1, 1)
         between = (_centred(alone[..., counts > 0]) ** 2).sum(axis=-1) / others

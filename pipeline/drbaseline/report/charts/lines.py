@@ -101,7 +101,7 @@ def _x(axis: Axis) -> Chart:
         labels |= {"values": list(range(-48, 73, 3)), "labelExpr": _CLOCK.format("datum.value")}
     elif axis.ticks:
         labels |= {"values": list(axis.ticks), "format": ",.3~r"}
-    scale = {"type": "log" if axis.log else "linear", "nice": False, "zero": False}
+    scale = {"nice": False} | ({"type": "log"} if axis.log else {"zero": False})
     return quantity("at", title=axis.title, axis=labels, scale=scale)
 
 

@@ -27,7 +27,8 @@ class Mark:
 def ranges(marks: Sequence[Mark], axis_title: str, band: tuple[float, float] | None = None) -> Chart:
     """Of two series, the first is hollow. `band` is shaded."""
     series = list(dict.fromkeys(mark.series for mark in marks))
-    is_paired, has_two_lines = len(series) > 1, any("\n" in mark.label for mark in marks)
+    is_paired = len(series) > 1
+    has_two_lines = not marks or any("\n" in mark.label for mark in marks)  # the explorer fills an empty one
     labels: Chart = {
         "labelExpr": "split(datum.label, '\\n')",
         "labelColor": INK,
@@ -43,7 +44,12 @@ def ranges(marks: Sequence[Mark], axis_title: str, band: tuple[float, float] | N
     key: Chart = {}
     if is_paired:
         rows["yOffset"] = {"field": "series", "type": "nominal", "scale": {"domain": series}}
-        solid = {"field": "series", "scale": {"domain": series, "range": [0, 1]}, "legend": None}
+        solid = {
+            "field": "series",
+            "type": "ordinal",
+            "scale": {"domain": series, "range": [0, 1]},
+            "legend": None,
+        }
         key = {
             "title": {
                 "text": _KEY.format(*series),

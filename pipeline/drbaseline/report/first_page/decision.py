@@ -56,6 +56,8 @@ def fault(results: Results, row: Row) -> str:
         return f"what customers do around real events puts it {_high_or_low(replayed['bias_pct'])}"
     if row["reason"] == Why.BIASED and abs(row["bias_pct"]) > results.settings["evaluation"]["max_bias_pct"]:
         return f"its baseline is {_high_or_low(row['bias_pct'])}"
+    if row["reason"] == Why.BIASED and replayed:
+        return f"for honest customers its baseline is {_high_or_low(replayed['bias_pct'])}"
     return str(row["reason"])
 
 
@@ -77,7 +79,7 @@ def worth(results: Results) -> str:
             if abs(saved) > NEGLIGIBLE
             else "No less"
         )
-        parts.append(f"{change} is paid wrongly each season than under {name}{out}.")
+        parts.append(f"{change} is paid wrongly than under {name}{out}.")
     if best["verdict"] == Verdict.LEAST_BIASED:
         parts.append(f"Its own fault: {fault(results, best)}.")
     return sentences(*parts, _pooled(results, best))
@@ -91,7 +93,7 @@ def _pooled(results: Results, best: Row) -> str:
         row = results.verdicts(size).get(best["method"])
         if row and row["payment_error"] < row["fair_payment"]:
             pooled = results.money(row["payment_error"])
-            return f"Errors still exceed the fair payment; settling meters in {pools(size)} brings them down to {pooled}."
+            return f"Errors still exceed the fair payment; {pools(size)} bring them to {pooled}."
     return "Errors still exceed the fair payment."
 
 
@@ -105,7 +107,16 @@ def how_sure(results: Results) -> str:
     if ends := bounds(row, "next_season"):
         when = "If all game, expect" if 0 < results.gaming_share < 1 else "On balance, expect"
         season = f"{when} a new season to {_pays_between(results, *ends)}."
-    return sentences(_lead(results, behaviour, days) or f"It rests on {days}.", season)
+    return sentences(_lead(results, behaviour, days) or f"It rests on {days}.", _doubt(results), season)
+
+
+def _doubt(results: Results) -> str:
+    """A wide interval lets a method pass with a bias beyond the limit."""
+    best = results.verdicts().get(results.recommended or "")
+    if not best or best["verdict"] != Verdict.RECOMMENDED or best["bias_pct"] is None:
+        return ""
+    is_beyond = abs(best["bias_pct"]) > results.settings["evaluation"]["max_bias_pct"]
+    return f"Its baseline was {_high_or_low(best['bias_pct'])}, which may be chance." * is_beyond
 
 
 def _lead(results: Results, behaviour: str, days: str) -> str:
@@ -147,7 +158,7 @@ def what_would_change(results: Results) -> str:
         changes += [(when, method) for when, method in others if method != _passing([best])][:1]
     if not changes:
         tried = ["share who game", *["reward"] * (len(rewards) > 1), *["pool size"] * bool(by_size)]
-        return sentences(_waste(results), f"No {listed(tried, 'or')} that was tried.")
+        return sentences(_waste(results), f"Nothing that was tried: not the {listed(tried, 'or')}.")
     whens: dict[str | None, list[str]] = {}
     for when, method in changes:
         whens.setdefault(method, []).append(when)

@@ -80,24 +80,25 @@ def _tiles(results: Results) -> list[Tile]:
         method: {"payment_error": row[PAYMENT_ERROR], "fair_payment": row["season_fair_payment"]}
         for method, row in results.scores(GAMED).items()
     }
+    when = ", if gamed" * (results.gaming_share == 1)
     tiles = [
         tile(
             rows[each]["payment_error"],
-            f"paid wrongly a season under {results.name(each)}{', if gamed' * (results.gaming_share == 1)}",
+            f"paid wrongly a season under {results.name(each)}{when}",
             results.colour(each),
         )
         for each in results.leading
     ]
     return [
         *tiles,
-        tile(rows[results.leading[0]]["fair_payment"], "is a season's fair payment, for the true cut", INK),
+        tile(rows[results.leading[0]]["fair_payment"], "is a season's fair payment", INK),
     ]
 
 
 def _figure(results: Results) -> Figure:
     marks = score_marks(results, results.featured, PAYMENT_ERROR, rough)
     note = sentences(
-        "Overpayments and underpayments are added, as both are wrong.",
+        "It adds overpayments and underpayments.",
         "Lines are 95% intervals." * any(mark.low is not None for mark in marks),
     )
     chart = ranges(marks, f"Paid wrongly ({results.currency})")

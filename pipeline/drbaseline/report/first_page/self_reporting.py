@@ -24,14 +24,16 @@ def self_reporting(results: Results) -> str:
             _repair(results),
         )
     nearest = next(row for row in rows if row["reason"] != Why.NO_NET_CUT)
+    if any(row["reason"] == Why.NO_NET_CUT for row in rows):
+        return f"No. Either those not called use more and cancel the cut, or {fault(results, nearest)}."
     return f"No: {fault(results, nearest)}."
 
 
 def _repair(results: Results) -> str:
     if not any((row["event_probability"] or 1) < 1 for row in results.rows("designs", chosen=True)):
         return ""
-    unless = ", if nobody can foresee the events" * bool(results.rows("design_foresight", fails=True))
-    return f"Taking reports on quiet days too would mend that{unless}."
+    unless = ", if nobody foresees events" * bool(results.rows("design_foresight", fails=True))
+    return f"Reporting on quiet days too would mend that{unless}."
 
 
 def report_verdicts(results: Results, pool_size: int) -> list[Row]:

@@ -80,6 +80,8 @@ def profile_figure(results: Results) -> Figure | None:
 
 def credits(results: Results) -> Section | None:
     rows, paid = [row for row in costs(results) if row["basis"] != "modelled_report"], paid_on(results)
+    # A method that settled no line credits nothing, which says nothing of the events.
+    rows = [row for row in rows if row["credited_kwh"] or not row["flagged_lines"]]
     if len(rows) < 2 or paid is None:
         return None
     by_credit = sorted(rows, key=lambda row: row["credited_kwh"])
