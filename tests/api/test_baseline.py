@@ -104,3 +104,9 @@ def test_importing_the_package_loads_no_heavy_library():
         "import sys, drbaseline; print(list({'prefect', 'polars', 'numpy', 'duckdb'} & sys.modules.keys()))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_a_table_of_no_events_is_no_events():
+    events = pl.DataFrame(schema={"start": pl.String, "end": pl.String})
+    rows = drbaseline.baseline(numbered_days(), *EVENT, events=events, **UNADJUSTED)
+    assert rows["baseline_kwh"].to_list() == pytest.approx([MEAN_OF_TEN] * 2)

@@ -114,8 +114,10 @@ def _file(given: Input, kind: Kind, study: Study, scratch: Path) -> InputFile:
 def _load_inputs(files: dict[Kind, InputFile], asked: pl.DataFrame, scratch: Path) -> LoadInputs:
     readings, ids = readings_of(files["readings"], scratch)
     kinds: tuple[Kind, ...] = ("events", "prices", "outages", "temperature")
+    given = (table_of(files[kind], scratch) if kind in files else None for kind in kinds)
     tables = [
-        table_of(files[kind], scratch) if kind in files else conform(kind, pl.DataFrame()) for kind in kinds
+        conform(kind, pl.DataFrame()) if rows is None else rows
+        for kind, rows in zip(kinds, given, strict=True)
     ]
     if tables[0]["group"].is_not_null().any():
         log.warning("events: no meter's group is known here, so a group's event counts for every meter.")

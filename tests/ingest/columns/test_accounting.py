@@ -193,3 +193,35 @@ def test_inspect_shows_how_far_it_got_with_a_file_that_is_refused(capsys, tmp_pa
     captured = capsys.readouterr()
     assert "unexplained" in captured.out
     assert "--ignore" in captured.err
+
+
+def test_a_phases_letter_is_not_amps(db):
+    columns = {"Active energy Wh (A)": 1000 * A, "Returned energy Wh (A)": 1000 * B}
+    assert totals(db.load(table(columns))) == pytest.approx([A.sum(), B.sum()])
+
+
+@pytest.mark.parametrize(
+    ("columns", "export", "expected"),
+    [
+        ({"AT0017 - Einspeiser [kWh]": B}, "AT0017 - Einspeiser [kWh]", [0, B.sum()]),
+        ({"kWh": A, "Power 1 returned (low tariff)": B}, "Power 1 returned (low tariff)", [A.sum(), B.sum()]),
+    ],
+)
+def test_a_name_that_speaks_of_export_is_neither_read_as_use_nor_passed_over(db, columns, export, expected):
+    assert "may be export" in db.refusal(table(columns))
+    found = totals(db.load(table(columns), "--column", f"export_kwh={export}", "--unit", "kWh"))
+    assert [each or 0 for each in found] == pytest.approx(expected)
+
+
+def test_a_pair_of_abbreviations_is_a_clock_that_changes(db):
+    rows = "".join(f"15.07.2024 0{hour}:00 - 15.07.2024 0{hour + 1}:00,59\n" for hour in (4, 5))
+    db.load("MTU (CET/CEST),Day-ahead Price [EUR/MWh]\n" + rows, zone="Europe/Helsinki")
+    assert db.rows("SELECT hour(start AT TIME ZONE 'UTC'), price_per_kwh FROM prices") == [
+        (2, 0.059),
+        (3, 0.059),
+    ]
+
+
+def test_a_cmep_constant_scales_values_saved_with_decimal_commas(db):
+    db.load("MEPMD01;19970819;U;1;R;1;202407160000;m;OK;E;KWH;10;00000100;2;202407150100;;1,5;;;2,25\n")
+    assert db.column("import_kwh") == [15, 22.5]

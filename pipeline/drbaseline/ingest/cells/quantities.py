@@ -24,7 +24,8 @@ _WHATEVER_THE_UNIT = {
     r"|erzeugung|eigenverbrauch|opwek|produ[ck]t?i\w+|produzione",
 }
 _WITHOUT_A_UNIT = {
-    MONEY: r"charges?|rates?|tariff|bill(ed)?|fees?|tax|vat|gst|revenue|payments?|incentive|dollars?|euros?"
+    MONEY: r"charges?|rates?|bill(ed)?|fees?|tax|vat|gst|revenue|payments?|incentive|dollars?|euros?"
+    r"|(?<!low )(?<!high )(?<!normal )tariff|^(low|high|normal) tariff"
     r"|cents?|pence|usd|eur|gbp|aud|cad|lb?mp|spp|rrp|mc[cle]|congestion|loss(es)?|betrag|montant|importe",
     SUPPLY_QUALITY: r"volt(age|s)?\d?|[vi] ?(rms|avg)\d?|current\d?|amp(s|eres?|erage)?|factor|pf\d?|cos ?phi"
     r"|freq(uency)?|hz|thd\w?|angle|intensity|spannung|tension|rssi|signal",
@@ -48,6 +49,10 @@ _UNITS = {
     SUPPLY_QUALITY: r"k?v|m?a|hz",
     "a share": r"%",
 }
+_EXPORT = re.compile(
+    r"\b(export\w*|returned|feed ?in|to grid|sold|surplus|einspeis\w*|uberschuss\w*|inje[ck]\w+"
+    r"|terug\w*|immess\w+|immissione|vertid\w+|excedent\w*)\b"
+)
 
 
 def _whole_words(patterns: dict[str, str]) -> dict[str, re.Pattern[str]]:
@@ -65,6 +70,10 @@ def words_of(text: str) -> str:
     return " ".join(re.findall(r"[a-z\d]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
 
 
+def says_export(heading: Heading) -> bool:
+    return bool(_EXPORT.search(words_of(heading.text)))
+
+
 def own_unit(heading: Heading) -> str | None:
     """Its unit, if the name clearly has one or a row of units gave it. M3 and Block W are only names."""
     return split_unit(heading.text)[1] if heading.unit == find_unit(heading.text) else heading.unit
@@ -76,7 +85,8 @@ def other_quantity(heading: Heading) -> str | None:
     if "price" in heading.ranks:
         return MONEY
     bracketed = re.search(r"[(\[]\W?([^()\[\]]+)[)\]]\s*$|(%)", heading.text.lower())
-    for name, pattern in _UNITS.items() if bracketed else ():
+    is_phase = heading.is_energy and bool(re.search(r"\([ABC]\)$", heading.text))
+    for name, pattern in _UNITS.items() if bracketed and not is_phase else ():
         if bracketed and re.fullmatch(pattern, bracketed[1] or bracketed[2]):
             return name
     if unit in ("C", "F") or "\u00b0" in heading.text or "radia" in words:

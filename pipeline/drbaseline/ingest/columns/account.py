@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from drbaseline.ingest.cells.headings import KWH_PER_UNIT, TIME_ROLES, Heading
-from drbaseline.ingest.cells.quantities import GENERATION, other_quantity, own_unit, words_of
+from drbaseline.ingest.cells.quantities import GENERATION, other_quantity, own_unit, says_export, words_of
 from drbaseline.ingest.columns import behaviour
 from drbaseline.ingest.columns.energy_groups import is_controlled_load
 from drbaseline.ingest.journal import IRRELEVANT, UNEXPLAINED, quoted, setting
@@ -14,6 +14,7 @@ from drbaseline.ingest.tables.table import Table
 
 _PRODUCTION = re.compile(r"\b(generat|gen\b|produ|solar|pv\b|yield|erzeug|opwek)")
 _VALUE_ROLES = {"import_kwh", "export_kwh", "kwh", "net", "value", "register", "total", "estimated_kwh"}
+_MOST_NAMES_TO_DOUBT = 8
 
 
 def close_account(table: Table, choices: str) -> None:
@@ -77,10 +78,13 @@ def check_other_energy(table: Table, chosen: list[Heading], exports: list[Headin
         has_unit = own_unit(heading) in KWH_PER_UNIT and heading.is_energy == main.is_energy
         is_unplaced = has_unit and not (heading.ranks or quantity)
         is_export = heading.is_energy and "export_kwh" in heading.ranks and not exports
-        if not (is_produced or is_unplaced or is_export) or not table.cells(heading, 1):
+        may_be_export = says_export(heading) and not (exports or heading.ranks or quantity)
+        if not (is_produced or is_unplaced or is_export or may_be_export) or not table.cells(heading, 1):
             continue
         values = behaviour.in_kwh(table, heading)
-        if is_produced and not is_whole and not np.isin(np.nan_to_num(values), (0, 1)).all():
+        if may_be_export and not np.isnan(values).all():
+            problem, advice = "may be export", "If so, map it to export_kwh"
+        elif is_produced and not is_whole and not np.isin(np.nan_to_num(values), (0, 1)).all():
             problem = f"is generation beside {quoted(main.text)}, so what crossed the meter is not clear"
             advice = "To take it off the load, map it to export_kwh"
         elif is_unplaced and not main.is_mapped and _may_be_more(table, heading, chosen, is_whole):
@@ -106,3 +110,15 @@ def _may_be_more(table: Table, heading: Heading, chosen: list[Heading], is_whole
         return "total" not in chosen[0].ranks
     load = np.nansum([behaviour.in_kwh(table, each) for each in chosen], axis=0)
     return not is_whole and not behaviour.covers(load, [np.abs(behaviour.in_kwh(table, heading))])
+
+
+def check_none_is_export(table: Table, imports: list[Heading]) -> None:
+    """Among many meters, one may have any name."""
+    for heading in imports if len(imports) <= _MOST_NAMES_TO_DOUBT else ():
+        if says_export(heading) and not (heading.is_mapped or heading.ranks.keys() & {"import_kwh", "net"}):
+            table.use(heading, UNEXPLAINED, "may be export")
+            raise table.journal.error(
+                f"may be export. If so, map it to export_kwh with {setting('columns')}, and any columns of "
+                "use to kwh. If it is a meter's use, map the meters' columns to meters.",
+                column=heading.text,
+            )

@@ -7,7 +7,7 @@ from drbaseline.ingest.cells.headings import OTHER_UNIT, POWER_UNITS, Heading, s
 from drbaseline.ingest.cells.numbers import is_number
 from drbaseline.ingest.cells.quantities import GENERATION, MEASURED, other_quantity, own_unit
 from drbaseline.ingest.columns import behaviour
-from drbaseline.ingest.columns.account import check_other_energy
+from drbaseline.ingest.columns.account import check_none_is_export, check_other_energy
 from drbaseline.ingest.columns.energy_groups import meter_channels, names_a_band, phases, tariff_bands
 from drbaseline.ingest.columns.meter_columns import candidates, with_evidence, without_double_counting
 from drbaseline.ingest.columns.meter_ids import meter_column
@@ -64,6 +64,9 @@ def find_value_columns(table: Table, taken: list[Heading]) -> ValueColumns:
     """`taken` are the columns that hold times. Those found are entered in the account."""
     places = {heading.index for heading in taken}
     values = _choose(table, [heading for heading in table.headings if heading.index not in places])
+    ways = [way for _, way in values.meters] or [IMPORT] * len(values.use)
+    if not values.is_export_only:
+        check_none_is_export(table, [h for h, way in zip(values.use, ways, strict=True) if way == IMPORT])
     if values.is_per_meter:
         for heading in values.use:
             table.use(heading, "meters")
@@ -109,7 +112,7 @@ def _choose(table: Table, free: list[Heading]) -> ValueColumns:
             else (_per_meter(table, without_double_counting(table, columns, totals)))
         )
     columns = without_double_counting(table, with_evidence(table, columns), totals)
-    if len(columns) > 1 and meter:
+    if len(columns) > 1 and (meter or any(heading.is_mapped for heading in exports)):
         raise _either(table, columns)
     if len(columns) > 1 or (columns and not meter and re.search(r"\d", columns[0].key) and not exports):
         return _per_meter(table, columns)
@@ -188,7 +191,7 @@ def _no_energy(table: Table) -> NotMeterData:
     return NotMeterData(
         f"{table.journal.name}: holds {max(MEASURED, key=found.count)}, and no energy. "
         "Temperature and prices "
-        f"are tables of their own. If a column is energy, map it to kwh with {setting('columns')}."
+        f"are tables of their own (--kind). If a column is energy, map it to kwh with {setting('columns')}."
     )
 
 

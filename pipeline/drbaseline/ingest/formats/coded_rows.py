@@ -77,7 +77,8 @@ def _intervals(cells: list[str], row: int, journal: Journal) -> Iterator[list[st
             )
         except (ValueError, OverflowError):
             raise journal.error(f"{quoted(stamp)} is not a time like 202401311700.", row) from None
-        kwh = constant * parse_number(value)
+        # CMEP has no thousands separator, so a comma is a spreadsheet's decimal mark.
+        kwh = constant * parse_number(value.replace(",", "."))
         yield [
             cells[7],
             f"{end:%Y-%m-%d %H:%M}",

@@ -38,14 +38,16 @@ def readings_of(file: InputFile, scratch: Path) -> tuple[pl.DataFrame, list[str]
     return pl.concat([first, *later]).unique(["meter", "start"], keep="last") if later else first, codes.ids
 
 
-def table_of(file: InputFile, scratch: Path) -> pl.DataFrame:
-    """Any table but the readings, with its view's columns."""
+def table_of(file: InputFile, scratch: Path) -> pl.DataFrame | None:
+    """Any table but the readings, with its view's columns. None if it has no rows."""
 
     def read(part: Part) -> pl.DataFrame:
         rows = read_table(Table(part.grid(), part.journal), file.kind)
-        return rows.with_columns(source=pl.lit(part.journal.name))
+        return rows.with_columns(source=pl.lit(part.journal.name)) if rows.height else rows
 
-    rows = pl.concat(_each_part(file, scratch, read))
+    if not (frames := [frame for frame in _each_part(file, scratch, read) if frame.height]):
+        return None
+    rows = pl.concat(frames)
     refuse_conflicts(rows, file.kind)
     return validate_table(rows, file.kind)
 

@@ -25,6 +25,8 @@ def guess_kind(table: Table) -> Kind:
     if not roles & TIME_ROLES:
         if {"price", "load_mwh"} <= roles:
             return "supply"
+        if "price" in roles and not (has_values or has_meters or loads):
+            return "prices"
         return "meters" if (has_labels and not has_values) or (has_meters and is_named_meters) else "readings"
     is_named_reports = re.match(r"(self.?)?reports(?![a-z])", name)
     if ("reported_kwh" in roles and not has_values) or "reported_at" in roles or is_named_reports:

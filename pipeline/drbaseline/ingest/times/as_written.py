@@ -64,7 +64,8 @@ class StampReader:
         self.zone_column = next((h for h in table.all("timezone") if _holds_zones(table, h)), None)
         self._places: dict[str, int] = {}
         self._stamps = np.empty((3, 0), np.int32)
-        names = [h.text for h in table.headings if h in columns or _is_time_of_day(table, h)]
+        places = {column.index for column in columns if column}
+        names = [h.text for h in table.headings if h.index in places or _is_time_of_day(table, h)]
         names = [name for name in names if not named(name).is_utc]
         self.zone = settings.timezone
         self.zone, why = settle_clock(table, names, zone, self._count_by_day)

@@ -18,6 +18,11 @@ _REGIONS = {
     "M": "America/Denver",
     "P": "America/Los_Angeles",
 }
+_PAIRS = {
+    ("CET", "CEST"): "Europe/Berlin",
+    ("MEZ", "MESZ"): "Europe/Berlin",
+    ("EET", "EEST"): "Europe/Athens",
+}
 _SAVING = r"(daylight|dst|summer ?time)"
 _FIXED = re.compile(
     rf"\b(no|not|without|ignor\w+|exclud\w+|never)\b[\w ]{{0,25}}{_SAVING}|{_SAVING}[\w ]*\W+(is "
@@ -145,6 +150,7 @@ def _read(text: str, local: str | None, *, is_firm: bool) -> tuple[str | None, b
     )
     if american and not zone and (local or "UTC").startswith(("America/", "US/", "Canada/", "UTC")):
         zone = _REGIONS[american[american.lastindex or 0].upper()]
+    zone = zone or next((place for pair, place in _PAIRS.items() if short == {*pair}), None)
     if zone and not is_fixed:
         return zone, True
     if not is_fixed and (_CHANGING.search(text) or (len(short) > 1 and short <= {*seasons(local or "UTC")})):
