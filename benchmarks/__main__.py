@@ -21,6 +21,7 @@ PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
     "shuffled": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=True),
     "prefect": lambda scratch, _: orchestration.measure_prefect(scratch),
     "formats": lambda scratch, _: importlib.import_module("benchmarks.formats").measure(scratch),
+    "matching": lambda _, n_meters: importlib.import_module("benchmarks.matching").measure(n_meters),
     "peers": lambda scratch, _: importlib.import_module("benchmarks.peers").measure_peers(scratch),
 }
 

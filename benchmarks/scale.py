@@ -32,13 +32,13 @@ with duckdb.connect(sys.argv[2]) as connection:
 def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
     next_day = range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
     one_day = write_readings(scratch / f"{n_meters}-day.parquet", n_meters, next_day)
-    for name, ending in (("CSV", "csv"), ("Parquet", "parquet")):
+    for name, ending, limit in (("CSV", "csv", 2), ("Parquet", "parquet", 1.3)):
         readings = write_readings(scratch / f"{n_meters}.{ending}", n_meters)
         bare, year, day = in_turn(
             partial(_bare_load, readings), partial(_ingest, readings), partial(_add, one_day)
         )
         work = f"ingest of {n_meters:,} meter-years from {name}"
-        yield at_most(work, year.seconds, "bare load", bare.seconds, 2)
+        yield at_most(work, year.seconds, "bare load", bare.seconds, limit)
         yield under_gb("its peak memory", year.peak_gb, MEMORY_LIMIT_GB)
     yield at_most("adding one day to that year", day.seconds, "loading the year", year.seconds, 0.2)
 
@@ -50,7 +50,7 @@ def measure_studies(scratch: Path, n_meters: int) -> Iterator[Figure]:
         partial(_study, readings, FIVE_METHODS),
         partial(_study, readings, None),
     )
-    for name, cost, limit in (("five methods", five, 5), ("every method", every, 15)):
+    for name, cost, limit in (("five methods", five, 3), ("every method", every, 7)):
         work = f"whole study of {n_meters:,} meters, {name}"
         yield at_most(work, cost.seconds, "bare load", bare.seconds, limit)
         yield under_gb("its peak memory", cost.peak_gb, MEMORY_LIMIT_GB)
