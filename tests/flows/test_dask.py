@@ -1,6 +1,7 @@
 """`--dask`, on a real scheduler and separate worker processes on loopback."""
 
 import os
+import signal
 import socket
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -18,7 +19,6 @@ from drbaseline.flows.cli import main
 from drbaseline.schemas import view_schemas
 from drbaseline.store.workspace import open_workspace
 from tests.flows.servers import background
-from tests.store.processes import die
 from tests.studies import MONDAY, noisy_kwh, tidy_readings, write_study
 
 pytestmark = pytest.mark.slow
@@ -123,23 +123,24 @@ def test_prefect_tasks_on_two_workers_give_the_local_results(address, local_resu
     assert_same(tmp_path, local_results)
 
 
-class FatalTo:
+def fatal_to(process_id, function):
     """Does a job, and then kills the worker if it is the given one, before the result can be collected."""
 
-    def __init__(self, process_id, function):
-        self.process_id, self.function = process_id, function
-
-    def __call__(self, job):
-        result = self.function(job)
-        if os.getpid() == self.process_id:
-            die()
+    def do(job):  # a closure travels by value, so the cluster need not import the tests
+        result = function(job)
+        if os.getpid() == process_id:
+            os.kill(process_id, signal.SIGKILL)
         return result
+
+    return do
 
 
 def test_a_worker_killed_mid_run_changes_nothing(address, local_results, tmp_path):
     with worker(address, tmp_path) as doomed, cluster.dask_batches(address, tmp_path) as on_cluster:
         study_file = study_with_every_method(tmp_path, 3)
-        evaluate(study_file, tmp_path, lambda function, jobs: on_cluster(FatalTo(doomed.pid, function), jobs))
+        evaluate(
+            study_file, tmp_path, lambda function, jobs: on_cluster(fatal_to(doomed.pid, function), jobs)
+        )
         assert doomed.poll() == -9
     assert_same(tmp_path, local_results)
 

@@ -31,7 +31,7 @@ def page(*verdicts, clear=True, ranges=True, turn=(None, None), sections=None, *
         ruling = {"verdict": verdict, "reason": str(reason), "payment_error": error, "bias_pct": bias_pct}
         ruling |= {"recommended": verdict in ("recommended", "least_biased"), "fair_payment": 9876.0}
         ruling |= {"holdback_meters": 50 * (method == "control_group"), "holdback_cost": 2469.0}
-        money = {"season_excess_payment": 10 * bias_pct, "true_kwh": 1.0}
+        money = {"season_excess_payment": 10 * bias_pct, "true_kwh": 1.0, "season_payment_error": error}
         for key, value in (("season_excess_payment", 10), ("next_season", 440)):
             money |= {f"{key}_low": -value if ranges else None, f"{key}_high": 2 * value if ranges else None}
         compared = {
@@ -66,7 +66,7 @@ def test_it_says_what_to_do_and_what_that_is_worth_to_two_digits():
         ("5,700 USD", "28,000 per 1,000 meters"),
         ("9,900 USD", "49,000 per 1,000 meters"),
     ]
-    assert answer(found, WORTH).startswith("4,400 USD less is paid wrongly each season than under CAISO")
+    assert answer(found, WORTH).startswith("4,400 USD less is paid wrongly than under CAISO")
     assert "18% too high" in answer(found, WORTH)
 
 

@@ -103,10 +103,15 @@ class Resource:
             sum(mean[len(self.hours) :]),
             sum(self.kwh(self.day, window)),
         )
+        if not window or (ratio and usual <= (0.1 * fmean(plain) * len(window) if ratio[1] > 2 else 0)):
+            return plain
         if ratio:
-            factor = min(max(actual / usual, ratio[0]), ratio[1]) if usual else 1
-            return [kwh * factor for kwh in plain]
-        return [kwh + (actual - usual) / len(window) for kwh in plain] if window else plain
+            adjusted = [kwh * min(max(actual / usual, ratio[0]), ratio[1]) for kwh in plain]
+        else:
+            adjusted = [kwh + (actual - usual) / len(window) for kwh in plain]
+        start = datetime.combine(self.day, time(self.start))
+        most = 2 * max(kwh for at, kwh in self.load.items() if at < start)
+        return [min(max(kwh, -most), most) for kwh in adjusted]
 
     def before(self, first, last):
         return range(self.start - first, self.start - last)
@@ -144,7 +149,8 @@ class Resource:
     def isone_10_10(self):
         wanted = 10 if self.business else 5  # thirty weekdays are 42 days
         days = self.like_days(42, self.before(2, 1), saturdays_apart=True)[:wanted]
-        return self.baseline(days, self.before(2, 1)) if len(days) == wanted else None
+        baseline = self.baseline(days, self.before(2, 1)) if len(days) == wanted else None
+        return baseline and [max(kwh, 0) for kwh in baseline]
 
     def ercot_8_10(self):
         days = [

@@ -26,11 +26,14 @@ LONDON_DAYS = [
 CAMBRIDGE_DAYS = ["2017-03-28", "2017-04-01", "2017-04-18", "2017-06-21", "2017-11-01", "2017-11-05"]
 
 
-def run_on(folder, tmp_path, evaluation):
+def run_on(folder, tmp_path, evaluation, **consumers):
     tables = {path.stem: str(path) for path in folder.iterdir() if path.suffix in (".csv", ".parquet")}
     lines = ['timezone = "Europe/London"', 'holidays = "GB-ENG"']
-    for section, keys in (("data", tables), ("evaluation", evaluation)):
-        lines += [f"[{section}]", *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value)]
+    for section, keys in (("data", tables), ("evaluation", evaluation), ("consumers", consumers)):
+        lines += [
+            f"[{section}]",
+            *(f"{key} = {json.dumps(value)}" for key, value in keys.items() if value is not None),
+        ]
     (tmp_path / "study.toml").write_text("\n".join(lines))
     return run_study(tmp_path / "study.toml")
 
@@ -84,12 +87,12 @@ def test_baselines_agree_with_plain_loops(shared, tmp_path, name, group, days, h
 def test_self_reporting_suits_london_pools_but_not_single_homes(shared, tmp_path):
     methods = ["caiso_10_10", "self_reported", "self_reported_deadband"]
     settings = {"group": "flat", "first_day": "2013-03-01", "methods": methods, "pool_sizes": [1, 150]}
-    query = run_on(shared / "data" / "london-2013", tmp_path, settings)
+    query = run_on(shared / "data" / "london-2013", tmp_path, settings, demand="linear", event_rate=0)
     bias = {
         row[:3]: row[3]
         for row in query("SELECT method, behaviour, pool_size, bias_pct FROM scores").iter_rows()
     }
-    # An independent prototype's figures for ten-in-ten, on the same days.
+    # An independent prototype's figures for ten-in-ten, on the same days and with the paper's consumer.
     assert [bias["caiso_10_10", "honest", 1], bias["caiso_10_10", "honest", 150]] == pytest.approx(
         [-8.8, -2.4], abs=0.5
     )

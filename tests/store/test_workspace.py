@@ -41,6 +41,7 @@ def reports(database):
     return {int(database.with_name(name).read_text()) for name in REPORTS}
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_change_to_the_disk_leaves_whole_files_and_heals(database, tmp_path):
     with analyst(database, crashes=True) as ask:  # its log is one more file to see safely through
         ask("CREATE TABLE notes AS SELECT 'mine' AS note")
