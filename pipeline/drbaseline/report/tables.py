@@ -13,10 +13,8 @@ from drbaseline.wording import decimals_for, exact, fixed, percent
 _IRREGULAR_BOUNDS = {
     "change_pct": ("low_pct", "high_pct"),
     "rise_pct": ("low_pct", "high_pct"),
-    "control_kwh": ("control_low_kwh", "control_high_kwh"),
     "cut_kwh": ("cut_low_kwh", "cut_high_kwh"),
     "net_cut_kwh": ("net_cut_low_kwh", "net_cut_high_kwh"),
-    "next_season": ("next_season_low", "next_season_high"),
 }
 # As they would be typed into a study file: rounding could turn a small one into zero.
 _SETTINGS = {"call_probability", "event_probability", "penalty_lambda", "deadband_kwh", "cap", "elasticity"}

@@ -13,9 +13,7 @@ from drbaseline.loads.roster import Roster
 from drbaseline.loads.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage
 from drbaseline.settlement.self_reports import placed_reports, reported
 from drbaseline.store.loads import ProgramInputs
-from drbaseline.study.settlement import ALL
-
-_OWN_COLUMNS = ("group", "segment", "station")
+from drbaseline.study.settlement import ALL, OWN_COLUMNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,7 @@ def portfolio_of_meters(by: str, roster: Roster, labels: pl.DataFrame) -> pl.Dat
     if by == ALL:
         return participants.with_columns(portfolio=pl.lit(ALL))
     named = labels.filter(
-        pl.col("label").str.to_lowercase() == (by.lower() if by.lower() in _OWN_COLUMNS else "portfolio")
+        pl.col("label").str.to_lowercase() == (by.lower() if by.lower() in OWN_COLUMNS else "portfolio")
     )
     if named.is_empty():
         raise InputError(

@@ -13,7 +13,7 @@ from drbaseline.study.design import Design, Supply
 from drbaseline.study.evaluation import Evaluation
 from drbaseline.study.program import Consumers, Program
 from drbaseline.study.section import Section, describe_invalid
-from drbaseline.study.settlement import ALL, METER, Settlement
+from drbaseline.study.settlement import ALL, METER, OWN_COLUMNS, Settlement
 
 _MOST_LEVELS = 10
 _TOO_DEEP = "its lists or tables are nested too deeply"
@@ -46,7 +46,7 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _meters_keep_their_portfolios(self) -> Self:
-        is_own = self.settlement.by.lower() not in (METER, ALL, "group", "segment", "station")
+        is_own = self.settlement.by.lower() not in (METER, ALL, *OWN_COLUMNS)
         self.data._portfolio_column = self.settlement.by if is_own else None
         return self
 

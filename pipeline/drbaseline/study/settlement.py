@@ -5,6 +5,8 @@ from pydantic import Field
 from drbaseline.study.section import Section
 
 METER, ALL = "meter", "all"
+# The columns of data.meters that are stored under their own names. Any other is stored as `portfolio`.
+OWN_COLUMNS = ("group", "segment", "station")
 
 
 class Settlement(Section):

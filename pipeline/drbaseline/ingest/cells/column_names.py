@@ -8,6 +8,9 @@ _WHEN = (
 _AMOUNT = "(?:usage|consumption|grid|total|cumulative|reading|read|register|value|quantity|to|from|netz)*"
 _ZONE = "(?:[ecmp][sdp]t|a[ec][sd]t|ces?t|lst|standard(?:time)?|prevailing)?"
 
+USE_ROLES = ("import_kwh", "kwh", "net", "value", "register", "total")  # best first
+VALUE_ROLES = frozenset({*USE_ROLES, "export_kwh"})
+
 # Names as `Heading.key` spells them. Within a role, an earlier pattern wins.
 NAMES = {
     "meter_id": (

@@ -86,9 +86,10 @@ def other_quantity(heading: Heading) -> str | None:
         return MONEY
     bracketed = re.search(r"[(\[]\W?([^()\[\]]+)[)\]]\s*$|(%)", heading.text.lower())
     is_phase = heading.is_energy and bool(re.search(r"\([ABC]\)$", heading.text))
-    for name, pattern in _UNITS.items() if bracketed and not is_phase else ():
-        if bracketed and re.fullmatch(pattern, bracketed[1] or bracketed[2]):
-            return name
+    if bracketed and not is_phase:
+        for name, pattern in _UNITS.items():
+            if re.fullmatch(pattern, bracketed[1] or bracketed[2]):
+                return name
     if unit in ("C", "F") or "\u00b0" in heading.text or "radia" in words:
         return WEATHER
     patterns = [*_ALWAYS.items()] if unit in KWH_PER_UNIT else [*_UNITLESS.items(), *_ALWAYS.items()]

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from drbaseline.ingest.cells.column_names import VALUE_ROLES
 from drbaseline.ingest.cells.headings import KWH_PER_UNIT, TIME_ROLES, Heading
 from drbaseline.ingest.cells.quantities import GENERATION, other_quantity, own_unit, says_export, words_of
 from drbaseline.ingest.columns import behaviour
@@ -13,7 +14,7 @@ from drbaseline.ingest.journal import IRRELEVANT, UNEXPLAINED, quoted, setting
 from drbaseline.ingest.tables.table import Table
 
 _PRODUCTION = re.compile(r"\b(generat|gen\b|produ|solar|pv\b|yield|erzeug|opwek)")
-_VALUE_ROLES = {"import_kwh", "export_kwh", "kwh", "net", "value", "register", "total", "estimated_kwh"}
+_FIGURE_ROLES = VALUE_ROLES | {"estimated_kwh"}
 _MOST_NAMES_TO_DOUBT = 8
 
 
@@ -36,7 +37,7 @@ def _verdict(table: Table, heading: Heading) -> tuple[str, str]:
         return IRRELEVANT, quantity
     if not table.cells(heading, 1):
         return IRRELEVANT, "empty in the first rows"
-    if _VALUE_ROLES & heading.ranks.keys():
+    if _FIGURE_ROLES & heading.ranks.keys():
         return IRRELEVANT, "another figure for the same interval"
     if heading.ranks:
         return IRRELEVANT, "a label that this table has no use for"
@@ -53,7 +54,7 @@ def _explain_clash(table: Table, choices: str, row: int, other_row: int) -> str:
     for heading, first, second in zip(table.headings, *pair[:2], strict=False) if len(pair) > 1 else ():
         entry = table.journal.columns.get(heading.index)
         is_label = entry and entry.role in (IRRELEVANT, UNEXPLAINED, "direction") and heading.text
-        is_figure = re.fullmatch(r"-?\d*[.,]\d+", first) or _VALUE_ROLES & heading.ranks.keys()
+        is_figure = re.fullmatch(r"-?\d*[.,]\d+", first) or _FIGURE_ROLES & heading.ranks.keys()
         if first != second and is_label and not is_figure and not other_quantity(heading):
             return (
                 f"The rows differ in column {quoted(heading.text)}. Map it {choices}, "

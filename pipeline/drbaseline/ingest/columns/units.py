@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from drbaseline.ingest.cells.column_names import NAMES
 from drbaseline.ingest.cells.grid import Chunk, per_text
 from drbaseline.ingest.cells.headings import KWH_PER_UNIT, OTHER_UNIT, POWER_UNITS, Heading, find_unit
 from drbaseline.ingest.cells.numbers import BLANKS, parse_number
@@ -15,7 +16,6 @@ from drbaseline.ingest.tables.table import Table
 _UNIT_IN_WORDS = re.compile(
     r"(?<![\w/])([km]?wh|[km]w|(kilo|mega)?watts?([ -]hours?)?)\b(?!/)", re.IGNORECASE
 )
-_MULTIPLIER = "(meter|ct|billing)?multiplier|meterconstant|ctratio|scal(e|ing)factor"
 
 
 class Units:
@@ -120,7 +120,7 @@ class Multiplier:
                 r"\b(thousands|hundredths|tenths) of|in thousands|multipl(y|ied) by", title.text, re.I
             ):
                 raise journal.error(f"says that its values are scaled. {advice}", title.row)
-        titled = [title.value for title in table.titles.labelled(_MULTIPLIER)]
+        titled = [title.value for title in table.titles.labelled("|".join(NAMES["multiplier"]))]
         if any(parse_number(cell) != 1 for cell in titled + [c for h in columns for c in table.cells(h)]):
             if are_totals:
                 raise journal.error(f"has a multiplier, which a dial's readings seldom include. {advice}")

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field, replace
 
+from drbaseline.ingest.cells.column_names import USE_ROLES
 from drbaseline.ingest.cells.headings import OTHER_UNIT, POWER_UNITS, Heading, split_unit
 from drbaseline.ingest.cells.numbers import is_number
 from drbaseline.ingest.cells.quantities import GENERATION, MEASURED, other_quantity, own_unit
@@ -15,7 +16,6 @@ from drbaseline.ingest.feed import IMPORT, Register
 from drbaseline.ingest.journal import NotMeterData, quoted, setting
 from drbaseline.ingest.tables.table import Table
 
-_USE_ROLES = ("import_kwh", "kwh", "net", "value", "register", "total")  # best first
 _NEVER_THE_LOAD = (*MEASURED, "a share", "not a measurement", "gas or heat")
 
 _Use = tuple[str, Heading]
@@ -133,7 +133,7 @@ def _named_uses(table: Table, free: list[Heading], unnamed: list[Heading]) -> li
     """The columns whose names say that they are the readings, best first."""
     uses = [
         (role, heading)
-        for role in _USE_ROLES
+        for role in USE_ROLES
         for heading in free
         if role in heading.ranks and (heading.is_mapped or not _belies_its_name(table, heading))
     ]

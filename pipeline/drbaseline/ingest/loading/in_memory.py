@@ -1,6 +1,6 @@
 """Reading a file into a frame, with the checks that a load makes and no database."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from pathlib import Path
 
@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from drbaseline.errors import InputError
-from drbaseline.ingest.feed import MeterCodes
+from drbaseline.ingest.feed import Feed, MeterCodes
 from drbaseline.ingest.files.finding import InputFile
 from drbaseline.ingest.formats.detect import Part, open_feed, parts
 from drbaseline.ingest.formats.side_tables import read_table
-from drbaseline.ingest.journal import NotMeterData
+from drbaseline.ingest.journal import Journal, NotMeterData
 from drbaseline.ingest.loading.conflicts import refuse_conflicts
 from drbaseline.ingest.readings.resolve import Resolver
 from drbaseline.ingest.tables.table import Table
@@ -26,16 +26,23 @@ def readings_of(file: InputFile, scratch: Path) -> tuple[pl.DataFrame, list[str]
 
     def read(part: Part) -> pl.DataFrame:
         feed = open_feed(part, codes)
-        resolver = Resolver(feed, part.journal, codes, lambda rows: np.zeros(rows.height, int))
-        chunks = [chunk for chunk in feed.chunks if chunk.height]
-        readings = resolver.resolve(pl.concat(chunks, rechunk=True)) if chunks else None
-        part.journal.refuse_if_too_bad()
-        if readings is None:
-            raise NotMeterData(f"{part.journal.name}: holds no electricity readings that have a value.")
-        return readings
+        return resolve_whole(feed, feed.chunks, part.journal, codes)[0]
 
     first, *later = _each_part(file, scratch, read)
     return pl.concat([first, *later]).unique(["meter", "start"], keep="last") if later else first, codes.ids
+
+
+def resolve_whole(
+    feed: Feed, chunks: Iterable[pl.DataFrame], journal: Journal, codes: MeterCodes
+) -> tuple[pl.DataFrame, bool]:
+    """The readings in these chunks, with none stored before them, and whether they were running totals."""
+    resolver = Resolver(feed, journal, codes, lambda rows: np.zeros(rows.height, int))
+    filled = [chunk for chunk in chunks if chunk.height]
+    readings = resolver.resolve(pl.concat(filled, rechunk=True)) if filled else None
+    journal.refuse_if_too_bad()
+    if readings is None:
+        raise NotMeterData(f"{journal.name}: holds no electricity readings that have a value.")
+    return readings, bool(resolver.is_register)
 
 
 def table_of(file: InputFile, scratch: Path) -> pl.DataFrame | None:

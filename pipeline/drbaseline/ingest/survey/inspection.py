@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
 import polars as pl
 
 from drbaseline.errors import InputError
@@ -18,7 +17,7 @@ from drbaseline.ingest.formats.detect import Part, open_feed, parts
 from drbaseline.ingest.formats.side_tables import read_table
 from drbaseline.ingest.journal import IRRELEVANT, UNEXPLAINED, Journal, NotMeterData, quoted
 from drbaseline.ingest.loading.conflicts import refuse_conflicts
-from drbaseline.ingest.readings.resolve import Resolver
+from drbaseline.ingest.loading.in_memory import resolve_whole
 from drbaseline.ingest.tables.table import Table
 from drbaseline.study.data import MAPPABLE_COLUMNS
 from drbaseline.wording import counted
@@ -77,17 +76,13 @@ def _readings(part: Part) -> list[str]:
         chunks.append(chunk)
         if sum(map(len, chunks)) >= MOST_ROWS:
             break
-    resolver = Resolver(feed, journal, codes, lambda rows: np.zeros(rows.height, int))
-    rows = resolver.resolve(pl.concat(chunks, rechunk=True)) if sum(map(len, chunks)) else None
-    journal.refuse_if_too_bad()
-    if rows is None:
-        raise NotMeterData(f"{journal.name}: holds no electricity readings that have a value.")
+    rows, are_totals = resolve_whole(feed, chunks, journal, codes)
     zone = journal.settings.timezone or feed.timezone or "UTC"
     rows = rows.fill_nan(None).with_columns(clocks.as_instants(pl.col("start")).dt.convert_time_zone(zone))
     first = rows.head(ROWS_SHOWN)
     lengths = " and ".join(map(str, rows["minutes"].unique().sort()[:4]))
     return [
-        f"Format: {feed.format}{', of running totals' * bool(resolver.is_register)}",
+        f"Format: {feed.format}{', of running totals' * are_totals}",
         *_rows(first.select(codes.decode(first["meter"]).alias("meter_id"), pl.exclude("meter"))),
         f"{'In its first part: ' * (sum(map(len, chunks)) >= MOST_ROWS)}"
         f"{counted(rows['meter'].n_unique(), 'meter')}, "

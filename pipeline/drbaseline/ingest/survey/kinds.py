@@ -3,13 +3,12 @@
 import re
 from pathlib import PurePath
 
+from drbaseline.ingest.cells.column_names import VALUE_ROLES
 from drbaseline.ingest.cells.headings import KWH_PER_UNIT, TIME_ROLES, Heading
 from drbaseline.ingest.cells.quantities import other_quantity, own_unit
 from drbaseline.ingest.columns.behaviour import holds_numbers
 from drbaseline.ingest.tables.table import Table
 from drbaseline.study.data import Kind
-
-_VALUE_ROLES = frozenset({"import_kwh", "export_kwh", "kwh", "net", "value", "register", "total"})
 
 
 def guess_kind(table: Table) -> Kind:
@@ -19,7 +18,7 @@ def guess_kind(table: Table) -> Kind:
     roles = {role for heading in table.headings for role in heading.ranks}
     name = PurePath(table.journal.name).name.lower()
     loads = [heading for heading in table.headings if _may_be_load(table, heading)]
-    has_values = bool(roles & _VALUE_ROLES) or any(own_unit(heading) in KWH_PER_UNIT for heading in loads)
+    has_values = bool(roles & VALUE_ROLES) or any(own_unit(heading) in KWH_PER_UNIT for heading in loads)
     has_meters = "meter_id" in roles
     has_labels, is_named_meters = bool(roles & {"group", "segment", "station"}), name.startswith("meters.")
     if not roles & TIME_ROLES:

@@ -17,8 +17,8 @@ from drbaseline.report.charts.lines import Axis, Curve, Span, lines
 from drbaseline.report.charts.render import Chart
 from drbaseline.report.palette import ADJUSTMENT_SHADE, SHADE, Pen
 from drbaseline.report.results import GAMED, HONEST, Results, Row
+from drbaseline.schemas.measurement import HOURS_AROUND
 
-HOURS_AROUND = 6
 METERED = "Metered load"
 
 
@@ -38,16 +38,14 @@ class Day:
     note: str
 
 
-def day_chart(
-    day: Day | None, methods: Collection[str] = (), y_title: str = "Load a meter (kW)"
-) -> tuple[Chart, str]:
+def day_chart(day: Day | None, methods: Collection[str] = ()) -> tuple[Chart, str]:
     """The chart and its note. With no day, the frame that the explorer fills."""
     curves, spans, note = [], [], ""
     if day:
         curves = [curve for curve in day.curves if not curve.method or curve.method in methods]
         adjusted = next((each for each in day.adjustments if each.method in methods), Adjustment("", [], ""))
         spans, note = [*adjusted.spans, day.event], f"{day.note} {adjusted.note}".strip()
-    return lines(curves, Axis("Local time", clock=True), y_title, spans), note
+    return lines(curves, Axis("Local time", clock=True), "Load a meter (kW)", spans), note
 
 
 def whole_day(grid: Grid, event: Event) -> Window:

@@ -7,7 +7,6 @@ from drbaseline.report.descriptions import description
 from drbaseline.report.results import EXCESS, GAMED, HONEST, Results, Row
 from drbaseline.report.tables import bounds
 from drbaseline.schemas.verdicts import Verdict, Why
-from drbaseline.study.program import Program
 from drbaseline.wording import NEGLIGIBLE, counted, listed, pools, rough, sentences, share
 
 
@@ -176,13 +175,12 @@ def _passing(verdicts: Iterable[Row]) -> str | None:
 
 def _waste(results: Results) -> str:
     """If a kWh on an ordinary day earns more from later events than it costs, every baseline runs away."""
-    program, own = Program(**results.settings["program"]), results.rows("what_ifs", is_study=True)
-    event_rate = results.settings["consumers"].get("event_rate")
-    event_rate = program.event_rate if event_rate is None else event_rate
-    earning = own[0]["reward_per_kwh"] if own else program.reward_per_kwh
-    if not results.gaming_share or event_rate * earning < program.retail_price_per_kwh:
+    program, own = results.settings["program"], results.rows("what_ifs", is_study=True)
+    retail_price, event_rate = program["retail_price_per_kwh"], results.settings["consumers"]["event_rate"]
+    earning = (own[0] if own else program)["reward_per_kwh"]
+    if not results.gaming_share or event_rate * earning < retail_price:
         return ""
-    least = results.price(float(f"{program.retail_price_per_kwh / event_rate:.2g}"))
+    least = results.price(float(f"{retail_price / event_rate:.2g}"))
     return f"Pay less or call fewer events: from {least} per kWh, wasting energy on ordinary days pays."
 
 

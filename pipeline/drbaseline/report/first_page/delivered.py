@@ -8,7 +8,7 @@ from drbaseline.wording import amount, counted, energy, rough, sentences
 
 
 def delivered(results: Results) -> str:
-    total, cost = _total(results), paid_on(results)
+    total, cost = overall_effect(results), paid_on(results)
     if total is None:
         if cost is None:
             return ""
@@ -40,7 +40,7 @@ def delivered(results: Results) -> str:
 
 def delivery_tiles(results: Results) -> list[Tile]:
     tiles = []
-    if total := _total(results):
+    if total := overall_effect(results):
         for key, label in (
             ("cut_kwh", "cut during events"),
             ("net_cut_kwh", "cut, less the rise around them"),
@@ -66,7 +66,7 @@ def paid_on(results: Results) -> Row | None:
     return min(costs(results), key=lambda row: row["method"] != results.current, default=None)
 
 
-def _total(results: Results) -> Row | None:
+def overall_effect(results: Results) -> Row | None:
     return next(iter(results.rows("event_totals", event_id=None)), None)
 
 

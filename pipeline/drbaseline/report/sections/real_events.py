@@ -3,7 +3,7 @@
 from drbaseline.report.charts.lines import Axis, Curve, Span, lines
 from drbaseline.report.charts.ranges import Mark, ranges
 from drbaseline.report.document import Basis, Figure, Paragraph, Section
-from drbaseline.report.first_page.delivered import costs, paid_on
+from drbaseline.report.first_page.delivered import costs, overall_effect, paid_on
 from drbaseline.report.palette import DOTTED, INK, OTHER, SHADE, Pen
 from drbaseline.report.results import Results, Row
 from drbaseline.report.tables import bounds, mark, signed_pct
@@ -96,7 +96,7 @@ def credits(results: Results) -> Section | None:
         )
         for row in rows
     ]
-    total = next(iter(results.rows("event_totals", event_id=None)), {})
+    total = overall_effect(results) or {}
     band = bounds(total, "cut_kwh")
     title = f"The methods credit {marks[0].text} to {marks[-1].text}"
     title += f", for a measured cut of {energy(total['cut_kwh'])}" if total else " for the same events"
