@@ -11,7 +11,6 @@ import polars as pl
 from benchmarks.staged import stage_study
 from drbaseline.arrays import Floats, Ints
 from drbaseline.ingest.loading.all_files import ingest_study
-from drbaseline.loads.batches import map_locally
 from drbaseline.loads.folds import prepare_peers
 from drbaseline.loads.preheating import measure_preheating
 from drbaseline.methods.catalogue import chosen_methods, known_methods
@@ -26,6 +25,7 @@ from drbaseline.scoring.tally import Sum, Tally
 from drbaseline.store.database import connect
 from drbaseline.store.workspace import open_workspace
 from drbaseline.study.settings import Study
+from drbaseline.tasks import map_locally
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 SETS = {

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from drbaseline.errors import InputError
-from drbaseline.loads.batches import Job, MapBatches, Result
 from drbaseline.progress import log
+from drbaseline.tasks import Job, MapBatches, Result
 
 if TYPE_CHECKING:
     from distributed import Client

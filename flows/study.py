@@ -14,19 +14,26 @@ from prefect.artifacts import create_markdown_artifact
 from drbaseline import steps
 from drbaseline.flows.tasks import attempt, batches_as_tasks, share_logs_with_prefect
 from drbaseline.ingest.loading.all_files import IngestSummary
-from drbaseline.loads.batches import Result
 from drbaseline.store.workspace import Workspace
+from drbaseline.tasks import Result
 
 share_logs_with_prefect()
 
 
 @flow(name="drbaseline-ingest", persist_result=False)
 def ingest_flow(
-    study_file: Path, out: Path, unattended: bool = False, workspace: Workspace | None = None
+    study_file: Path,
+    out: Path,
+    unattended: bool = False,
+    workspace: Workspace | None = None,
+    dask: str | None = None,
 ) -> IngestSummary:
     """Load the study's new and changed files."""
     study = steps.read_study(study_file)
-    return _work_in(workspace, out, lambda private: steps.ingest(study, private, unattended=unattended))
+    with batches_as_tasks(dask, out) as map_batches:
+        return _work_in(
+            workspace, out, lambda private: steps.ingest(study, private, map_batches, unattended=unattended)
+        )
 
 
 @flow(name="drbaseline-evaluate", persist_result=False)
@@ -53,7 +60,7 @@ def study_flow(
     study = steps.read_study(study_file)
 
     def all_three(workspace: Workspace) -> steps.Outcome:
-        ingested = ingest_flow(study_file, out, unattended, workspace)
+        ingested = ingest_flow(study_file, out, unattended, workspace, dask)
         if unattended and steps.brought_nothing_new(ingested, study, out):
             return steps.unchanged(out, ingested.set_aside)
         evaluate_flow(study_file, out, dask, workspace)

@@ -17,11 +17,11 @@ from prefect.settings import get_current_settings
 
 from drbaseline.errors import InputError
 from drbaseline.flows.cluster import dask_batches, is_loopback, results_in_order
-from drbaseline.loads.batches import Job, MapBatches, Result, map_locally
 from drbaseline.progress import log
 from drbaseline.steps import DATABASE
 from drbaseline.store.faults import is_passing
 from drbaseline.store.workspace import Workspace, open_workspace
+from drbaseline.tasks import Job, MapBatches, Result, map_locally
 
 
 def _may_pass(_: Task[..., Any], __: TaskRun, state: State[Any]) -> bool:

@@ -10,15 +10,17 @@ import polars as pl
 from drbaseline.arrays import Floats, Ints
 from drbaseline.baselines.batch import DayStatus
 from drbaseline.baselines.grid import Grid
-from drbaseline.loads.batches import map_locally
-from drbaseline.loads.day_status import day_status
+from drbaseline.loads.blocks import write_block
+from drbaseline.loads.day_status import day_status, days_touched
 from drbaseline.loads.roster import Roster, call_roster
-from drbaseline.loads.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage
+from drbaseline.loads.stage import TEMPERATURE_FILE, Stage, blocks_table, write_layout
 from drbaseline.measurement.measure import measure_events
 from drbaseline.screening.gaming import screen_for_gaming
 from drbaseline.store.loads import ProgramInputs
 from drbaseline.store.results import Tables, conform
+from drbaseline.store.reuse.kept import Kept
 from drbaseline.study.program import Program
+from drbaseline.tasks import map_locally
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +68,15 @@ def planted_program(
         frames.append(meters[np.array(event.meters)].with_columns(**when))
     calls, nothing = pl.concat(frames), pl.DataFrame()
 
-    folder.mkdir(parents=True, exist_ok=True)
-    kwh.T.tofile(folder / LOAD_FILE)
-    day_status(grid, meters, {DayStatus.EVENT: calls}).tofile(folder / STATUS_FILE)
-    staged = meters.with_columns(segment=no_group, weather_series=0).with_row_index("position")
-    staged.write_parquet(folder / METERS_FILE)
+    kept, status = (
+        Kept(folder / "work"),
+        day_status(grid, meters, {DayStatus.EVENT: days_touched(grid, calls)}),
+    )
+    block = write_block(kept.slot().new_file, grid, np.ascontiguousarray(kwh.T), status)
+    staged = meters.with_columns(segment=no_group, weather_series=0, block=0, row=pl.int_range(n_meters))
+    write_layout(folder, staged.with_row_index("position"), blocks_table([block]))
     if temperature_c is not None:
         np.save(folder / TEMPERATURE_FILE, temperature_c[:, None])
-    stage = Stage(folder, grid, n_meters, n_meters, batch_meters, temperature_c is not None)
+    stage = Stage(folder, grid, n_meters, n_meters, batch_meters, temperature_c is not None, kept)
     inputs = ProgramInputs(nothing, nothing, calls, meters, nothing, pl.Series(dtype=pl.String), nothing)
     return PlantedProgram(stage, call_roster(stage, inputs, Program()))

@@ -14,9 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from drbaseline.store.files import parts_beside
     from drbaseline.store.history import prune
 
     if arguments.keep < 1:
         raise InputError("--keep must be at least 1, as the reports show the latest run")
     removed = prune(arguments.db, arguments.keep)
-    print(f"Runs removed: {removed}. The database is now {arguments.db.stat().st_size / 1e6:.1f} MB.")
+    files = [arguments.db, *parts_beside(arguments.db).glob("*/*.parquet")]
+    size_mb = sum(file.stat().st_size for file in files) / 1e6
+    print(f"Runs removed: {removed}. The database is now {size_mb:,.1f} MB.")

@@ -13,7 +13,6 @@ from drbaseline.design.advice import advise
 from drbaseline.design.planning import plan_program
 from drbaseline.design.supply import Market, study_market
 from drbaseline.errors import NoProxyDaysError, Notice
-from drbaseline.loads.batches import MapBatches, map_locally
 from drbaseline.loads.day_status import special_prices
 from drbaseline.loads.roster import Roster, call_roster
 from drbaseline.loads.settlement_interval import study_grid
@@ -37,6 +36,7 @@ from drbaseline.store.results import Row, Tables, store_run
 from drbaseline.store.workspace import Workspace
 from drbaseline.study.program import Consumers
 from drbaseline.study.settings import Study
+from drbaseline.tasks import MapBatches, map_locally
 
 # The summary counts the other notices, and the report lists them.
 _WARNED_AT_ONCE = ("implausible_response", "impossible_readings", "level_step", "no_proxy_days")
@@ -104,7 +104,9 @@ def _prepare(study: Study, workspace: Workspace, map_batches: MapBatches) -> tup
     with connect(workspace.database) as connection:
         loads, inputs = load_inputs(connection), program_inputs(connection)
         grid = study_grid(loads.extent, loads.events, evaluation, study.timezone, study.holidays)
-        stage, totals, notices = stage_loads(loads, grid, evaluation, study.normal_prices_per_kwh, folder)
+        stage, totals, notices = stage_loads(
+            loads, grid, evaluation, study.normal_prices_per_kwh, folder, None, workspace.kept, map_batches
+        )
     roster = call_roster(stage, inputs, program)
     measured = measure_events(
         stage, roster, special_prices(inputs.prices, *study.normal_prices_per_kwh), map_batches
@@ -145,7 +147,7 @@ def _compare_methods(run: _Prepared, tables: Tables) -> list[Method]:
     tables.extend(judged)
     if (profiles := tables.frame("event_profiles")).height:
         tables.add("replayed_scores", replayed_scores(bench, methods, tables.frame("scores"), profiles))
-    tables.extend(screen_sites(judged.parts["baselines"], methods, bench.events, run.stage.folder))
+    tables.extend(screen_sites(bench, judged.parts["baselines"], methods))
 
     design, max_bias_pct = run.study.design, run.study.evaluation.max_bias_pct
     tables.extend(advise(bench, tables, run.lineup, design, run.market, max_bias_pct))

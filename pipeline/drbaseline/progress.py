@@ -20,3 +20,8 @@ def track(items: Iterable[Item], label: str, total: int) -> Iterator[Item]:
         if done < total and time.monotonic() - last_line >= SECONDS_BETWEEN_LINES:
             log.info("%s: %d%%", label, 100 * done // total)
             last_line = time.monotonic()
+
+
+def note_reuse(n_pieces: int, n_fresh: int) -> None:
+    if n_fresh < n_pieces:
+        log.info("Reused %d%% of that from the last run", 100 * (n_pieces - n_fresh) // n_pieces)

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING
 from drbaseline.baselines.holidays import holiday_dates
 from drbaseline.errors import InputError
 from drbaseline.ingest.loading.changes import anything_changed
-from drbaseline.loads.batches import MapBatches, map_locally
 from drbaseline.methods.lineup import line_up
 from drbaseline.progress import log
 from drbaseline.store.database import connect
@@ -25,6 +24,7 @@ from drbaseline.store.provenance.runs import record_reports, results_are_current
 from drbaseline.store.provenance.settlement_changes import latest_settlement_changes
 from drbaseline.store.workspace import Workspace, locked, open_workspace, scratch_workspace
 from drbaseline.study.settings import Study, load_study
+from drbaseline.tasks import MapBatches, map_locally
 from drbaseline.wording import counted
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ def checked(study: Study) -> Study:
     return study
 
 
-def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> "IngestSummary":
+def ingest(
+    study: Study, workspace: Workspace, map_batches: MapBatches = map_locally, *, unattended: bool = False
+) -> "IngestSummary":
     earlier = latest_run(workspace.database)
     if earlier and earlier["simulated"] != study.simulated:
         # Readings accumulate, so the demo's meters would otherwise end up in a real study's results.
@@ -80,7 +82,14 @@ def ingest(study: Study, workspace: Workspace, *, unattended: bool = False) -> "
     log.info("Reading the study's files")
     from drbaseline.ingest.loading.all_files import ingest_study
 
-    return ingest_study(study.data, study.folder, study.timezone, workspace, set_aside_bad_files=unattended)
+    return ingest_study(
+        study.data,
+        study.folder,
+        study.timezone,
+        workspace,
+        set_aside_bad_files=unattended,
+        map_batches=map_batches,
+    )
 
 
 def evaluate(study: Study, workspace: Workspace, map_batches: MapBatches = map_locally) -> int:
@@ -147,7 +156,7 @@ def run_study(
     if unattended and is_up_to_date(study, out):
         return unchanged(out)
     with open_workspace(out / DATABASE) as workspace:
-        ingested = ingest(study, workspace, unattended=unattended)
+        ingested = ingest(study, workspace, map_batches, unattended=unattended)
         if unattended and brought_nothing_new(ingested, study, out):
             return unchanged(out, ingested.set_aside)
         evaluate(study, workspace, map_batches)

@@ -29,9 +29,8 @@ SELECT meter_id, code, to_timestamp(60 * start::DOUBLE) AS start, to_timestamp(6
 FROM stored_stretches AS found JOIN stored_meter_keys ON meter_key = meter
 UNION ALL
 SELECT meter_id, 'spike', start, to_timestamp(epoch_us(start) / 1e6 + 60 * minutes::DOUBLE), minutes / 60
-FROM stored_readings
-JOIN stored_meter_totals ON meter = meter_key AND spikes > 0
-JOIN stored_meter_keys USING (meter_key)
+FROM readings
+JOIN (FROM stored_meter_keys JOIN stored_meter_totals ON meter = meter_key AND spikes > 0) USING (meter_id)
 -- Half the threshold lies in the empty octaves below the spikes, out of reach of rounding.
 WHERE greatest(import_kwh, export_kwh) * 60 / minutes > spike_kw / 2;
 

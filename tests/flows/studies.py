@@ -56,4 +56,5 @@ def published(out):
 
 
 def leftovers(out):
-    return [path.name for path in out.iterdir() if path.name.startswith(".") and path.suffix != ".lock"]
+    hidden = [path for path in out.iterdir() if path.name.startswith(".")]
+    return [path.name for path in hidden if path.suffix not in (".lock", ".kept")]

@@ -97,7 +97,7 @@ BUSY_RUN = """
 import sys, threading
 from drbaseline import steps
 from drbaseline.flows.cli import console
-from drbaseline.loads.batches import map_locally
+from drbaseline.tasks import map_locally
 
 def long_batch(_):
     print("in a batch", flush=True)

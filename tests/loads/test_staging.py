@@ -9,7 +9,7 @@ import pytest
 from drbaseline.baselines.batch import DayStatus
 from drbaseline.baselines.grid import build_grid
 from drbaseline.errors import InputError
-from drbaseline.loads.day_status import day_status, special_prices
+from drbaseline.loads.day_status import day_status, days_touched, special_prices
 from drbaseline.loads.real_events import real_calls
 from drbaseline.loads.temperature import station_series
 from tests.studies import MONDAY, run_study, tidy_readings, write_study
@@ -105,7 +105,7 @@ def test_a_period_marks_each_local_day_it_touches_for_those_it_names():
         ("one", 100, 999, None, "c"),
         ("early", -99, -90, None, None),
     )
-    status = day_status(GRID, METERS, {DayStatus.EVENT: events})
+    status = day_status(GRID, METERS, {DayStatus.EVENT: days_touched(GRID, events)})
     assert status.tolist() == [[1, 1, 1, 0, 0], [1, 1, 1, 0, 0], [1, 0, 0, 0, 1]]
 
 

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from drbaseline.screening.level_steps import level_steps
-from drbaseline.screening.sites import site_choice
+from drbaseline.screening.sites import choice_sums, site_choice
 from tests.baselines.town import Town
 from tests.planted import Planted, planted_program
 from tests.programs import flat_kwh, run
@@ -65,6 +65,8 @@ def test_choosing_by_site_is_scored_on_later_days(lasts, verdict):
             later_pct = earlier_pct if lasts or method == "a" else 20
             rows.append((str(meter), method, earlier_pct, (method == "b") == meter % 2, later_pct))
     (found,) = site_choice(
-        pl.DataFrame(rows, ["meter_id", "method", "rrmse_pct", "best", "later_pct"], orient="row")
+        choice_sums(
+            pl.DataFrame(rows, ["meter_id", "method", "rrmse_pct", "best", "later_pct"], orient="row")
+        )
     )
     assert (found["one_method"], found["verdict"], found["gain_pct"]) == ("a", verdict, 2.5 if lasts else -5)

@@ -72,6 +72,7 @@ def test_an_earlier_format_opens_with_all_its_data(tmp_path, version):
         for _, _, table, names, types, *_ in connection.sql("SHOW ALL TABLES").fetchall():
             connection.execute(f'INSERT INTO "{table}" VALUES ({", ".join(map(some_value, types))})')
             selects.append("SELECT " + ", ".join(f'"{name}"' for name in names) + f' FROM "{table}"')
+            selects[-1] += " WHERE name = '1'" * (table == "stored_views")  # to which every upgrade adds
         connection.execute(f"CREATE TABLE stored_format AS SELECT {version} AS version")
         before = [connection.sql(select).fetchall() for select in selects]
     with open_workspace(database):

@@ -1,6 +1,6 @@
 """One event's baselines, straight from a frame of readings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -30,6 +30,7 @@ from drbaseline.methods.catalogue import Method, Reads, known_methods
 from drbaseline.progress import log
 from drbaseline.schemas import view_schemas
 from drbaseline.store.loads import Extent, LoadInputs
+from drbaseline.store.parts.reading_files import ReadingArrays
 from drbaseline.store.results import conform
 from drbaseline.study.data import FileSettings, Kind
 from drbaseline.study.section import nearest
@@ -136,23 +137,21 @@ def _load_inputs(files: dict[Kind, InputFile], asked: pl.DataFrame, scratch: Pat
         max(last, asked["end"][0] - timedelta(minutes=1)),
         tuple(readings["minutes"].unique().sort()),
     )
-    return LoadInputs(extent, meters.sort("meter_id"), partial(_by_step, readings), *tables)
+    return LoadInputs(extent, meters.sort("meter_id"), partial(_FrameReadings, readings), False, *tables)
 
 
-def _by_step(
-    readings: pl.DataFrame, first_key: int, last_key: int, origin: datetime, interval_minutes: int, net: bool
-) -> pl.DataFrame:
-    """As the store's `readings_by_step`, of imported energy."""
-    minute = pl.col("start") - int(origin.timestamp()) // 60
-    fits = minute % interval_minutes + pl.col("minutes") <= interval_minutes
-    return readings.filter(
-        pl.col("meter").is_between(first_key, last_key), pl.col("import_kwh").is_not_nan()
-    ).select(
-        "minutes",
-        meter_key="meter",
-        kwh="import_kwh",
-        step=pl.when(fits).then(minute // interval_minutes).otherwise(-1),
-    )
+class _FrameReadings:
+    """`MeterReadings` of imported energy."""
+
+    def __init__(self, readings: pl.DataFrame, meters: pl.DataFrame) -> None:
+        self._readings, self._keys = readings, meters["meter_key"]
+        self.parts: dict[str, int] = {}
+
+    def since(self, minute: int, net: bool) -> Iterator[ReadingArrays]:
+        is_wanted = pl.col("meter").is_in(self._keys.implode()) & (pl.col("start") >= minute)
+        found = self._readings.filter(is_wanted, pl.col("import_kwh").is_not_nan())
+        columns = (found[name].to_numpy() for name in ("start", "minutes", "import_kwh"))
+        yield ReadingArrays(np.searchsorted(self._keys, found["meter"]), *columns)
 
 
 def _stage(

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from drbaseline.errors import InputError
+from drbaseline.store.database import result_tables
 from drbaseline.store.files import DATABASE, check_is_database, identifier
 from drbaseline.store.queries import query_rows
 from drbaseline.study.section import nearest
@@ -26,9 +27,8 @@ class Results:
 
     @property
     def views(self) -> list[str]:
-        return self.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal ORDER BY 1")[
-            "view_name"
-        ].to_list()
+        views = self.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal ORDER BY 1")["view_name"]
+        return [name for name in views if name not in result_tables()]  # a large study's are views
 
     def view(self, name: str) -> pl.DataFrame:
         """A whole view, with instants in the study's time zone."""

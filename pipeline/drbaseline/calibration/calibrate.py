@@ -11,11 +11,11 @@ from drbaseline.calibration.price_response import Change, estimate_change, shrun
 from drbaseline.calibration.price_trial import MOST_PRICES, PriceTrial, price_trial
 from drbaseline.calibration.trial_sums import TrialSums, meter_clusters, sum_trial
 from drbaseline.errors import InputError, Notice
-from drbaseline.loads.batches import MapBatches
 from drbaseline.loads.controls import MIN_CONTROLS, enough_controls, named_controls
 from drbaseline.loads.stage import Stage
 from drbaseline.store.results import Row, Tables
 from drbaseline.study.program import Consumers, Program
+from drbaseline.tasks import MapBatches
 from drbaseline.wording import listed
 
 MOST_SEGMENTS = 20

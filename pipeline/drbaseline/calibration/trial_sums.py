@@ -19,9 +19,10 @@ from drbaseline.calibration.price_trial import (
     periods_of,
     placebo_schedule,
 )
-from drbaseline.loads.batches import BATCH_READINGS, MapBatches, spans
+from drbaseline.loads.batches import BATCH_READINGS, spans
 from drbaseline.loads.stage import Stage
 from drbaseline.progress import track
+from drbaseline.tasks import MapBatches
 
 # Meters are summed into about this many random clusters, so that memory does not grow with their number.
 CLUSTERS = 400

@@ -1,11 +1,13 @@
 """Trying other terms on a sample: the what-ifs, the line, the design and the operator's cost."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from drbaseline.baselines.batch import day_maxima
 from drbaseline.design.designs import Option, costed_designs, design_options, tried_tariffs
 from drbaseline.design.evidence import (
+    MOST_RESOURCES,
     RESOURCES_FOR_OTHER_SETTINGS,
     Evidence,
     gather_evidence,
@@ -20,7 +22,6 @@ from drbaseline.design.supply import Market
 from drbaseline.design.tariffs import TariffSearch, intervals_of
 from drbaseline.design.what_ifs import what_ifs
 from drbaseline.errors import Notice
-from drbaseline.loads.batches import map_locally
 from drbaseline.methods.catalogue import Method
 from drbaseline.methods.lineup import Lineup
 from drbaseline.progress import log
@@ -28,6 +29,7 @@ from drbaseline.scoring.bench import Bench
 from drbaseline.scoring.verdicts import Contest
 from drbaseline.store.results import Row, Tables
 from drbaseline.study.design import Design
+from drbaseline.tasks import Result, map_locally
 
 _LEAST_CUT_KW = 1e-6  # less is the rounding in an estimate of no response
 
@@ -50,6 +52,17 @@ class PlanJob:
             self.bench, self.rivals, sampled_resources(self.design, self.bench, self.pool_size)
         )
 
+    def reused(self, work: Callable[..., Result], *more: object) -> Result:
+        """`work` on this job and `more`, unless the last run did it on the same sample."""
+        bench, size = self.bench, self.pool_size
+        samples = (
+            sampled_resources(self.design, bench, size, most)
+            for most in (MOST_RESOURCES, RESOURCES_FOR_OTHER_SETTINGS)
+        )
+        reach = max((sample.reach(bench.stage.n_evaluated) for sample in samples), key=len)
+        key = bench.fingerprint(reach, self.design, self.lineup, self.contest, self.plans_self_reports, more)
+        return bench.stage.kept.slot(work, size).reused(key, lambda: work(self, *more))
+
     def search(self, evidence: Evidence) -> TariffSearch:
         most_leaving = math.floor(self.design.max_leaving_pct * evidence.n_resources / 100)
         return TariffSearch(
@@ -66,6 +79,10 @@ class Planned:
 
 
 def plan_pool_size(job: PlanJob) -> Planned:
+    return job.reused(_plan)
+
+
+def _plan(job: PlanJob) -> Planned:
     planned, bench, conventional = Planned(), job.bench, job.lineup.conventional.name
     own, *others = settings = settings_tried(job.design, bench.program.reward_per_kwh, bench.consumers)
     if job.plans_self_reports and (evidence := job.evidence()).true_kwh.sum():
@@ -138,10 +155,7 @@ def _design(jobs: list[PlanJob], planned: list[Planned], market: Market | None) 
     tables.add("operator_costs", operator_costs(program, response, sought_kw, hours, cost))
     for chosen in (row for row in designs if row["chosen"] and row["event_probability"] < 1):
         job = jobs[bench.pool_sizes.index(chosen["pool_size"])]
-        evidence = job.evidence()
-        tables.add(
-            "design_foresight", foreseen_designs(evidence, job.search(evidence), job.rivals[0].name, chosen)
-        )
+        tables.add("design_foresight", job.reused(_foresight, chosen))
     if stage.has_temperature:
         day_max_c = day_maxima(stage.grid, stage.temperature_c())[:, 0]
         tables.add(
@@ -149,3 +163,8 @@ def _design(jobs: list[PlanJob], planned: list[Planned], market: Market | None) 
             event_predictability(day_max_c, program.season_days, program.events_per_season),
         )
     return tables
+
+
+def _foresight(job: PlanJob, chosen: Row) -> list[Row]:
+    evidence = job.evidence()
+    return foreseen_designs(evidence, job.search(evidence), job.rivals[0].name, chosen)

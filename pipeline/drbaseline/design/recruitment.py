@@ -20,12 +20,14 @@ from drbaseline.design.calling import (
 )
 from drbaseline.design.designs import cut_per_target
 from drbaseline.errors import Notice
+from drbaseline.loads.dependence import event_keys
 from drbaseline.loads.pools import Resources, load_batch, resource_batches
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.case import Case
 from drbaseline.progress import track
 from drbaseline.scoring.bench import Bench
 from drbaseline.store.results import Tables
+from drbaseline.store.reuse.fingerprints import fingerprint
 from drbaseline.study.program import Consumers, Program
 from drbaseline.wording import counted
 
@@ -44,6 +46,12 @@ class DeliveryJob:
 
 def delivery_batch(job: DeliveryJob) -> Floats:
     """[2, events, meters] in kW: the cut expected at the notice, and that delivered or NaN."""
+    loads = event_keys(job.stage, job.resources.positions, job.events, with_peers=False)
+    key = fingerprint(loads, job.program, job.consumers)
+    return job.stage.kept.slot("delivery", job.resources).reused(key, lambda: _delivery_kw(job))
+
+
+def _delivery_kw(job: DeliveryJob) -> Floats:
     batch, kwh = load_batch(job.stage, job.resources), []
     for event in job.events:
         case = Case(batch, event, job.program, job.consumers)
@@ -63,7 +71,7 @@ def recruit_and_call(bench: Bench, rise_per_cut: float) -> Tables:
         stage.n_evaluated if program.target_kw else min(stage.n_evaluated, max(SAMPLE_METERS, 5 * n_groups))
     )
     jobs = [
-        DeliveryJob(stage, resources, bench.events, program, bench.consumers)
+        DeliveryJob(stage, resources, bench.events, program.as_seen_at_events, bench.consumers)
         for resources in resource_batches(stage, 1, n_meters)
     ]
     found: Floats = np.concatenate(

@@ -1,7 +1,7 @@
 """What every reader of meter data hands on, whatever the format."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Literal
@@ -49,6 +49,8 @@ class Feed:
     register_at_end: bool = False
     revises_itself: bool = False  # a later record, or a finer one, is meant to replace another
     shares_stamps: bool = False  # all meters have a cell at each stamp, whatever their own intervals
+    # If it can be read in slices: limits `chunks` to the meters that begin in some of its row groups.
+    narrow: Callable[[range], None] | None = None
 
 
 def rows_frame(keep: np.ndarray, **columns: np.ndarray | int | None) -> pl.DataFrame:

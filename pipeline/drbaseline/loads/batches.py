@@ -1,42 +1,19 @@
-"""Splitting work into batches, and the seam at which Prefect or Dask can run them."""
-
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Protocol, TypeVar
-
-from threadpoolctl import threadpool_limits
-
-Job = TypeVar("Job")
-Result = TypeVar("Result")
+"""Splitting the meters into batches."""
 
 # Readings in a batch: 48 MB as an array. With the methods' working, a batch takes about 400 MB.
 BATCH_READINGS = 6_000_000
-# Each thread holds a batch. More would gain little, as a third of the work needs the interpreter's lock.
-MOST_THREADS = 3
+_LEAST_DAYS = 400
 
 
-class MapBatches(Protocol):
-    """Runs `function` on each job and yields the results in the jobs' order.
+def meters_holding(n_readings: int, n_days: int, readings_a_day: int) -> int:
+    """The days are rounded up in long strides, so that batches stay as they are from night to night.
 
-    Functions are top-level and safe to repeat. They touch only the run's scratch folder, never DuckDB.
+    A short history counts as over a year, since a meter's results take as much room whatever its history.
     """
-
-    def __call__(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterable[Result]: ...
-
-
-def map_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
-    """On threads, since numpy and polars release the interpreter's lock."""
-    n_threads = min(os.cpu_count() or 1, MOST_THREADS)
-    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
-        running: deque[Future[Result]] = deque()
-        for job in jobs:
-            running.append(pool.submit(function, job))
-            if len(running) > n_threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    days = _LEAST_DAYS
+    while days < n_days:
+        days += days // 2
+    return max(n_readings // (days * readings_a_day), 1)
 
 
 def spans(total: int, size: int) -> list[range]:

@@ -7,11 +7,11 @@ import polars as pl
 
 from drbaseline.arrays import Bools, Ints
 from drbaseline.errors import InputError
-from drbaseline.loads.batches import MapBatches, map_locally
 from drbaseline.loads.folds import prepare_peers
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
 from drbaseline.study.section import nearest
+from drbaseline.tasks import MapBatches, map_locally
 
 MIN_CONTROLS = 10
 MOST_METERS_PER_CONTROL = 10
@@ -65,7 +65,7 @@ def with_peers_for_real_events(
     if held_back is None:
         held_back = ~ever_called(stage, calls)
         days = sorted({call.event.day for call in calls})
-        n_uncalled = (stage.day_status(range(stage.n_meters))[days] == 0).sum(axis=1).mean()
+        n_uncalled = stage.is_ordinary(days).sum(axis=1).mean()
         if 2 * held_back.sum() < n_uncalled:
             prepare_peers(stage, map_batches)
             return stage

@@ -15,12 +15,15 @@ def special_prices(prices: pl.DataFrame, *normal_prices: float | None) -> pl.Dat
     return prices.filter(differs)
 
 
-def day_status(grid: Grid, meters: pl.DataFrame, periods: dict[DayStatus, pl.DataFrame]) -> NDArray[np.uint8]:
-    """[meters, days]. A period marks every local day it touches, for its meter, its group or everyone."""
+def day_status(
+    grid: Grid, meters: pl.DataFrame, special_days: dict[DayStatus, pl.DataFrame]
+) -> NDArray[np.uint8]:
+    """[meters, days]. Each of the `days_touched` is a meter's, a group's or everyone's."""
     status = np.zeros((meters.height, grid.n_days), np.uint8)
     positions = meters.select("meter_id", "group").with_row_index("position")
-    for flag, rows in periods.items():
-        days = _days_touched(grid, rows)
+    for flag, days in special_days.items():
+        if days.is_empty():
+            continue
         of_meters = days.drop("group").join(positions, on="meter_id")
         status[of_meters["position"].to_numpy(), of_meters["day"].to_numpy()] |= int(flag)
         for (group,), of_group in days.filter(pl.col("meter_id").is_null()).group_by("group"):
@@ -29,7 +32,9 @@ def day_status(grid: Grid, meters: pl.DataFrame, periods: dict[DayStatus, pl.Dat
     return status
 
 
-def _days_touched(grid: Grid, periods: pl.DataFrame) -> pl.DataFrame:
+def days_touched(grid: Grid, periods: pl.DataFrame) -> pl.DataFrame:
+    """`group`, `meter_id` and each local `day` of each period."""
+
     def day(instant: pl.Expr) -> pl.Expr:
         return (instant.dt.convert_time_zone(grid.timezone).dt.date() - grid.first_day).dt.total_days()
 

@@ -10,12 +10,15 @@ import numpy as np
 
 from drbaseline.arrays import Bools, Floats, Ints
 from drbaseline.baselines.peers import Peers, PeerSum, peers_from_sums, sum_groups
-from drbaseline.loads.batches import BATCH_READINGS, MapBatches, map_locally, spans
+from drbaseline.loads.batches import BATCH_READINGS, meters_holding, spans
 from drbaseline.loads.stage import Stage
 from drbaseline.progress import track
+from drbaseline.store.reuse.fingerprints import fingerprint
+from drbaseline.tasks import MapBatches, map_locally
 
 # A resource loses the other meters of the folds it touches: none up to this many meters, then a few percent.
 MOST_FOLDS = 64
+_DIGESTS = ".digests"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +37,31 @@ def prepare_peers(stage: Stage, map_batches: MapBatches = map_locally, only: Boo
     sums = np.zeros((len(_fold_starts(stage)), len(PeerSum), stage.grid.n_steps))
     is_peer = np.ones(stage.n_meters, bool) if only is None else only
     results = map_batches(sum_piece, [FoldJob(stage, piece, is_peer[piece]) for piece in pieces])
-    for first_fold, part in track(results, "Summing other meters", len(pieces)):
+    digests = [fingerprint(stage.n_meters, stage.n_evaluated, is_peer)] * stage.grid.n_days
+    for first_fold, part, more in track(results, "Summing other meters", len(pieces)):
         sums[first_fold : first_fold + len(part)] += part
+        digests = [fingerprint(*pair) for pair in zip(digests, more, strict=True)]
+    path.with_suffix(_DIGESTS).write_text("\n".join(digests))
     running = np.zeros((2, len(sums) + 1, *sums.shape[1:]))
     np.cumsum(sums, axis=0, out=running[0, 1:])
     np.cumsum(sums[::-1], axis=0, out=running[1, -2::-1])
     np.save(path, running)
 
 
-def sum_piece(job: FoldJob) -> tuple[int, Floats]:
-    """The first fold that the piece touches, and its part of the sums of that fold and the next ones."""
+def sum_piece(job: FoldJob) -> tuple[int, Floats, list[str]]:
+    """The first fold that the piece touches, its part of the sums from there on, and its days' digests."""
     stage, positions = job.stage, job.positions
     folds = _fold_of(stage, np.array(positions))
     is_ordinary = (stage.day_status(positions) == 0) & job.is_peer
     is_member = folds[:, None] == np.unique(folds)
-    return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, is_member)
+    digests = [fingerprint(each) for each in stage.digests(positions)[:, job.is_peer]]
+    return int(folds[0]), sum_groups(stage.grid, stage.kwh(positions), is_ordinary, is_member), digests
+
+
+def peer_digests(stage: Stage) -> list[str] | None:
+    """[days]: of all that `load_peers` gives, up to and with each day. None before `prepare_peers`."""
+    path = (stage.folder / stage.folds_file).with_suffix(_DIGESTS)
+    return path.read_text().split() if path.exists() else None
 
 
 def load_peers(stage: Stage, positions: range, pool_size: int) -> Peers | None:
@@ -86,7 +99,7 @@ def _peers(stage: Stage, sums: Floats, set_of_resource: Ints) -> Peers:
 
 def _pieces(stage: Stage, n_meters: int) -> list[range]:
     # Not the study's batch size, so that the order of summing never changes.
-    return spans(n_meters, max(BATCH_READINGS // stage.grid.n_steps, 1))
+    return spans(n_meters, meters_holding(BATCH_READINGS, stage.grid.n_days, stage.grid.slots_per_day))
 
 
 def _fold_starts(stage: Stage) -> Ints:

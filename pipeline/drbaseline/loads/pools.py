@@ -46,6 +46,10 @@ class Resources:
     def is_first_partition(self) -> bool:
         return self.partitions == range(1)
 
+    def reach(self, n_evaluated: int) -> range:
+        """The positions that its meters are drawn from."""
+        return self.positions if self.is_first_partition else range(n_evaluated)
+
     def members(self, n_evaluated: int) -> Ints:
         """[resources, pool_size]: the meters' positions."""
         # The stage's order is already the seed's, so these shuffles need no seed of their own.

@@ -3,9 +3,10 @@
 import numpy as np
 
 from drbaseline.arrays import Ints
-from drbaseline.baselines.batch import LoadBatch, Weather
+from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.forecast.preheating import MOST_HOURS, Preheating, changes_before
 from drbaseline.loads.controls import called_positions
+from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
 
@@ -36,12 +37,5 @@ def noted_calls(preheating: Preheating, calls: list[Call]) -> list[Call]:
 
 
 def _batch_of(stage: Stage, positions: Ints) -> LoadBatch:
-    singles = [range(position, position + 1) for position in positions.tolist()]
-    weather = None
-    if stage.has_temperature:
-        weather = Weather(stage.temperature_c(), stage.meters()["weather_series"].to_numpy()[positions])
-    kwh, day_status = (
-        np.hstack(list(map(stage.kwh, singles))),
-        np.hstack(list(map(stage.day_status, singles))),
-    )
-    return LoadBatch(stage.grid, kwh, day_status, 1, weather)
+    sample = stage.picked(positions, stage.folder / "first_called")
+    return load_batch(sample, Resources(1, range(len(positions))))

@@ -19,6 +19,11 @@ class Call:
     event: Event
     positions: Ints  # ascending
 
+    def among(self, positions: range) -> "Call":
+        """All that a batch needs of it."""
+        first, end = np.searchsorted(self.positions, (positions.start, positions.stop))
+        return Call(self.event, self.positions[first:end])
+
 
 def real_calls(
     grid: Grid, events: pl.DataFrame, meters: pl.DataFrame, notice_hours: float

@@ -1,4 +1,4 @@
-"""Writing the stage's load: the stored readings, summed to the settlement interval."""
+"""The batch task of staging: one block's readings, summed to the settlement interval."""
 
 from dataclasses import dataclass
 
@@ -6,88 +6,119 @@ import numpy as np
 import polars as pl
 
 from drbaseline.arrays import Bools, Floats, Ints
+from drbaseline.baselines.batch import DayStatus
 from drbaseline.baselines.grid import Grid
-from drbaseline.loads.batches import map_locally
+from drbaseline.loads.blocks import Block, write_block
+from drbaseline.loads.day_status import day_status
 from drbaseline.loads.impossible import Edges, find_impossible
-from drbaseline.loads.stage import IMPOSSIBLE_FILE, LOAD_FILE, Stage, Totals
-from drbaseline.progress import track
-from drbaseline.store.loads import LoadInputs
-
-_PIECE_READINGS = 2_000_000
+from drbaseline.store.loads import MeterReadings
+from drbaseline.store.reuse.kept import Kept
 
 
 @dataclass(frozen=True, eq=False)
-class LoadWriter:
-    inputs: LoadInputs
-    stage: Stage
-    is_ordinary: Bools  # [positions, days]
+class BlockJob:
+    grid: Grid
+    meters: pl.DataFrame  # `meter_id`, `group` and `is_evaluated`, in order of key
+    readings: MeterReadings
+    special_days: dict[DayStatus, pl.DataFrame]
     net: bool
     edges: Edges
     keeps_impossible: bool
-
-    def write(self, meters: pl.DataFrame) -> tuple[Totals, int]:
-        """Gives the evaluated meters' totals, and the number of readings that fit no interval."""
-        grid = self.stage.grid
-        readings_per_meter = grid.n_steps * max(
-            grid.interval_minutes // min(self.inputs.extent.interval_minutes), 1
-        )
-        piece = pl.col("meter_key") // max(_PIECE_READINGS // readings_per_meter, 1)
-        pieces = (
-            meters.select("meter_key", "meter_id", "position", piece=piece)
-            .sort("meter_key")
-            .partition_by("piece")
-        )
-        (self.stage.folder / LOAD_FILE).write_bytes(b"")
-        sums, n_off_grid, impossible = np.zeros((3, grid.n_steps)), 0, []
-        for more, n, found in track(map_locally(self._write_piece, pieces), "Reading load", len(pieces)):
-            sums += more
-            n_off_grid += n
-            impossible.append(found)
-        pl.concat(impossible).sort("meter_id", "start").write_parquet(self.stage.folder / IMPOSSIBLE_FILE)
-        return Totals(sums[0], sums[1].astype(int), sums[2].astype(int)), n_off_grid
-
-    def _write_piece(self, meters: pl.DataFrame) -> tuple[Floats, int, pl.DataFrame]:
-        grid, keys = self.stage.grid, meters["meter_key"].to_numpy()
-        positions = meters["position"].to_numpy().astype(np.int64)
-        readings = self.inputs.readings(
-            int(keys[0]), int(keys[-1]), grid.origin, grid.interval_minutes, self.net
-        )
-        if len(keys) <= keys[-1] - keys[0]:
-            readings = readings.filter(pl.col("meter_key").is_in(keys.tolist()))
-        if n_off_grid := int((readings["step"] < 0).sum()):
-            readings = readings.filter(pl.col("step") >= 0)
-        kwh = _roll_up(readings, keys, grid)
-        impossible = self._set_aside_impossible(kwh, meters["meter_id"])
-        with (self.stage.folder / LOAD_FILE).open("r+b") as file:
-            for position, row in zip(positions, kwh, strict=True):
-                file.seek(position * row.nbytes)
-                file.write(row.data)
-        present = ~np.isnan(kwh) & (positions < self.stage.n_evaluated)[:, None]
-        ordinary = present & self.is_ordinary[positions].take(grid.day_of_step, axis=1)
-        counts = (each.sum(axis=0, dtype=np.int32) for each in (ordinary, present))
-        return np.array([np.where(ordinary, kwh, 0).sum(axis=0), *counts]), n_off_grid, impossible
-
-    def _set_aside_impossible(self, kwh: Floats, meter_ids: pl.Series) -> pl.DataFrame:
-        """Makes them missing in `kwh`, unless they are kept, and gives their rows."""
-        rows, steps, usual_kwh = find_impossible(self.stage.grid, kwh, self.edges)
-        found = pl.DataFrame([meter_ids.gather(rows), self.stage.grid.instants(steps)]).with_columns(
-            kwh=kwh[rows, steps], usual_peak_kwh=usual_kwh, left_out=not self.keeps_impossible
-        )
-        if not self.keeps_impossible:
-            kwh[rows, steps] = np.nan
-        return found
+    kept: Kept
 
 
-def _roll_up(readings: pl.DataFrame, keys: Ints, grid: Grid) -> Floats:
-    """[meters, steps]. An interval that is partly missing is missing, not low."""
-    first_cell_of_key = np.zeros(keys[-1] + 1, np.int64)
-    first_cell_of_key[keys] = np.arange(len(keys)) * grid.n_steps
-    cells = first_cell_of_key[readings["meter_key"].to_numpy()] + readings["step"].to_numpy()
-    n_cells = len(keys) * grid.n_steps
-    if (readings["minutes"] == grid.interval_minutes).all():
-        kwh = np.full(n_cells, np.nan)
-        kwh[cells] = readings["kwh"].to_numpy()
-    else:
-        whole = np.bincount(cells, readings["minutes"].to_numpy(), n_cells) == grid.interval_minutes
-        kwh = np.where(whole, np.bincount(cells, readings["kwh"].to_numpy(), n_cells), np.nan)
-    return kwh.reshape(len(keys), grid.n_steps)
+@dataclass(frozen=True, eq=False)
+class Staged:
+    block: Block
+    totals: Floats  # [3, steps], in the order of `Totals`
+    n_off_grid: int  # readings that fit no interval
+    impossible: pl.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """What the next run needs to add to a block."""
+
+    block: Block
+    parts: dict[str, int]  # as `MeterReadings.parts`
+    n_off_grid: Ints  # [steps]
+    blanked: dict[tuple[int, int], float]  # impossible readings, by row and step
+
+
+def stage_block(job: BlockJob) -> Staged:
+    grid, parts = job.grid, job.readings.parts
+    slot = job.kept.slot("load", grid.origin, grid.interval_minutes, job.net, job.meters.select("meter_id"))
+    earlier: Earlier | None = slot.recall() if parts else None
+    kwh, n_off_grid, n_same = _unchanged(job, earlier)
+    _roll_up(job, n_same, kwh, n_off_grid)
+
+    rows, steps, usual_kwh = find_impossible(grid, kwh, job.edges)
+    impossible = pl.DataFrame([job.meters["meter_id"].gather(rows), grid.instants(steps)]).with_columns(
+        kwh=kwh[rows, steps], usual_peak_kwh=usual_kwh, left_out=not job.keeps_impossible
+    )
+    blanked = {}
+    if not job.keeps_impossible:
+        blanked = dict(zip(zip(rows.tolist(), steps.tolist(), strict=True), impossible["kwh"], strict=True))
+        kwh[rows, steps] = np.nan
+    if earlier:
+        n_same = min([n_same, *(step for _, step in blanked.keys() ^ earlier.blanked.keys())])
+
+    status = day_status(grid, job.meters, job.special_days)
+    block = write_block(slot.new_file, grid, kwh, status, earlier.block if earlier else None, n_same)
+    if parts:
+        slot.keep(Earlier(block, parts, n_off_grid, blanked))
+    totals = _totals(grid, kwh, status == 0, job.meters["is_evaluated"].to_numpy())
+    return Staged(block, totals, int(n_off_grid.sum()), impossible)
+
+
+def _unchanged(job: BlockJob, earlier: Earlier | None) -> tuple[Floats, Ints, int]:
+    """The load and the counts off the grid, filled up to the first step that a part has since touched."""
+    grid, rows = job.grid, np.arange(job.meters.height)
+    kwh, n_off_grid = np.full((len(rows), grid.n_steps), np.nan), np.zeros(grid.n_steps, int)
+    if not earlier:
+        return kwh, n_off_grid, 0
+    n_steps = len(earlier.n_off_grid)
+    touched = (minute for _, minute in earlier.parts.items() ^ job.readings.parts.items())
+    n_same = min([n_steps, *((minute - _origin_minute(grid)) // grid.interval_minutes for minute in touched)])
+    if n_same <= 0 or n_steps > grid.n_steps:
+        return kwh, n_off_grid, 0
+    earlier.block.read_kwh(rows, kwh[:, :n_steps], rows)
+    for cell, value in earlier.blanked.items():
+        kwh[cell] = value
+    kwh[:, n_same:], n_off_grid[:n_same] = np.nan, earlier.n_off_grid[:n_same]
+    return kwh, n_off_grid, n_same
+
+
+def _roll_up(job: BlockJob, first_step: int, kwh: Floats, n_off_grid: Ints) -> None:
+    """Fill [meters, steps] from `first_step` on. An interval that is partly missing is missing, not low."""
+    grid, interval = job.grid, job.grid.interval_minutes
+    since = _origin_minute(grid) + first_step * interval
+    cells, covered_minutes = kwh.reshape(-1), None
+    for rows, start, minutes, values in job.readings.since(since, job.net):
+        minute = start - _origin_minute(grid)
+        steps = minute // interval
+        if not (fits := minute - steps * interval + minutes <= interval).all():
+            n_off_grid += np.bincount(steps[~fits], minlength=grid.n_steps)
+            rows, steps, minutes, values = rows[fits], steps[fits], minutes[fits], values[fits]
+        places = rows * np.int64(grid.n_steps) + steps
+        if (minutes == interval).all():
+            cells[places] = values
+            continue
+        covered_minutes = np.zeros(len(cells), np.int8) if covered_minutes is None else covered_minutes
+        cells[places[covered_minutes[places] == 0]] = 0.0
+        np.add.at(cells, places, values)
+        np.add.at(covered_minutes, places, minutes.astype(np.int8))
+    if covered_minutes is not None:
+        cells[(covered_minutes > 0) & (covered_minutes != interval)] = np.nan
+
+
+def _origin_minute(grid: Grid) -> int:
+    return int(grid.origin.timestamp()) // 60
+
+
+def _totals(grid: Grid, kwh: Floats, is_ordinary: Bools, is_evaluated: Bools) -> Floats:
+    present = kwh == kwh
+    present[~is_evaluated] = False
+    ordinary = present if is_ordinary.all() else present & is_ordinary.take(grid.day_of_step, axis=1)
+    counts = (each.sum(axis=0, dtype=np.int32) for each in (ordinary, present))
+    return np.array([kwh.sum(axis=0, where=ordinary), *counts])

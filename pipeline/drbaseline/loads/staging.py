@@ -9,16 +9,28 @@ import polars as pl
 from drbaseline.baselines.batch import DayStatus
 from drbaseline.baselines.grid import Grid
 from drbaseline.errors import InputError, Notice
-from drbaseline.loads.batches import BATCH_READINGS
+from drbaseline.loads.batches import BATCH_READINGS, meters_holding
 from drbaseline.loads.controls import check_group
-from drbaseline.loads.day_status import day_status, special_prices
+from drbaseline.loads.day_status import days_touched, special_prices
 from drbaseline.loads.impossible import event_edges
-from drbaseline.loads.roll_up import LoadWriter
-from drbaseline.loads.stage import METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage, Totals
+from drbaseline.loads.roll_up import BlockJob, stage_block
+from drbaseline.loads.stage import (
+    IMPOSSIBLE_FILE,
+    TEMPERATURE_FILE,
+    Stage,
+    Totals,
+    blocks_table,
+    write_layout,
+)
 from drbaseline.loads.temperature import station_series
+from drbaseline.progress import track
 from drbaseline.store.loads import LoadInputs
+from drbaseline.store.reuse.kept import Kept
 from drbaseline.study.evaluation import Evaluation
+from drbaseline.tasks import MapBatches, map_locally
 from drbaseline.wording import amount, counted
+
+_BLOCK_INTERVALS = 4_000_000
 
 
 def stage_loads(
@@ -28,6 +40,8 @@ def stage_loads(
     normal_prices_per_kwh: Sequence[float],
     folder: Path,
     only: Sequence[str] | None = None,
+    kept: Kept | None = None,
+    map_batches: MapBatches = map_locally,
 ) -> tuple[Stage, Totals, list[Notice]]:
     """Stage every meter, or `only` those with these ids."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -35,32 +49,34 @@ def stage_loads(
     if only is not None:
         meters = meters.filter(pl.col("meter_id").is_in(only)).drop("position").with_row_index("position")
         n_evaluated = meters.height
-    temperature = inputs.temperature
     stations: list[str] = []
-    if temperature.height:
-        series, stations = station_series(grid, temperature)
+    if inputs.temperature.height:
+        series, stations = station_series(grid, inputs.temperature)
         np.save(folder / TEMPERATURE_FILE, series)
     series_of_station = {station: series for series, station in enumerate(stations, start=1) if station}
+    block_meters = meters_holding(_BLOCK_INTERVALS, grid.n_days, grid.slots_per_day)
     meters = meters.with_columns(
-        weather_series=pl.col("station").replace_strict(series_of_station, default=0, return_dtype=pl.Int32)
+        weather_series=pl.col("station").replace_strict(series_of_station, default=0, return_dtype=pl.Int32),
+        is_evaluated=pl.col("position") < n_evaluated,
+        block=(pl.col("meter_key") // block_meters).rank("dense") - 1,
+    ).with_columns(row=pl.col("meter_key").rank("ordinal").over("block") - 1)
+
+    batch_meters = evaluation.batch_meters or meters_holding(BATCH_READINGS, grid.n_days, grid.slots_per_day)
+    passing = Kept(folder / "work")
+    stage = Stage(
+        folder, grid, meters.height, n_evaluated, batch_meters, inputs.temperature.height > 0, kept or passing
     )
-    meters.drop("meter_key", "station").write_parquet(folder / METERS_FILE)
-
-    periods = {
-        DayStatus.EVENT: inputs.events,
-        DayStatus.SPECIAL_PRICE: special_prices(inputs.prices, *normal_prices_per_kwh),
-        DayStatus.OUTAGE: inputs.outages,
-    }
-    status = day_status(grid, meters, periods)
-    (folder / STATUS_FILE).write_bytes(status.tobytes())
-
-    # A short history counts as a year, since a meter's results take as much room whatever its history.
-    readings_per_meter = max(grid.n_steps, 365 * grid.slots_per_day)
-    batch_meters = evaluation.batch_meters or max(BATCH_READINGS // readings_per_meter, 1)
-    stage = Stage(folder, grid, meters.height, n_evaluated, batch_meters, temperature.height > 0)
-    edges, is_net = event_edges(grid, evaluation.window, inputs.events), evaluation.load == "net"
-    writer = LoadWriter(inputs, stage, status == 0, is_net, edges, evaluation.keep_impossible_readings)
-    totals, n_unusable = writer.write(meters)
+    # Only parts can be read by another process, or be told from those of the last run.
+    kept, map_batches = (stage.kept, map_batches) if inputs.is_in_parts else (passing, map_locally)
+    jobs = _block_jobs(inputs, grid, evaluation, normal_prices_per_kwh, meters, kept)
+    blocks, sums, n_unusable, impossible = [], np.zeros((3, grid.n_steps)), 0, []
+    for staged in track(map_batches(stage_block, jobs), "Reading load", len(jobs)):
+        blocks.append(staged.block)
+        impossible.append(staged.impossible)
+        sums, n_unusable = sums + staged.totals, n_unusable + staged.n_off_grid
+    write_layout(folder, meters, blocks_table(blocks))
+    pl.concat(impossible).sort("meter_id", "start").write_parquet(folder / IMPOSSIBLE_FILE)
+    totals = Totals(sums[0], sums[1].astype(int), sums[2].astype(int))
 
     notices = _impossible_notices(stage.impossible_readings())
     if n_unusable:
@@ -75,6 +91,47 @@ def stage_loads(
         message = f"{n_unplaced:,} meters have no known weather station, and take the mean of all stations."
         notices.append(Notice("no_station", message, n_unplaced))
     return stage, totals, notices
+
+
+def _block_jobs(
+    inputs: LoadInputs,
+    grid: Grid,
+    evaluation: Evaluation,
+    normal_prices_per_kwh: Sequence[float],
+    meters: pl.DataFrame,
+    kept: Kept,
+) -> list[BlockJob]:
+    periods = {
+        DayStatus.EVENT: inputs.events,
+        DayStatus.SPECIAL_PRICE: special_prices(inputs.prices, *normal_prices_per_kwh),
+        DayStatus.OUTAGE: inputs.outages,
+    }
+    special_days = {flag: _by_block(days_touched(grid, rows), meters) for flag, rows in periods.items()}
+    edges = event_edges(grid, evaluation.window, inputs.events)
+    return [
+        BlockJob(
+            grid,
+            block.select("meter_id", "group", "is_evaluated"),
+            inputs.readings_of(block.select("meter_key", "meter_id")),
+            {flag: days[number] for flag, days in special_days.items()},
+            evaluation.load == "net",
+            edges,
+            evaluation.keep_impossible_readings,
+            kept,
+        )
+        for number, block in enumerate(meters.sort("meter_key").partition_by("block"))
+    ]
+
+
+def _by_block(days: pl.DataFrame, meters: pl.DataFrame) -> list[pl.DataFrame]:
+    """For each block, its own meters' days and those that are no one meter's."""
+    shared = days.filter(pl.col("meter_id").is_null())
+    own = days.join(meters.select("meter_id", "block"), on="meter_id")
+    by_block = own.partition_by("block", as_dict=True, include_key=False)
+    return [
+        pl.concat([shared, by_block[number,]]) if (number,) in by_block else shared
+        for number in range(meters["block"].n_unique())
+    ]
 
 
 def _impossible_notices(found: pl.DataFrame) -> list[Notice]:

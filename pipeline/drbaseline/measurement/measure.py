@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from drbaseline.arrays import Bools, Floats, divide
 from drbaseline.errors import Notice
-from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.batches import spans
 from drbaseline.loads.controls import enough_controls
 from drbaseline.loads.roster import Roster
 from drbaseline.loads.stage import Stage
@@ -22,6 +22,7 @@ from drbaseline.measurement.traits import TraitJob, batch_traits
 from drbaseline.progress import log, track
 from drbaseline.schemas.measurement import DURING, FORECAST, MATCHED, UNCALLED
 from drbaseline.store.results import Tables
+from drbaseline.tasks import MapBatches
 
 # Meters are matched on the days before the first event if there are this many, and otherwise on all.
 MIN_EARLIER_DAYS = 28
@@ -40,12 +41,7 @@ class _Setting:
     stage: Stage
     calls: list[Spell]
     prices: list[Spell]
-    is_ordinary: Bools  # [days, meters]
     map_batches: MapBatches
-
-    def ordinary_days(self, *groups: Bools) -> Bools:
-        shares = [divide(self.is_ordinary[:, group].sum(axis=1), group.sum()) for group in groups]
-        return np.min(shares, axis=0) >= MIN_PRESENT_SHARE
 
 
 def measure_events(
@@ -57,14 +53,12 @@ def measure_events(
         return Measured(tables)
     log.info("Measuring what the real events did")
     events, spells = call_spells(calls, stage.n_meters)
-    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
-    setting = _Setting(
-        stage, spells, price_spells(grid, special_prices, stage.meters()), is_ordinary, map_batches
-    )
+    setting = _Setting(stage, spells, price_spells(grid, special_prices, stage.meters()), map_batches)
     matches = _matches(setting, roster.is_control)
     weights = np.zeros((len(events), stage.n_meters))
-    for of_event, event, call in zip(weights, events, spells, strict=True):
-        uncalled = is_ordinary[event.day] & ~roster.is_reporter[: stage.n_meters]
+    event_days = stage.is_ordinary([event.day for event in events])
+    for of_event, is_ordinary, call in zip(weights, event_days, spells, strict=True):
+        uncalled = is_ordinary & ~roster.is_reporter[: stage.n_meters]
         if matches:
             of_event[:] = call.meters @ matches.weights
         elif enough_controls(uncalled.sum(), call.meters.sum()):
@@ -109,7 +103,9 @@ def measure_events(
 def _matches(setting: _Setting, is_control: Bools) -> Matches | None:
     stage = setting.stage
     is_participant = np.any([call.meters for call in setting.calls], axis=0) & ~is_control
-    days = np.flatnonzero(setting.ordinary_days(is_participant, is_control))
+    days = np.flatnonzero(
+        stage.ordinary_shares([is_participant, is_control]).min(axis=0) >= MIN_PRESENT_SHARE
+    )
     if not len(days):
         return None
     earlier = days[days < stage.grid.day_of_step[setting.calls[0].first_step] - 1]
@@ -122,11 +118,11 @@ def _matches(setting: _Setting, is_control: Bools) -> Matches | None:
 def _compare_all(setting: _Setting, event_spans: list[Span], weights: Floats) -> list[Comparison | None]:
     """`weights` is [events, meters]: the controls, all zero for an event that has none."""
     stage, grid, plans = setting.stage, setting.stage.grid, []
-    for span, call, is_control in zip(event_spans, setting.calls, weights > 0, strict=True):
-        is_ordinary = setting.ordinary_days(call.meters, *[is_control][: int(is_control.any())])
-        plans.append(
-            Plan(span, learning_days(grid, span.event.day, is_ordinary, either_side=bool(is_control.any())))
-        )
+    shares = stage.ordinary_shares([*(call.meters for call in setting.calls), *(weights > 0)])
+    for span, called, controls, weight in zip(event_spans, *np.split(shares, 2), weights, strict=True):
+        is_aided = bool(weight.any())
+        is_ordinary = (np.minimum(called, controls) if is_aided else called) >= MIN_PRESENT_SHARE
+        plans.append(Plan(span, learning_days(grid, span.event.day, is_ordinary, either_side=is_aided)))
     jobs = [
         SumJob(
             stage,

@@ -7,8 +7,10 @@ import numpy as np
 from drbaseline.arrays import Floats, Ints, divide, mean_present
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.forecast.history import ordinary_kwh
+from drbaseline.loads.dependence import load_keys
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.stage import Stage
+from drbaseline.store.reuse.fingerprints import fingerprint
 
 BLOCK_HOURS = 4
 MIN_DAYS = 7
@@ -33,7 +35,10 @@ class TraitJob:
 
 
 def batch_traits(job: TraitJob) -> Floats:
-    return traits(load_batch(job.stage, Resources(1, job.positions)), job.days)
+    stage, positions = job.stage, job.positions
+    key = fingerprint(job.days, load_keys(stage, positions, [int(job.days.max())], with_peers=False))
+    slot = stage.kept.slot("traits", positions)
+    return slot.reused(key, lambda: traits(load_batch(stage, Resources(1, positions)), job.days))
 
 
 def traits(batch: LoadBatch, days: Ints) -> Floats:

@@ -6,12 +6,14 @@ from statistics import fmean
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.forecast.preheating import Preheating
 from drbaseline.errors import Notice
-from drbaseline.loads.batches import MapBatches
+from drbaseline.loads.dependence import event_keys
 from drbaseline.loads.pools import count_partitions, usable_pool_sizes
 from drbaseline.loads.stage import Stage, Totals
 from drbaseline.scoring.proxy_events import choose_days, proxy_events
+from drbaseline.store.reuse.fingerprints import fingerprint
 from drbaseline.study.evaluation import Evaluation
 from drbaseline.study.program import Consumers, Program
+from drbaseline.tasks import MapBatches
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,11 @@ class Bench:
 
     def n_partitions(self, pool_size: int) -> int:
         return count_partitions(self.stage.n_evaluated, pool_size, self.max_partitions)
+
+    def fingerprint(self, positions: range, *more: object) -> str:
+        """Of all that these meters can show on the proxy events, and of `more`."""
+        terms = self.program, self.consumers, self.seed, self.max_partitions
+        return fingerprint(event_keys(self.stage, positions, self.events), terms, more)
 
     @property
     def event_hours(self) -> float:

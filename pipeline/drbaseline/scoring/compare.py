@@ -6,7 +6,7 @@ from pathlib import Path
 
 from drbaseline.baselines.reasons import LEAVES_OUT, MEANINGS
 from drbaseline.loads.pools import later_partitions, resource_batches
-from drbaseline.progress import track
+from drbaseline.progress import note_reuse, track
 from drbaseline.scoring.bench import Bench
 from drbaseline.scoring.details import DetailSums
 from drbaseline.scoring.judge import MAIN, JudgeJob, judge_batch
@@ -71,9 +71,12 @@ def _run_batches(bench: Bench, pool_size: int, panels: dict[str, Panel]) -> Comp
     stage, n_partitions = bench.stage, bench.n_partitions(pool_size)
     batches = resource_batches(stage, pool_size, stage.n_evaluated)
     batches += later_partitions(stage, pool_size, n_partitions)
-    jobs = [JudgeJob(stage, resources, panels, bench.program, bench.consumers) for resources in batches]
-    comparison = Comparison(pool_size, panels)
-    for judged in track(
+    jobs = [
+        JudgeJob(stage, resources, panels, bench.program.as_seen_at_events, bench.consumers)
+        for resources in batches
+    ]
+    comparison, n_all, n_fresh = Comparison(pool_size, panels), 0, 0
+    for judged, n_events, n_fresh_events in track(
         bench.map_batches(judge_batch, jobs), f"Baselines at pool size {pool_size}", len(jobs)
     ):
         for name, tally in judged.tallies.items():
@@ -82,6 +85,8 @@ def _run_batches(bench: Bench, pool_size: int, panels: dict[str, Panel]) -> Comp
                 comparison.tallies[name] = tally.widened(n_partitions * min(n_resources, MOST_BUNDLES))
             comparison.tallies[name].add(tally)
         comparison.sums.add(judged.sums)
+        n_all, n_fresh = n_all + n_events, n_fresh + n_fresh_events
         for view, part in judged.parts.items():
             comparison.parts[view].append(part)
+    note_reuse(n_all, n_fresh)
     return comparison

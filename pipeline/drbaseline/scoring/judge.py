@@ -1,6 +1,7 @@
 """The batch task: every panel's methods on one batch of resources."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +9,16 @@ import polars as pl
 
 from drbaseline.arrays import Bools, Floats, Ints
 from drbaseline.baselines.batch import LoadBatch
+from drbaseline.baselines.event import Event
+from drbaseline.loads.dependence import event_keys
 from drbaseline.loads.pools import Resources, load_with_fills, resource_ids
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.case import BEHAVIOURS, Case
-from drbaseline.scoring.details import Details, DetailSums
+from drbaseline.scoring.details import Details, DetailSums, EventDetails, event_details
 from drbaseline.scoring.panel import Panel, hours_of, try_methods
 from drbaseline.scoring.tally import MOST_BUNDLES, Sum, Tally, bundle_of
 from drbaseline.store.results import write_part
+from drbaseline.store.reuse.fingerprints import fingerprint
 from drbaseline.study.program import Consumers, Program
 
 MAIN = "main"
@@ -36,45 +40,71 @@ class Judged:
     parts: dict[str, Path]  # validated rows, by view
 
 
-def judge_batch(job: JudgeJob) -> Judged:
+@dataclass(frozen=True, eq=False)
+class EventJudged:
+    sums: Floats  # [Sum, parts, methods, behaviours, bundles]
+    details: EventDetails | None
+
+
+def judge_batch(job: JudgeJob) -> tuple[Judged, int, int]:
+    """Also how many events it has, and how many of them no earlier run had judged on the same load."""
     stage, resources = job.stage, job.resources
-    batch, filled = load_with_fills(stage, resources)
-    if not resources.is_first_partition:
-        tallies = {name: _tally(job, panel, batch, filled, None) for name, panel in job.panels.items()}
-        return Judged(tallies, DetailSums(), {})
-    details = Details(job.panels[MAIN].methods, resource_ids(stage, resources))
-    tallies = {
-        name: _tally(job, panel, batch, filled, details if name == MAIN else None)
+    panels = {
+        name: panel
         for name, panel in job.panels.items()
         if resources.indices.start < panel.n_resources(stage.n_evaluated, resources.pool_size)
     }
-    rows = details.rows() | {"resource_scores": details.resource_scores(job.program.reward_per_kwh)}
-    part = f"{resources.pool_size}-{resources.indices.start}"
+    cases = [(name, event) for name, panel in panels.items() for event in panel.events]
+    terms = {
+        name: fingerprint(name, replace(panel, events=[]), job.program, job.consumers)
+        for name, panel in panels.items()
+    }
+    loads = event_keys(stage, resources.reach(stage.n_evaluated), [event for _, event in cases])
+    keys = [fingerprint(terms[name], load) for (name, _), load in zip(cases, loads, strict=True)]
+    slot = stage.kept.slot("judge", resources, [method.name for method in panels[MAIN].methods])
+    load = cache(partial(load_with_fills, stage, resources))
+
+    def join(found: list[EventJudged]) -> Judged:
+        load.cache_clear()
+        return _join(job, panels, found, slot.folder)
+
+    judged, n_fresh = slot.reused_by_piece(
+        keys, lambda index: _judge_event(job, *cases[index], *load()), join
+    )
+    return judged, len(cases), n_fresh
+
+
+def _judge_event(job: JudgeJob, name: str, event: Event, batch: LoadBatch, filled: Bools) -> EventJudged:
+    panel = job.panels[name]
+    in_bundle, segments = _bundles(job, panel)[1], _segment_indices(job, panel)
+    trial = try_methods(panel.methods, Case(batch, event, job.program, job.consumers), filled)
+    sums = np.zeros((len(Sum), 1 + len(panel.parts), len(panel.methods), len(BEHAVIOURS), in_bundle.shape[1]))
+    whole, hours = trial.sums(), hours_of(event, batch.grid.interval_minutes)
+    sums[:, 0] = whole @ in_bundle
+    for part, hour in enumerate(panel.hours, start=1):
+        if hour in hours:
+            sums[:, part] = trial.sums(hours == hour) @ in_bundle
+    for segment in range(len(panel.segments)):
+        sums[:, 1 + len(panel.hours) + segment] = whole @ (in_bundle * (segments == segment)[:, None])
+    has_details = name == MAIN and job.resources.is_first_partition
+    return EventJudged(sums, event_details(panel.methods, trial) if has_details else None)
+
+
+def _join(job: JudgeJob, panels: dict[str, Panel], found: list[EventJudged], folder: Path) -> Judged:
+    stage, resources, left = job.stage, job.resources, iter(found)
+    tallies = {
+        name: Tally(np.stack([next(left).sums for _ in panel.events], axis=-2), _bundles(job, panel)[0])
+        for name, panel in panels.items()
+    }
+    if not resources.is_first_partition:
+        return Judged(tallies, DetailSums(), {})
+    of_events = [each.details for each in found if each.details]
+    details = Details(panels[MAIN].methods, resource_ids(stage, resources), panels[MAIN].events, of_events)
     parts = {
-        view: write_part(stage.folder, view, part, frame.with_columns(pool_size=resources.pool_size))
-        for view, frame in rows.items()
+        view: write_part(folder, view, rows.with_columns(pool_size=resources.pool_size))
+        for view, rows in details.rows(stage.grid, job.program.reward_per_kwh).items()
     }
     return Judged(tallies, details.sums, parts)
-
-
-def _tally(job: JudgeJob, panel: Panel, batch: LoadBatch, filled: Bools, details: Details | None) -> Tally:
-    first_bundle, in_bundle = _bundles(job, panel)
-    segments = _segment_indices(job, panel)
-    shape = (len(Sum), 1 + len(panel.parts), len(panel.methods), len(BEHAVIOURS), len(panel.events))
-    sums = np.zeros((*shape, in_bundle.shape[1]))
-    for index, event in enumerate(panel.events):
-        trial = try_methods(panel.methods, Case(batch, event, job.program, job.consumers), filled)
-        whole, of_event = trial.sums(), sums[..., index, :]
-        of_event[:, 0] = whole @ in_bundle
-        hours = hours_of(event, batch.grid.interval_minutes)
-        for part, hour in enumerate(panel.hours, start=1):
-            if hour in hours:
-                of_event[:, part] = trial.sums(hours == hour) @ in_bundle
-        for segment in range(len(panel.segments)):
-            of_event[:, 1 + len(panel.hours) + segment] = whole @ (in_bundle * (segments == segment)[:, None])
-        if details:
-            details.add(trial, whole)
-    return Tally(sums, first_bundle)
 
 
 def _bundles(job: JudgeJob, panel: Panel) -> tuple[int, Floats]:

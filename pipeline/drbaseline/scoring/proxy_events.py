@@ -25,8 +25,9 @@ def choose_days(evaluation: Evaluation, stage: Stage, totals: Totals) -> tuple[I
     """The study's proxy days, and the random days to show beside them."""
     grid = stage.grid
     load_kwh, eligible = _eligible_days(evaluation, grid, totals)
-    # A second stream, since the seed alone shuffles the meters.
-    at_random = np.random.default_rng([evaluation.seed, 1]).permutation(eligible)
+    # Each day draws its own lot, so one more day displaces one at most. The seed alone shuffles the meters.
+    lots = np.random.default_rng([evaluation.seed, 1]).random(grid.n_days)
+    at_random = eligible[np.argsort(lots[eligible])]
     notices = []
     if isinstance(evaluation.days, int):
         if not len(eligible):

@@ -13,11 +13,10 @@ from drbaseline.baselines.averaging.market_rules import MARKET_RULES
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.batch import DayStatus, LoadBatch
 from drbaseline.baselines.grid import Grid
-from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.batches import spans
 from drbaseline.loads.controls import MIN_CONTROLS, ever_called
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
-from drbaseline.loads.restaging import picked_stage
 from drbaseline.loads.stage import Stage
 from drbaseline.measurement.readjusting import readjusted_kwh
 from drbaseline.methods.catalogue import Method
@@ -25,6 +24,7 @@ from drbaseline.progress import track
 from drbaseline.schemas.measurement import HOURS_AROUND
 from drbaseline.screening.departures import departures
 from drbaseline.screening.rises import discoveries, rises
+from drbaseline.tasks import MapBatches
 
 USUAL_RULE = "caiso_10_10"
 MOST_PEERS = 300
@@ -38,7 +38,7 @@ Slots = tuple[int, ...]
 class ScreenJob:
     stage: Stage
     positions: range
-    calls: dict[Slots, list[Call]]  # by their adjustment's slots
+    calls: dict[Slots, list[Call]]  # of these meters, by their adjustment's slots
     peer_shares: dict[Slots, Floats | None]
     rule: Rule
 
@@ -53,7 +53,13 @@ def screen_for_gaming(
     by_slots = _by_slots(stage.grid, rule, calls)
     peer_shares = _peer_shares(stage, ever_called(stage, calls), list(by_slots))
     jobs = [
-        ScreenJob(stage, piece, by_slots, peer_shares, rule)
+        ScreenJob(
+            stage,
+            piece,
+            {slots: [call.among(piece) for call in alike] for slots, alike in by_slots.items()},
+            peer_shares,
+            rule,
+        )
         for piece in spans(stage.n_meters, stage.batch_meters)
     ]
     rows = discoveries(pl.concat(track(map_batches(screen_batch, jobs), "Screening for gaming", len(jobs))))
@@ -74,7 +80,7 @@ def _peer_shares(stage: Stage, is_called: Bools, windows: list[Slots]) -> dict[S
     peers = np.flatnonzero(~is_called) if (~is_called).sum() >= MIN_CONTROLS else np.arange(stage.n_meters)
     if len(peers) < MIN_CONTROLS:
         return dict.fromkeys(windows)
-    sample = picked_stage(stage, peers[:MOST_PEERS], stage.folder / "screen_peers")
+    sample = stage.picked(peers[:MOST_PEERS], stage.folder / "screen_peers")
     batch = load_batch(sample, Resources(1, range(sample.n_meters)))
     is_unmoved = (batch.day_status & ~np.uint8(DayStatus.EVENT)) == 0
     shares = (
@@ -130,8 +136,7 @@ def _earlier_slots(grid: Grid, calls: list[Call]) -> Ints:
 
 
 def _columns(call: Call, positions: range) -> Ints:
-    first, end = np.searchsorted(call.positions, (positions.start, positions.stop))
-    return call.positions[first:end] - positions.start
+    return call.positions - positions.start
 
 
 def _ordinary_variation(shares: Floats) -> tuple[Floats, Floats]:

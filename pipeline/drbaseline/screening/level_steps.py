@@ -11,12 +11,13 @@ from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.forecast.history import ordinary_kwh
 from drbaseline.baselines.grid import take_steps
 from drbaseline.errors import Notice
-from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.batches import spans
 from drbaseline.loads.controls import ever_called
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
 from drbaseline.store.results import Tables
+from drbaseline.tasks import MapBatches
 
 # A step is at least this ratio, between the medians of both these numbers of ordinary days either side.
 LEAST_RATIO = 1.5

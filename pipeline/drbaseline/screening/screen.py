@@ -1,12 +1,12 @@
 """The screens of the meters that real events called."""
 
-from drbaseline.loads.batches import MapBatches
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.catalogue import Method
 from drbaseline.screening.gaming import screen_for_gaming
 from drbaseline.screening.level_steps import USUAL_LOOKBACK_DAYS, find_level_steps
 from drbaseline.store.results import Tables
+from drbaseline.tasks import MapBatches
 
 
 def screen_called_meters(

@@ -1,16 +1,20 @@
 """Screening at enrolment: which methods are accurate enough for each meter, and whether choosing pays."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy.special import stdtrit
 
-from drbaseline.baselines.event import Event
 from drbaseline.methods.catalogue import Method
 from drbaseline.schemas.screening import NO_CLEAR_DIFFERENCE, ONE_RULE, SITE_BY_SITE
+from drbaseline.scoring.bench import Bench
+from drbaseline.scoring.details import Sums
 from drbaseline.scoring.tally import ACCEPTED_BIAS_PCT, ACCEPTED_RRMSE_PCT
 from drbaseline.store.results import Row, Tables, write_part
+from drbaseline.store.reuse.fingerprints import fingerprint
+from drbaseline.store.reuse.kept import Kept
 
 MIN_DAYS_EACH_HALF = 3
 # A meter that hardly drew has an RRMSE in the thousands, which would swamp a mean.
@@ -18,44 +22,57 @@ MOST_RRMSE_PCT = 200.0
 _UPPER_TAIL = 0.975
 
 
-def screen_sites(
-    baseline_parts: list[Path], methods: list[Method], events: list[Event], folder: Path
-) -> Tables:
+@dataclass(frozen=True)
+class SiteJob:
+    kept: Kept
+    baselines: Path
+    methods: list[str]
+    later_ids: list[str]  # of the later half of the events
+
+
+def screen_sites(bench: Bench, baseline_parts: list[Path], methods: list[Method]) -> Tables:
     """From the honest baselines of single meters. Self-reports are modelled, so they take no part."""
-    tables, halves = Tables(), []
-    days = sorted({event.day for event in events})
-    later_ids = [event.event_id for event in events if event.day >= days[len(days) // 2]]
-    error = pl.col("baseline_kwh") - pl.col("true_kwh")
-    for index, part in enumerate(baseline_parts):
-        sums = (
-            pl.scan_parquet(part, glob=False)
-            .filter(pl.col("method").is_in([each.name for each in methods if each.family != "self_report"]))
-            .filter(behaviour="honest", pool_size=1)
-            .group_by("method", meter_id="resource_id", is_later=pl.col("event_id").is_in(later_ids))
-            .agg(
-                error=error.sum(),
-                squares=(error**2).sum(),
-                true_kwh=pl.sum("true_kwh"),
-                intervals=pl.len(),
-                events=pl.n_unique("event_id"),
-            )
-            .collect()
-        )
-        if sums.height:
-            whole = sums.drop("is_later").group_by("meter_id", "method").sum()
-            tables.parts["site_methods"].append(
-                write_part(folder, "site_methods", str(index), _scored(whole))
-            )
-            earlier, later = (_scored(sums.filter(is_later=half)) for half in (False, True))
-            later = later.select("meter_id", "method", later_pct="rrmse_pct")
-            halves.append(
-                earlier.select("meter_id", "method", "rrmse_pct", "best").join(
-                    later, on=["meter_id", "method"]
-                )
-            )
-    if halves and len(days) >= 2 * MIN_DAYS_EACH_HALF:
-        tables.add("site_choice", site_choice(pl.concat(halves)))
+    tables, sums = Tables(), Sums()
+    days = sorted({event.day for event in bench.events})
+    later_ids = [event.event_id for event in bench.events if event.day >= days[len(days) // 2]]
+    names = [method.name for method in methods if method.family != "self_report"]
+    jobs = [SiteJob(bench.stage.kept, part, names, later_ids) for part in baseline_parts]
+    for parts, more in bench.map_batches(screen_part, jobs):
+        tables.parts["site_methods"] += parts
+        sums.add(more)
+    if len(days) >= 2 * MIN_DAYS_EACH_HALF:
+        tables.add("site_choice", site_choice(sums))
     return tables
+
+
+def screen_part(job: SiteJob) -> tuple[list[Path], Sums]:
+    slot = job.kept.slot("sites", job.baselines.name)
+    return slot.reused(fingerprint(job.methods, job.later_ids), lambda: _screen(job, slot.folder))
+
+
+def _screen(job: SiteJob, folder: Path) -> tuple[list[Path], Sums]:
+    error = pl.col("baseline_kwh") - pl.col("true_kwh")
+    sums = (
+        pl.scan_parquet(job.baselines, glob=False)
+        .filter(pl.col("method").is_in(job.methods), behaviour="honest", pool_size=1)
+        .group_by("method", meter_id="resource_id", is_later=pl.col("event_id").is_in(job.later_ids))
+        .agg(
+            error=error.sum(),
+            squares=(error**2).sum(),
+            true_kwh=pl.sum("true_kwh"),
+            intervals=pl.len(),
+            events=pl.n_unique("event_id"),
+        )
+        .collect()
+    )
+    if sums.is_empty():
+        return [], Sums()
+    part = write_part(
+        folder, "site_methods", _scored(sums.drop("is_later").group_by("meter_id", "method").sum())
+    )
+    earlier, later = (_scored(sums.filter(is_later=half)) for half in (False, True))
+    later = later.select("meter_id", "method", later_pct="rrmse_pct")
+    return [part], choice_sums(earlier.join(later, on=["meter_id", "method"]))
 
 
 def _scored(sums: pl.DataFrame) -> pl.DataFrame:
@@ -69,27 +86,36 @@ def _scored(sums: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(best=pl.col("meter_id").is_first_distinct())
 
 
-def site_choice(rows: pl.DataFrame) -> list[Row]:
-    """From each meter's and method's `rrmse_pct` and `best` on the earlier days, and `later_pct`."""
-    if rows["meter_id"].n_unique() < 2 or rows["method"].n_unique() < 2:
+def choice_sums(rows: pl.DataFrame) -> Sums:
+    """By method, from each meter's `rrmse_pct` and `best` on the earlier days, and `later_pct`."""
+    rows = rows.with_columns(pl.col("rrmse_pct", "later_pct").clip(upper_bound=MOST_RRMSE_PCT))
+    own = rows.filter("best").select("meter_id", own_pct="later_pct")
+    gain = pl.col("later_pct") - pl.col("own_pct")
+    sums = (
+        rows.join(own, on="meter_id")
+        .group_by("method")
+        .agg(pl.len(), pl.col("rrmse_pct", "later_pct", "own_pct").sum(), squares=(gain**2).sum())
+    )
+    return Sums({method: np.array(values) for method, *values in sums.iter_rows()})
+
+
+def site_choice(sums: Sums) -> list[Row]:
+    """From the `choice_sums` of all the meters."""
+    if len(sums) < 2:
         return []
-    rows = rows.with_columns(pl.col("rrmse_pct", "later_pct").clip(upper_bound=MOST_RRMSE_PCT)).sort(
-        "meter_id"
-    )
-    one = rows.group_by("method").agg(pl.mean("rrmse_pct").round(9)).sort("rrmse_pct", "method")["method"][0]
-    pairs = rows.filter(method=one).join(
-        rows.filter("best"), on="meter_id", suffix="_own", maintain_order="left"
-    )
-    under_one, under_own = pairs["later_pct"].to_numpy(), pairs["later_pct_own"].to_numpy()
-    gains = under_one - under_own
-    margin = stdtrit(len(gains) - 1, _UPPER_TAIL) * gains.std(ddof=1) / np.sqrt(len(gains))
-    low, high = gains.mean() - margin, gains.mean() + margin
+    one = min(sums, key=lambda method: (round(sums[method][1] / sums[method][0], 9), method))
+    if (n_meters := int(sums[one][0])) < 2:
+        return []
+    under_one, under_own, mean_square = sums[one][2:] / n_meters
+    gain = under_one - under_own
+    margin = stdtrit(n_meters - 1, _UPPER_TAIL) * np.sqrt(max(mean_square - gain**2, 0) / (n_meters - 1))
+    low, high = gain - margin, gain + margin
     row = {
-        "meters": len(gains),
+        "meters": n_meters,
         "one_method": one,
-        "one_rrmse_pct": under_one.mean(),
-        "site_rrmse_pct": under_own.mean(),
-        "gain_pct": gains.mean(),
+        "one_rrmse_pct": under_one,
+        "site_rrmse_pct": under_own,
+        "gain_pct": gain,
         "gain_low_pct": low,
         "gain_high_pct": high,
         "verdict": SITE_BY_SITE if low > 0 else ONE_RULE if high < 0 else NO_CLEAR_DIFFERENCE,

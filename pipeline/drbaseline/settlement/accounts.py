@@ -9,7 +9,7 @@ from drbaseline.settlement.placebo import Placebo
 from drbaseline.settlement.portfolios import portfolio_of_meters, sum_portfolios
 from drbaseline.settlement.settle import Books, settle_events
 from drbaseline.settlement.settle_batch import gather_calls
-from drbaseline.settlement.statements import beside_delivery, event_calendar, statements_and_costs
+from drbaseline.settlement.statements import StatementJob, event_calendar, event_costs, state_part
 from drbaseline.store.loads import ProgramInputs
 from drbaseline.store.results import Tables
 from drbaseline.study.settlement import METER
@@ -39,13 +39,13 @@ def pay_for_events(
     settled, placebo = settle_events(books, inputs, roster, methods, found.parts.get("baselines", []))
     tables.extend(settled)
 
-    ledger = settled.parts["ledger"]
     calendar = event_calendar(books.stage.grid, [real.event for real in gather_calls(roster.calls)])
-    statements, costs = statements_and_costs(
-        ledger, calendar, program.capacity_price_per_kw, own.name if own else None
-    )
-    tables.add("statements", statements)
-    tables.add("event_costs", beside_delivery(costs, ledger, found.frame("event_totals")))
+    totals, name = found.frame("event_totals"), own.name if own else None
+    terms = calendar, program.capacity_price_per_kw, name, totals["event_id"].drop_nulls().to_list()
+    jobs = [StatementJob(books.stage.kept, part, *terms) for part in settled.parts["ledger"]]
+    statements, total_parts = zip(*books.map_batches(state_part, jobs), strict=True)
+    tables.parts["statements"] += statements
+    tables.add("event_costs", event_costs(total_parts, name, totals))
     return tables, placebo
 
 

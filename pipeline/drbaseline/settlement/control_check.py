@@ -30,12 +30,6 @@ class Part(IntEnum):
     BASELINE_KWH = 3
 
 
-def ordinary_share(is_ordinary: Bools, meters: Bools | Ints) -> Floats:
-    """[days] from [days, meters]: the share of these meters with an ordinary day; zero for none."""
-    among = is_ordinary[:, meters]
-    return divide(among.sum(axis=1), among.shape[1], otherwise=0.0)
-
-
 def ordinary_like_days(grid: Grid, event: Event, share: Floats) -> Ints:
     """Before or after the event. They judge baselines and feed none."""
     return np.flatnonzero((share >= MIN_ORDINARY_SHARE) & (grid.is_business == grid.is_business[event.day]))

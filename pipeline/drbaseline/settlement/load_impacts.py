@@ -10,7 +10,12 @@ from scipy.special import ndtri
 from drbaseline.arrays import Floats, divide, long_frame
 from drbaseline.loads.stage import Stage
 from drbaseline.schemas.settlement import PERCENTILES
+from drbaseline.scoring.details import Sums
 from drbaseline.settlement.settle_batch import EventSums, RealEvent
+from drbaseline.store.reuse.kept import Kept
+from drbaseline.tasks import MapBatches
+
+_SUMS = ["error", "squares", "true_kwh", "n"]
 
 
 @dataclass(frozen=True)
@@ -28,21 +33,21 @@ class ProxyErrors:
         return float(np.sqrt(self.of_total + own * max(1 / n_meters - 1 / self.meters, 0)))
 
 
-def proxy_errors(baseline_parts: list[Path]) -> dict[str, ProxyErrors]:
+def proxy_errors(baseline_parts: list[Path], kept: Kept, map_batches: MapBatches) -> dict[str, ProxyErrors]:
     """By method, from the run's baselines at its smallest pool size."""
-    if not baseline_parts:
+    sums = Sums()
+    for more in map_batches(sum_errors, [(kept, part) for part in baseline_parts]):
+        sums.add(more)
+    if not sums:
         return {}
-    baselines = pl.scan_parquet(baseline_parts, glob=False)
-    pool_size = baselines.select(pl.min("pool_size")).collect().item()
-    error, true = pl.col("baseline_kwh") - pl.col("true_kwh"), pl.col("true_kwh")
+    pool_size = min(size for size, _, _ in sums)
+    rows = [(method, start, *each) for (size, method, start), each in sums.items() if size == pool_size]
     by_hour = (
-        baselines.filter(pl.col("behaviour") == "honest", pl.col("pool_size") == pool_size)
-        .group_by("method", "start")
-        .agg(error=error.sum(), squares=(error**2).sum(), true_kwh=true.sum(), n=pl.len())
-        .collect(engine="streaming")
-        .group_by("method", pl.col("start").dt.truncate("1h"))
-        .agg(pl.col("error", "squares", "true_kwh", "n").sum(), resources=pl.col("n").mean())
+        pl.DataFrame(rows, ["method", "start", *_SUMS], orient="row")
+        .group_by("method", pl.col("start") // 3600)
+        .agg(pl.col(_SUMS).sum(), resources=pl.col("n").mean())
     )
+    true = pl.col("true_kwh")
     by_method = by_hour.group_by("method").agg(
         of_total=(pl.col("error") ** 2).mean() / true.mean() ** 2,
         of_resource=pl.col("squares").sum() * pl.col("n").sum() / true.sum() ** 2,
@@ -50,6 +55,23 @@ def proxy_errors(baseline_parts: list[Path]) -> dict[str, ProxyErrors]:
     )
     finite = by_method.filter(pl.col("of_total").is_finite())
     return {row.pop("method"): ProxyErrors(**row, pool_size=pool_size) for row in finite.to_dicts()}
+
+
+def sum_errors(job: tuple[Kept, Path]) -> Sums:
+    """By pool size, method and start in seconds, over one part's honest baselines."""
+    kept, part = job
+
+    def summed() -> Sums:
+        error = pl.col("baseline_kwh") - pl.col("true_kwh")
+        rows = (
+            pl.scan_parquet(part, glob=False)
+            .filter(behaviour="honest")
+            .group_by("pool_size", "method", pl.col("start").dt.epoch("s"))
+            .agg(error=error.sum(), squares=(error**2).sum(), true_kwh=pl.sum("true_kwh"), n=pl.len())
+        )
+        return Sums({row[:3]: np.array(row[3:]) for row in rows.collect().iter_rows()})
+
+    return kept.slot("errors", part.name).reused("", summed)
 
 
 def impact_rows(

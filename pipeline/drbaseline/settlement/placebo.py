@@ -9,7 +9,7 @@ from drbaseline.arrays import Bools, Floats, Ints, mean_present
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.forecast.history import ordinary_kwh
-from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.batches import spans
 from drbaseline.loads.stage import Stage
 from drbaseline.settlement.control_check import (
     Part,
@@ -17,9 +17,9 @@ from drbaseline.settlement.control_check import (
     can_be_scaled,
     compare_with_controls,
     ordinary_like_days,
-    ordinary_share,
     reference_days,
 )
+from drbaseline.tasks import MapBatches
 
 PLACEBO_DAYS = 10
 # A smaller false effect passes, however many meters make it certain.
@@ -53,8 +53,7 @@ def placebo(
 ) -> Placebo | None:
     """In the hours of `like`, on the ordinary like days when load ran furthest above the usual."""
     grid, groups = stage.grid, np.stack([is_called & ~is_control, is_control])
-    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
-    days = ordinary_like_days(grid, like, np.minimum(*(ordinary_share(is_ordinary, each) for each in groups)))
+    days = ordinary_like_days(grid, like, stage.ordinary_shares(list(groups)).min(axis=0))
     if len(days) < 2 * PLACEBO_DAYS:
         return None
     jobs = [

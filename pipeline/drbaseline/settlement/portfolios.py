@@ -7,12 +7,13 @@ import polars as pl
 
 from drbaseline.arrays import Ints
 from drbaseline.errors import InputError, Notice
+from drbaseline.loads.blocks import write_block
 from drbaseline.loads.pools import Resources, load_with_fills
-from drbaseline.loads.restaging import picked_stage
 from drbaseline.loads.roster import Roster
-from drbaseline.loads.stage import LOAD_FILE, METERS_FILE, STATUS_FILE, TEMPERATURE_FILE, Stage
+from drbaseline.loads.stage import TEMPERATURE_FILE, Stage
 from drbaseline.settlement.self_reports import placed_reports, reported
 from drbaseline.store.loads import ProgramInputs
+from drbaseline.store.reuse.kept import Slot
 from drbaseline.study.settlement import ALL, OWN_COLUMNS
 
 
@@ -87,25 +88,23 @@ def _summed_stage(
     stage: Stage, others: Ints, members: pl.DataFrame, roster: Roster
 ) -> tuple[Stage, Ints, list[Notice]]:
     """The other meters, then the portfolios, whose gaps are filled as a pool's are."""
-    folder, rows, n_filled = stage.folder / "portfolios", [], 0
-    meters = picked_stage(stage, others, folder).meters().with_columns(n_members=1)
+    folder, summed, n_filled = stage.folder / "portfolios", [], 0
     series_c = [stage.temperature_c()] if stage.has_temperature else []
     n_series = sum(each.shape[1] for each in series_c)
     event_steps = np.unique(np.concatenate([call.event.window.steps for call in roster.calls]))
-    with (folder / LOAD_FILE).open("ab") as loads, (folder / STATUS_FILE).open("ab") as statuses:
-        for name, positions in members.group_by("portfolio").agg("position").sort("portfolio").rows():
-            own = picked_stage(stage, np.array(positions), stage.folder / "members")
-            batch, is_filled = load_with_fills(own, Resources(len(positions), range(1)))
-            loads.write(batch.kwh.tobytes())
-            statuses.write(batch.day_status.tobytes())
-            n_filled += int(is_filled[event_steps].sum())
-            series = own.meters()["weather_series"].unique()
-            if batch.weather and len(series) > 1:
-                series_c.append(batch.weather.temperature_c)
-                series, n_series = pl.Series([n_series]), n_series + 1
-            rows.append({"meter_id": name, "weather_series": series.item(), "n_members": len(positions)})
-    meters = pl.concat([meters.drop("position"), pl.DataFrame(rows)], how="diagonal_relaxed")
-    meters.with_row_index("position").write_parquet(folder / METERS_FILE)
+    portfolios = members.group_by("portfolio").agg("position").sort("portfolio")
+    new_file = Slot(stage.folder, None).new_file
+    for name, positions in portfolios.rows():
+        own = stage.picked(np.array(positions), stage.folder / "members")
+        batch, is_filled = load_with_fills(own, Resources(len(positions), range(1)))
+        n_filled += int(is_filled[event_steps].sum())
+        series = own.meters()["weather_series"].unique()
+        if batch.weather and len(series) > 1:
+            series_c.append(batch.weather.temperature_c)
+            series, n_series = pl.Series([n_series]), n_series + 1
+        block = write_block(new_file, stage.grid, np.ascontiguousarray(batch.kwh.T), batch.day_status.T)
+        summed.append((block, pl.DataFrame({"meter_id": name, "weather_series": series.item()})))
+    stage = stage.picked(others, folder, summed)
     if series_c:
         np.save(folder / TEMPERATURE_FILE, np.hstack(series_c))
     message = (
@@ -113,8 +112,7 @@ def _summed_stage(
         "count at their usual load."
     )
     notices = [Notice("portfolio_members_filled", message, n_filled)] * (n_filled > 0)
-    summed = replace(stage, folder=folder, n_meters=meters.height, n_evaluated=meters.height)
-    return summed, meters["n_members"].to_numpy(), notices
+    return stage, np.append(np.ones(len(others), int), portfolios["position"].list.len()), notices
 
 
 def _summed_reports(

@@ -10,7 +10,7 @@ import polars as pl
 
 from drbaseline.arrays import Bools, Ints, divide
 from drbaseline.errors import Notice
-from drbaseline.loads.batches import MapBatches, spans
+from drbaseline.loads.batches import spans
 from drbaseline.loads.controls import (
     called_positions,
     ever_called,
@@ -20,13 +20,12 @@ from drbaseline.loads.real_events import Call
 from drbaseline.loads.roster import Roster
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.catalogue import Method, Reads, known_methods
-from drbaseline.progress import log, track
+from drbaseline.progress import log, note_reuse, track
 from drbaseline.settlement.control_check import (
     Part,
     can_be_scaled,
     compare_with_controls,
     ordinary_like_days,
-    ordinary_share,
     reference_days,
 )
 from drbaseline.settlement.ledger import FLAG_MEANINGS, STATUSES, Flag
@@ -45,6 +44,7 @@ from drbaseline.settlement.settle_batch import (
 from drbaseline.store.loads import ProgramInputs
 from drbaseline.store.results import Tables, write_part
 from drbaseline.study.program import Consumers, Program
+from drbaseline.tasks import MapBatches
 from drbaseline.wording import counted
 
 
@@ -84,7 +84,7 @@ def settle_events(
     bases = {method.name: basis_of(method, has_reports) for method in methods}
     if (unmetered := _unmetered_lines(stage, events, bases, is_reporter)).height:
         rows = labelled_lines(unmetered, stage, events, bases, meters["meter_id"])
-        tables.parts["ledger"].append(write_part(stage.folder, "ledger", "unmetered", rows))
+        tables.parts["ledger"].append(write_part(stage.folder, "ledger", rows))
         statuses[Flag.MISSING_READING] += rows.height
     tables.notices += [
         Notice(
@@ -93,20 +93,25 @@ def settle_events(
         for flag, meaning in FLAG_MEANINGS.items()
         if statuses[flag]
     ]
-    _add_impacts(stage, events, sums, bases, proxy_errors(proxy_baselines), tables)
+    _add_impacts(
+        stage, events, sums, bases, proxy_errors(proxy_baselines, stage.kept, books.map_batches), tables
+    )
     return tables, _check_with_controls(books, events, sums, bases, is_control, tables)
 
 
 def _real_events(stage: Stage, calls: list[Call], is_control: Bools) -> list[RealEvent]:
     if not is_control.any():
         return gather_calls(calls)
-    is_ordinary = stage.day_status(range(stage.n_meters)) == 0
-    of_controls, events = ordinary_share(is_ordinary, is_control), []
-    for real in gather_calls(calls):
-        share = np.minimum(ordinary_share(is_ordinary, called_positions(stage, real.calls)), of_controls)
-        like_days = ordinary_like_days(stage.grid, real.event, share)
-        events.append(RealEvent(real.calls, reference_days(like_days, real.event.day)))
-    return events
+    events = gather_calls(calls)
+    of_controls, *shares = stage.ordinary_shares([is_control, *(ever_called(stage, e.calls) for e in events)])
+    like_days = (
+        ordinary_like_days(stage.grid, real.event, np.minimum(share, of_controls))
+        for real, share in zip(events, shares, strict=True)
+    )
+    return [
+        RealEvent(real.calls, reference_days(days, real.event.day))
+        for real, days in zip(events, like_days, strict=True)
+    ]
 
 
 def _settle(
@@ -123,9 +128,9 @@ def _settle(
         SettleJob(
             stage,
             piece,
-            events,
+            [real.among(piece) for real in events],
             methods,
-            books.program,
+            books.program.as_seen_at_events,
             books.consumers,
             None
             if reports is None
@@ -141,10 +146,14 @@ def _settle(
     ]
     sums: list[EventSums] = []
     statuses: Counter[str] = Counter()
-    for settled in track(books.map_batches(settle_batch, jobs), "Settling real events", len(jobs)):
+    n_fresh = 0
+    for settled, n_fresh_events in track(
+        books.map_batches(settle_batch, jobs), "Settling real events", len(jobs)
+    ):
         tables.parts["ledger"].append(settled.ledger)
-        statuses += settled.statuses
+        statuses, n_fresh = statuses + settled.statuses, n_fresh + n_fresh_events
         sums = [mine + more for mine, more in zip(sums, settled.sums, strict=True)] if sums else settled.sums
+    note_reuse(len(jobs) * len(events), n_fresh)
     return sums, statuses
 
 

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from drbaseline.baselines.averaging.like_days import days_status
 from drbaseline.baselines.batch import DayStatus, LoadBatch
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.reasons import Reason, reasons_where
+from drbaseline.loads.dependence import last_day_read, load_keys
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
@@ -28,9 +30,10 @@ from drbaseline.settlement.ledger import (
     ledger_rows,
     settle_lines,
 )
-from drbaseline.settlement.self_reports import reported
+from drbaseline.settlement.self_reports import reported, reports_during
 from drbaseline.settlement.subset import Subset, subset_of
 from drbaseline.store.results import write_part
+from drbaseline.store.reuse.fingerprints import fingerprint
 from drbaseline.study.program import Consumers, Program
 
 FAIR_DEADBAND = "self_reported_deadband"
@@ -47,11 +50,10 @@ class RealEvent:
 
     def columns(self, positions: range) -> list[tuple[Event, Ints]]:
         """Each call, with the columns of its meters in a batch."""
-        bounds = (positions.start, positions.stop)
-        return [
-            (call.event, call.positions[slice(*np.searchsorted(call.positions, bounds))] - positions.start)
-            for call in self.calls
-        ]
+        return [(call.event, call.among(positions).positions - positions.start) for call in self.calls]
+
+    def among(self, positions: range) -> "RealEvent":
+        return RealEvent([call.among(positions) for call in self.calls], self.reference_days)
 
 
 def gather_calls(calls: list[Call]) -> list[RealEvent]:
@@ -108,30 +110,71 @@ def basis_of(method: Method, has_reports: bool) -> str:
     return "report" if has_reports else "modelled_report"
 
 
-def settle_batch(job: SettleJob) -> Settled:
-    stage, program = job.stage, job.program
-    batch = load_batch(stage, Resources(1, job.positions))
-    called = [columns for real in job.events for _, columns in real.columns(job.positions)]
-    subset = subset_of(batch, np.union1d(np.concatenate(called), np.flatnonzero(job.is_reporter)))
-    penalty_lambda = program.penalty_lambda * stage.grid.interval_hours
-    metered_at, found, sums = list(_metered(job, batch)), {}, {}
-    in_time = range(len(job.events))
+def settle_batch(job: SettleJob) -> tuple[Settled, int]:
+    """Also for how many of the events no earlier run had the baselines."""
+    stage, positions = job.stage, job.positions
     # Events in the same hours share a fit, of which a batch keeps only the latest few.
-    for index in sorted(in_time, key=lambda index: job.events[index].event.window.slots.tolist()):
-        real, metered = job.events[index], metered_at[index]
-        baselines = _baselines(job, subset, real, metered)
-        lines = [settle_lines(metered, each, program.reward_per_kwh, penalty_lambda) for each in baselines]
-        sums[index] = _event_sums(job, batch, real, metered, baselines, lines)
-        found[index] = _line_columns(index, metered, lines)
-    columns = pl.DataFrame(
-        {name: np.concatenate([found[each][name] for each in in_time]) for name in found[0]}
+    order = sorted(range(len(job.events)), key=lambda index: job.events[index].event.window.slots.tolist())
+    keys = _event_keys(job)
+    last_day = max(int(real.reference_days.max(initial=0)) + 1 for real in job.events)
+    reference = load_keys(stage, positions, [min(last_day, stage.grid.n_days - 1)], with_peers=False)
+
+    @cache
+    def load() -> tuple[LoadBatch, list[Metered]]:
+        batch = load_batch(stage, Resources(1, positions))
+        return batch, list(_metered(job, batch))
+
+    @cache
+    def subset() -> Subset:
+        called = [columns for real in job.events for _, columns in real.columns(positions)]
+        return subset_of(load()[0], np.union1d(np.concatenate(called), np.flatnonzero(job.is_reporter)))
+
+    slot = stage.kept.slot("settle", positions)
+    return slot.reused_by_piece(
+        [keys[index] for index in order],
+        lambda at: _baselines(job, subset(), job.events[order[at]], load()[1][order[at]]),
+        lambda found: _settled(job, *load(), [found[at] for at in np.argsort(order)], slot.folder),
+        job.events,
+        reference,
+        job.is_control,
+        job.n_members,
     )
+
+
+def _event_keys(job: SettleJob) -> list[str]:
+    """For each event, of all that its baselines depend on. Events that overlap share out their intervals."""
+    grid, keys = job.stage.grid, []
+    terms = fingerprint(job.methods, job.program, job.consumers, job.is_reporter)
+    days = [max(last_day_read(grid, call.event) for call in real.calls) for real in job.events]
+    for real, load in zip(job.events, load_keys(job.stage, job.positions, days), strict=True):
+        steps = real.event.window.steps
+        overlapping = [each.calls for each in job.events if np.isin(each.event.window.steps, steps).any()]
+        reports = None if job.reports is None else reports_during(grid, real.event, job.reports)
+        keys.append(fingerprint(terms, load, real.calls, overlapping, reports))
+    return keys
+
+
+def _settled(
+    job: SettleJob,
+    batch: LoadBatch,
+    metered_at: list[Metered],
+    baselines_at: list[list[Baseline]],
+    folder: Path,
+) -> Settled:
+    stage, program, sums, found = job.stage, job.program, [], []
+    penalty_lambda = program.penalty_lambda * stage.grid.interval_hours
+    for index, (real, metered, baselines) in enumerate(
+        zip(job.events, metered_at, baselines_at, strict=True)
+    ):
+        lines = [settle_lines(metered, each, program.reward_per_kwh, penalty_lambda) for each in baselines]
+        sums.append(_event_sums(job, batch, real, metered, baselines, lines))
+        found.append(_line_columns(index, metered, lines))
+    columns = pl.DataFrame({name: np.concatenate([each[name] for each in found]) for name in found[0]})
     ids = stage.meters(job.positions)["meter_id"]
     bases = {method.name: basis_of(method, job.reports is not None) for method in job.methods}
-    rows = labelled_lines(columns, stage, job.events, bases, ids)
-    part = write_part(stage.folder, "ledger", str(job.positions.start), rows)
+    part = write_part(folder, "ledger", labelled_lines(columns, stage, job.events, bases, ids))
     counts = np.bincount(columns["status"], minlength=len(STATUSES)).tolist()
-    return Settled(part, Counter(dict(zip(STATUSES, counts, strict=True))), [sums[each] for each in in_time])
+    return Settled(part, Counter(dict(zip(STATUSES, counts, strict=True))), sums)
 
 
 def event_inputs(job: SettleJob, batch: LoadBatch, index: int) -> tuple[Metered, list[Baseline]]:

@@ -1,6 +1,7 @@
 """From the ledger to what is owed month by month, capacity included, and what it bought."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -11,10 +12,14 @@ from drbaseline.baselines.event import Event
 from drbaseline.baselines.grid import Grid
 from drbaseline.schemas.settlement import CENTS
 from drbaseline.settlement.ledger import SETTLED, cents
+from drbaseline.store.results import write_part
+from drbaseline.store.reuse.fingerprints import fingerprint
+from drbaseline.store.reuse.kept import Kept
 
 # A season ends at a break this long between events, or after a year.
 SEASON_BREAK_DAYS, LONGEST_SEASON_DAYS = 120, 365
 _MONEY = ("payment", "penalty", "amount", "floored_amount")
+_TOTALS = ["reduction_kwh", "capacity_amount", "amount", "floored_amount", "flagged_events"]
 
 
 def seasons(days: Sequence[date]) -> list[int]:
@@ -69,38 +74,51 @@ def monthly_statements(
     return months.with_columns(pl.col("amount", "floored_amount") + pl.col("capacity_amount"))
 
 
-def statements_and_costs(
-    ledger_parts: list[Path], calendar: pl.DataFrame, capacity_price_per_kw: float, own_method: str | None
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The program's own statements, and every method's totals. A part holds all the lines of its meters."""
-    own, totals = [], []
-    summed = pl.col("reduction_kwh", "capacity_amount", "amount", "floored_amount", "flagged_events").sum()
-    for part in ledger_parts:
-        statements = monthly_statements(pl.read_parquet(part, glob=False), calendar, capacity_price_per_kw)
-        own.append(statements.filter(pl.col("method").eq_missing(own_method)))
-        totals.append(statements.group_by("method", "basis").agg(summed))
-    costs = pl.concat(totals).group_by("method", "basis").agg(summed)
+@dataclass(frozen=True, eq=False)
+class StatementJob:
+    kept: Kept
+    ledger: Path  # holds all the lines of its meters
+    calendar: pl.DataFrame
+    capacity_price_per_kw: float
+    own_method: str | None
+    measured_ids: list[str]  # the events whose effect was measured
+
+
+def state_part(job: StatementJob) -> tuple[Path, Path]:
+    """Files of the program's own statements, and of every method's totals."""
+    slot = job.kept.slot("statements", job.ledger.name)
+
+    def written() -> tuple[Path, Path]:
+        ledger = pl.read_parquet(job.ledger, glob=False)
+        statements = monthly_statements(ledger, job.calendar, job.capacity_price_per_kw)
+        unmeasured = ledger.filter(~pl.col("event_id").is_in(job.measured_ids)).group_by("method")
+        others = unmeasured.agg(other_kwh=pl.sum("reduction_kwh"), other_amount=pl.sum("amount"))
+        totals = statements.group_by("method", "basis").agg(pl.col(_TOTALS).sum())
+        totals.join(others, on="method", how="left").write_parquet(of_totals := slot.new_file())
+        own = statements.filter(pl.col("method").eq_missing(job.own_method)).sort("resource_id", "month")
+        return write_part(slot.folder, "statements", own), of_totals
+
+    key = fingerprint(job.calendar, job.capacity_price_per_kw, job.own_method, job.measured_ids)
+    return slot.reused(key, written)
+
+
+def event_costs(total_parts: Sequence[Path], own_method: str | None, totals: pl.DataFrame) -> pl.DataFrame:
+    """`totals` is `event_totals`. Events that were not measured are left out of both sides of each ratio."""
+    costs = (
+        pl.scan_parquet(list(total_parts), glob=False)
+        .group_by("method", "basis")
+        .agg(pl.all().sum())
+        .collect()
+    )
     costs = costs.rename({"reduction_kwh": "credited_kwh", "flagged_events": "flagged_lines"})
     costs = costs.with_columns(is_program_method=pl.col("method").eq_missing(own_method))
-    return pl.concat(own).sort("resource_id", "month"), costs.sort(~pl.col("is_program_method"), "method")
-
-
-def beside_delivery(costs: pl.DataFrame, ledger_parts: list[Path], totals: pl.DataFrame) -> pl.DataFrame:
-    """`totals` is `event_totals`. Events that were not measured are left out of both sides of each ratio."""
     whole = next(totals.filter(pl.col("event_id").is_null()).iter_rows(named=True), None)
     cut_kwh = whole["cut_kwh"] if whole and whole["cut_kwh"] > 0 else np.nan
     net_kwh = whole["net_cut_kwh"] if whole and whole["net_cut_low_kwh"] > 0 else np.nan
-    unmeasured = (
-        pl.scan_parquet(ledger_parts, glob=False)
-        .filter(~pl.col("event_id").is_in(totals["event_id"].drop_nulls().implode()))
-        .group_by("method")
-        .agg(other_kwh=pl.sum("reduction_kwh"), other_amount=pl.sum("amount"))
-        .collect()
-    )
-    amount = (pl.col("amount") - pl.col("other_amount").fill_null(0)).cast(pl.Float64)
+    amount = (pl.col("amount") - pl.col("other_amount")).cast(pl.Float64)
     amount = pl.when(amount >= 0).then(amount)
-    return costs.join(unmeasured, on="method", how="left", maintain_order="left").with_columns(
-        credited_pct_of_cut=100 * (pl.col("credited_kwh") - pl.col("other_kwh").fill_null(0)) / cut_kwh,
+    return costs.sort(~pl.col("is_program_method"), "method").with_columns(
+        credited_pct_of_cut=100 * (pl.col("credited_kwh") - pl.col("other_kwh")) / cut_kwh,
         cost_per_cut_kwh=amount / cut_kwh,
         cost_per_net_kwh=amount / net_kwh,
     )

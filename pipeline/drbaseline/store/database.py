@@ -18,7 +18,11 @@ from drbaseline.store.files import (
     identifier,
     is_in_use,
     literal,
+    parts_beside,
 )
+from drbaseline.store.parts.folder import has_moved, use_folder
+from drbaseline.store.parts.results import put_back, set_aside
+from drbaseline.store.parts.views import refresh_views
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -58,13 +62,25 @@ def _open_for_reading(path: Path, stack: ExitStack) -> Connection:
     check_is_database(path)
     with refusing_damage(path):
         connection = None if has_stray_wal(path) else _open_unless_in_use(path)
-        if connection is None:
+        is_moved = False
+        if connection is not None:
+            check_format(stack.enter_context(connection), path)
+            is_moved = has_moved(connection, path)
+        if connection is None or is_moved:
             copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), path.name)
             copy_database(path, copy)
-            connection = _open(copy, True)
-        stack.enter_context(connection)
-        check_format(connection, path)
+            _follow_parts(copy, path)
+            connection = stack.enter_context(_open(copy, True))
     return connection
+
+
+def _follow_parts(copy: Path, path: Path) -> None:
+    """Point a copy's views at the parts beside `path`, in case its folder has been moved."""
+    with _open(copy, False) as connection:
+        check_format(connection, path)
+        if has_moved(connection, path):
+            use_folder(connection, parts_beside(path.resolve()) / "unused")
+            refresh_views(connection)
 
 
 def _open_unless_in_use(path: Path) -> Connection | None:
@@ -134,7 +150,8 @@ def current_catalog(connection: Connection) -> str:
 
 
 def migrate(connection: Connection) -> None:
-    """Apply the migrations the database lacks, then rebuild its views."""
+    """Apply the migrations the database lacks, then rebuild its views, which leave out any parts."""
+    with_parts = put_back(connection)
     stored, views = format_version(connection), view_names()
     own = own_views(connection, current_catalog(connection), stored)
     make_way(connection, {*views, *created_by(migrations()[stored:])}, own)
@@ -152,6 +169,8 @@ def migrate(connection: Connection) -> None:
     for script in sorted((SQL_DIR / "views").glob("*.sql")):
         connection.execute(script.read_text(encoding="utf-8"))
     connection.execute("INSERT INTO stored_views SELECT unnest(?) EXCEPT FROM stored_views", [views])
+    for table in with_parts:
+        set_aside(connection, table)
     connection.commit()
 
 

@@ -5,8 +5,9 @@ When a run replaces the file, that connection carries on with the old one, but s
 """
 
 import os
+import re
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import duckdb
@@ -14,6 +15,7 @@ import duckdb
 from drbaseline.errors import InputError
 
 DATABASE = "study.duckdb"
+PARTS_SUFFIX = ".parts"
 
 FileState = tuple[tuple[int, int, int] | None, ...]
 
@@ -29,6 +31,11 @@ def beside(database: Path, purpose: str) -> Path:
     return database.with_name(f".{database.name}.{purpose}")
 
 
+def parts_beside(database: Path) -> Path:
+    """The folder that holds most of a large study's rows."""
+    return database.with_name(f"{database.name.removesuffix('.duckdb')}{PARTS_SUFFIX}")
+
+
 def superseded(database: Path) -> list[Path]:
     """Earlier versions of `database` that an analyst may have written to, oldest first."""
     return sorted(beside(database, "superseded").glob("*.duckdb"))
@@ -37,6 +44,12 @@ def superseded(database: Path) -> list[Path]:
 def literal(text: object) -> str:
     """SQL for `text`, in the statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
+
+
+def parquet_files(paths: Iterable[Path]) -> str:
+    """SQL for their rows. DuckDB reads a path as a glob, so its special characters are bracketed."""
+    listed = ", ".join(literal(re.sub(r"[\[*?]", r"[\g<0>]", str(path))) for path in paths)
+    return f"read_parquet([{listed}], hive_partitioning = false)"
 
 
 def identifier(*parts: str) -> str:
@@ -110,6 +123,16 @@ def copy_database(database: Path, copy: Path) -> FileState:
         if file_state(database)[0] == before[0]:
             return before
     raise OSError(f"{database}: another program keeps writing to it. Run again when that has finished.")
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """For a file that is never changed."""
+    try:
+        os.link(source, target)
+    except FileExistsError:
+        pass
+    except OSError:  # a file system without hard links
+        shutil.copyfile(source, target)
 
 
 def sync(path: Path) -> None:

@@ -6,7 +6,9 @@ from typing import Any
 import polars as pl
 
 from drbaseline.store.database import Connection, connect, result_tables
-from drbaseline.store.files import check_is_database, identifier, literal
+from drbaseline.store.files import check_is_database, one_of
+from drbaseline.store.parts.results import remove_runs
+from drbaseline.store.parts.views import refresh_views
 from drbaseline.store.workspace import open_workspace
 
 
@@ -22,23 +24,13 @@ def latest_run_in(connection: Connection) -> dict[str, Any] | None:
 def prune(database: Path, keep: int) -> int:
     """Remove the results of all but the latest `keep` runs, and return how many runs went."""
     check_is_database(database)
-    with open_workspace(database) as workspace:
-        with connect(workspace.database) as connection:
-            old_runs = connection.execute("SELECT run_id FROM all_runs ORDER BY run_id DESC OFFSET ?", [keep])
-            run_ids = [run_id for (run_id,) in old_runs.fetchall()]
-            for table in result_tables():
-                connection.execute(f"DELETE FROM {identifier(table)} WHERE run_id IN ?", [run_ids])
-        _compact(workspace.database, workspace.scratch / workspace.database.name)
+    with open_workspace(database, is_pruning=True) as workspace, connect(workspace.database) as connection:
+        old_runs = connection.execute("SELECT run_id FROM all_runs ORDER BY run_id DESC OFFSET ?", [keep])
+        run_ids = [run_id for (run_id,) in old_runs.fetchall()]
+        for table in result_tables():
+            remove_runs(connection, table, one_of("run_id", run_ids))
+        refresh_views(connection)
     return len(run_ids)
-
-
-def _compact(database: Path, spare: Path) -> None:
-    """DuckDB never gives space back, so the rows that remain are copied to a new file."""
-    with connect(spare) as connection:
-        connection.execute(f"ATTACH {literal(database)} AS pruned (READ_ONLY)")
-        connection.execute(f"COPY FROM DATABASE pruned TO {identifier(spare.stem)}")
-        connection.execute("CHECKPOINT")
-    spare.replace(database)
 
 
 def pool_members(connection: Connection, resource_id: str) -> list[str]:

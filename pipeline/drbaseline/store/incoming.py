@@ -7,8 +7,7 @@ from typing import Any
 import duckdb
 import polars as pl
 import pyarrow as pa
-
-from drbaseline.store.database import Connection
+from duckdb import DuckDBPyConnection as Connection
 
 _ROWS_PER_PIECE = 122_880  # DuckDB's row group, and what one of its threads takes at a time
 

@@ -1,14 +1,19 @@
 """Reading the stored inputs for an evaluation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
+from typing import Protocol
 
+import numpy as np
 import polars as pl
 
 from drbaseline.errors import InputError
 from drbaseline.store.database import Connection
+from drbaseline.store.parts.catalogue import READINGS, own_folder
+from drbaseline.store.parts.reading_files import GROUP_ROWS, ReadingArrays
+from drbaseline.store.parts.readings import PartFinder
 
 
 @dataclass(frozen=True)
@@ -18,13 +23,25 @@ class Extent:
     interval_minutes: tuple[int, ...]  # every length of reading present
 
 
+class MeterReadings(Protocol):
+    """The readings of some meters."""
+
+    @property
+    def parts(self) -> dict[str, int]:
+        """If they are in parts, the name of each and the minute of its earliest reading."""
+
+    def since(self, minute: int, net: bool) -> Iterator[ReadingArrays]:
+        """Those that start from this minute since 1970 on, in pieces."""
+
+
 @dataclass(frozen=True, eq=False)
 class LoadInputs:
     """What a stage is made from. The tables are as their views have them."""
 
     extent: Extent
     meters: pl.DataFrame  # as from `metered_meters`
-    readings: Callable[[int, int, datetime, int, bool], pl.DataFrame]  # as from `readings_by_step`
+    readings_of: Callable[[pl.DataFrame], MeterReadings]  # for `meter_key` and `meter_id`, in order of key
+    is_in_parts: bool
     events: pl.DataFrame
     prices: pl.DataFrame
     outages: pl.DataFrame
@@ -34,17 +51,23 @@ class LoadInputs:
 def load_inputs(connection: Connection) -> LoadInputs:
     """Its readings can be asked for while the connection is open."""
     tables = (read_view(connection, name) for name in ("events", "prices", "outages", "temperature"))
-    readings = partial(readings_by_step, connection)
-    return LoadInputs(_extent(connection), metered_meters(connection), readings, *tables)
+    is_in_parts = own_folder(connection) is not None
+    readings_of = PartFinder(connection) if is_in_parts else partial(_TableReadings, connection)
+    extent = _extent(connection, is_in_parts)
+    return LoadInputs(extent, metered_meters(connection), readings_of, is_in_parts, *tables)
 
 
-def _extent(connection: Connection) -> Extent:
-    lengths = connection.sql("SELECT DISTINCT minutes FROM stored_readings ORDER BY 1").fetchall()
-    if not lengths:
+def _extent(connection: Connection, is_in_parts: bool) -> Extent:
+    query = "SELECT minutes, epoch(min(start)), epoch(max(start)) FROM stored_readings GROUP BY 1"
+    if is_in_parts:
+        query = f"""SELECT unnest(minutes), 60::BIGINT * min(first_start), 60::BIGINT * max(last_start)
+                    FROM stored_parts WHERE table_name = '{READINGS}' AND dropped_at IS NULL
+                    GROUP BY minutes"""
+    if not (found := connection.sql(query).fetchall()):
         raise InputError("There are no readings to evaluate.")
-    (span,) = connection.sql("SELECT epoch(min(start)), epoch(max(start)) FROM stored_readings").fetchall()
-    first_start, last_start = (datetime.fromtimestamp(seconds, UTC) for seconds in span)
-    return Extent(first_start, last_start, tuple(minutes for (minutes,) in lengths))
+    lengths, firsts, lasts = zip(*found, strict=True)
+    first_start, last_start = (datetime.fromtimestamp(seconds, UTC) for seconds in (min(firsts), max(lasts)))
+    return Extent(first_start, last_start, tuple(sorted(set(lengths))))
 
 
 def metered_meters(connection: Connection) -> pl.DataFrame:
@@ -52,7 +75,7 @@ def metered_meters(connection: Connection) -> pl.DataFrame:
     return connection.sql(
         """SELECT meter_key, meter_id, "group", segment, station
            FROM stored_meter_keys LEFT JOIN meters USING (meter_id)
-           WHERE meter_key IN (SELECT DISTINCT meter_key FROM stored_readings)
+           WHERE meter_key IN (SELECT meter FROM stored_meter_totals)
            ORDER BY meter_id"""
     ).pl()
 
@@ -62,30 +85,26 @@ def read_view(connection: Connection, name: str) -> pl.DataFrame:
     return connection.table(name).pl()
 
 
-def readings_by_step(
-    connection: Connection, first_key: int, last_key: int, origin: datetime, interval_minutes: int, net: bool
-) -> pl.DataFrame:
-    """`meter_key`, `step`, `minutes` and `kwh` for a range of meters.
+class _TableReadings:
+    def __init__(self, connection: Connection, meters: pl.DataFrame) -> None:
+        self._connection, self._keys = connection, meters["meter_key"].to_numpy()
+        self.parts: dict[str, int] = {}
 
-    `step` counts intervals from `origin`, and is -1 for a reading that does not lie within one.
-    """
-    query = """
-        SELECT meter_key, minutes, kwh,
-               CASE WHEN us % $step_us + minutes * 60000000::BIGINT <= $step_us
-                    THEN (us // $step_us)::INTEGER ELSE -1 END AS step
-        FROM (SELECT meter_key, minutes, epoch_us(start) - $origin_us AS us,
-                     CASE WHEN $net THEN import_kwh - coalesce(export_kwh, 0) ELSE import_kwh END AS kwh
-              FROM stored_readings
-              WHERE meter_key BETWEEN $first_key AND $last_key AND import_kwh IS NOT NULL)"""
-    parameters = {
-        "step_us": interval_minutes * 60_000_000,
-        "origin_us": int(origin.timestamp()) * 1_000_000,
-        "net": net,
-        "first_key": first_key,
-        "last_key": last_key,
-    }
-    with connection.cursor() as for_this_thread:
-        return for_this_thread.sql(query, params=parameters).pl()
+    def since(self, minute: int, net: bool) -> Iterator[ReadingArrays]:
+        first_key, last_key = int(self._keys[0]), int(self._keys[-1])
+        row_of_key = np.full(last_key + 1 - first_key, -1, np.int32)
+        row_of_key[self._keys - first_key] = np.arange(len(self._keys))
+        query = """
+            SELECT meter_key, (epoch_us(start) // 60000000)::INTEGER AS minute, minutes,
+                   CASE WHEN ? THEN import_kwh - coalesce(export_kwh, 0) ELSE import_kwh END
+            FROM stored_readings WHERE meter_key BETWEEN ? AND ? AND import_kwh IS NOT NULL AND minute >= ?"""
+        with self._connection.cursor() as for_this_thread:
+            found = for_this_thread.sql(query, params=[net, first_key, last_key, minute])
+            for batch in found.to_arrow_reader(GROUP_ROWS):
+                keys, *others = (column.to_numpy() for column in batch.columns)
+                rows = row_of_key[keys - first_key]
+                is_wanted = slice(None) if len(row_of_key) == len(self._keys) else rows >= 0
+                yield ReadingArrays(*(column[is_wanted] for column in (rows, *others)))
 
 
 @dataclass(frozen=True, eq=False)

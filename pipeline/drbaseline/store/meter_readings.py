@@ -8,9 +8,11 @@ import polars as pl
 from drbaseline.store.database import Connection
 from drbaseline.store.files import one_of
 from drbaseline.store.incoming import execute, fetch
+from drbaseline.store.parts.catalogue import own_folder
+from drbaseline.store.parts.readings import add_readings, readings_in, remove_from_parts, within
 
 _WEEK_MINUTES = 7 * 1440
-_LONGEST_MINUTES = 25 * 60
+LONGEST_MINUTES = 25 * 60
 
 # The plain bounds let DuckDB skip the row groups of other meters and times.
 _BOUNDED = """
@@ -21,7 +23,8 @@ _BOUNDED = """
     WHERE meter_key BETWEEN $1 AND $2 AND {condition}
       AND stored.start BETWEEN to_timestamp(60 * $3::DOUBLE) AND to_timestamp(60 * $4::DOUBLE)
 """
-_STORED = _BOUNDED.format(table="stored_readings", condition="true")
+# Fewer readings wait in the table, and share a part with others.
+_FEWEST_FOR_A_PART = 100_000
 
 
 def meter_ids(connection: Connection) -> list[str]:
@@ -50,12 +53,17 @@ def as_stored(readings: pl.DataFrame) -> pl.DataFrame:
 
 
 def insert_readings(connection: Connection, stored: pl.DataFrame, source_id: int) -> None:
-    execute(connection, "INSERT INTO stored_readings SELECT *, ?::INTEGER FROM incoming", [source_id], stored)
+    if stored.height >= _FEWEST_FOR_A_PART and own_folder(connection):
+        add_readings(connection, stored.with_columns(source_id=pl.lit(source_id, pl.Int32)))
+    else:
+        execute(
+            connection, "INSERT INTO stored_readings SELECT *, ?::INTEGER FROM incoming", [source_id], stored
+        )
 
 
 def readings_within(connection: Connection, windows: pl.DataFrame) -> pl.DataFrame:
     """The readings that overlap `windows` (meter, start, end), one window to a meter. Sorted."""
-    return _within(connection, windows, _STORED)
+    return _within(connection, windows, _stored(connection, _bounds(windows, "end", LONGEST_MINUTES)))
 
 
 def superseded_within(
@@ -70,12 +78,13 @@ def superseded_within(
 
 def minutes_at(connection: Connection, rows: pl.DataFrame) -> np.ndarray:
     """For each of `rows` (meter, start), the length of its meter's last stored reading by then; or 0."""
+    bounds = _bounds(rows, "start", _WEEK_MINUTES)
     query = f"""
-        SELECT coalesce(minutes, 0) FROM incoming ASOF LEFT JOIN ({_STORED}) USING (meter, start)
-        ORDER BY position
+        SELECT coalesce(minutes, 0) FROM incoming
+        ASOF LEFT JOIN ({_stored(connection, bounds)}) USING (meter, start) ORDER BY position
     """
     wanted = rows.select("meter", "start").with_row_index("position")
-    return fetch(connection, query, _bounds(rows, "start", _WEEK_MINUTES), wanted).to_series().to_numpy()
+    return fetch(connection, query, bounds, wanted).to_series().to_numpy()
 
 
 def remove_readings(connection: Connection, readings: pl.DataFrame, replaced_by: int | None) -> None:
@@ -89,16 +98,24 @@ def remove_readings(connection: Connection, readings: pl.DataFrame, replaced_by:
           AND stored.start BETWEEN to_timestamp(60 * $3::DOUBLE) AND to_timestamp(60 * $4::DOUBLE)
           AND stored.meter_key = incoming.meter_key AND stored.start = incoming.start
     """
-    execute(connection, delete, _bounds(readings, "start", 0), stored.select("meter_key", "start"))
+    bounds, doomed = _bounds(readings, "start", 0), stored.select("meter_key", "start")
+    execute(connection, delete, bounds, doomed)
+    remove_from_parts(connection, doomed, within(*bounds))
     if replaced_by is not None:
         record = "INSERT INTO stored_replaced_readings SELECT *, ? FROM incoming"
         execute(connection, record, [replaced_by], stored)
 
 
 def count_by_meter(connection: Connection, meters: pl.Series) -> np.ndarray:
-    query = "SELECT meter_key, count(*) FROM stored_readings WHERE meter_key BETWEEN ? AND ? GROUP BY 1"
-    counts = dict(connection.execute(query, [meters.min(), meters.max()]).fetchall())
+    keys = [int(meters.to_numpy().min()), int(meters.to_numpy().max())]
+    readings = readings_in(connection, within(*keys))
+    query = f"SELECT meter_key, count(*) FROM {readings} WHERE meter_key BETWEEN ? AND ? GROUP BY 1"
+    counts = dict(connection.execute(query, keys).fetchall())
     return np.array([counts.get(meter, 0) for meter in meters])
+
+
+def _stored(connection: Connection, bounds: tuple[int, ...]) -> str:
+    return _BOUNDED.format(table=readings_in(connection, within(*bounds)), condition="true")
 
 
 def _within(connection: Connection, windows: pl.DataFrame, bounded: str) -> pl.DataFrame:
@@ -106,7 +123,7 @@ def _within(connection: Connection, windows: pl.DataFrame, bounded: str) -> pl.D
         SELECT found.* FROM ({bounded}) AS found JOIN incoming USING (meter)
         WHERE found.start < incoming."end" AND found.start + minutes > incoming.start
     """
-    found = fetch(connection, query, _bounds(windows, "end", _LONGEST_MINUTES), windows)
+    found = fetch(connection, query, _bounds(windows, "end", LONGEST_MINUTES), windows)
     return found.sort(pl.col("meter").cast(pl.Int64) * 2**32 + pl.col("start")).rechunk()
 
 

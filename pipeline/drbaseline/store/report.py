@@ -8,7 +8,7 @@ import duckdb
 import polars as pl
 
 from drbaseline.store.database import Connection, connect
-from drbaseline.store.files import identifier
+from drbaseline.store.files import identifier, literal
 from drbaseline.store.provenance.repeats import GONE, NO_LONGER_SAID
 
 MOST_METERS = 10
@@ -90,7 +90,9 @@ class Source:
 
     def batches(self, view: str, most_rows: int) -> Iterator[pl.DataFrame]:
         """No other query may be made until these are used up."""
-        for batch in self._connection.table(view).limit(most_rows).to_arrow_reader(_BATCH_ROWS):
+        rows = self._connection.table(view)
+        rows = rows.order("resource_id, month") if view == "statements" else rows
+        for batch in rows.limit(most_rows).to_arrow_reader(_BATCH_ROWS):
             yield pl.DataFrame(batch)
 
     def of_meters(self, view: str, meter_ids: Sequence[str]) -> pl.DataFrame:
@@ -105,13 +107,16 @@ class Source:
         """
         if steps.is_empty():
             return steps.with_columns(kw=pl.lit(None, pl.Float64))
-        query = """
+        ids = members["meter_id"].unique()
+        # Spelt out, they let DuckDB skip the other meters' readings.
+        few = f"meter_id IN ({', '.join(map(literal, ids))})" if len(ids) <= 10 * MOST_METERS else "true"
+        query = f"""
             SELECT key, steps.start, 60 * sum(import_kwh - $net * export_kwh) / sum(minutes) AS kw
             FROM readings
             JOIN steps ON (epoch_us(readings.start) - $offset_us) // $step_us
                         = (epoch_us(steps.start) - $offset_us) // $step_us
             JOIN members USING (key, meter_id)
-            WHERE import_kwh IS NOT NULL GROUP BY ALL"""
+            WHERE import_kwh IS NOT NULL AND {few} GROUP BY ALL"""
         step_us = minutes * 60_000_000
         parameters = {
             "net": int(net),

@@ -13,10 +13,16 @@ from drbaseline.errors import Notice
 from drbaseline.schemas import view_schemas
 from drbaseline.schemas.define import validate
 from drbaseline.store.database import Connection
+from drbaseline.store.files import parquet_files
+from drbaseline.store.parts.catalogue import new_part, own_folder
+from drbaseline.store.parts.results import add_results, with_parts
+from drbaseline.store.parts.views import refresh_views
 from drbaseline.store.provenance.runs import record_sources
 from drbaseline.store.provenance.settlement_changes import record_settlement_changes
 
 Row = dict[str, Any]
+
+_MOST_ROWS_IN_CATALOGUE = 50_000
 
 
 @dataclass
@@ -56,6 +62,7 @@ def store_run(connection: Connection, tables: Tables, run: Row) -> int:
     # Last, since the views show the newest run that has this row.
     last = run | {"run_id": run_id, "finished_at": datetime.now(UTC)}
     store_rows(connection, run_id, "runs", pl.DataFrame([last]))
+    refresh_views(connection)
     return run_id
 
 
@@ -72,24 +79,25 @@ def conform(view: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def store_rows(connection: Connection, run_id: int, view: str, rows: pl.DataFrame) -> None:
+    folder = own_folder(connection)
+    if folder and (rows.height > _MOST_ROWS_IN_CATALOGUE or f"all_{view}" in with_parts(connection)):
+        store_parts(connection, run_id, view, [write_part(folder, view, rows)])
+        return
     connection.register("new_rows", conform(view, rows).with_columns(run_id=run_id))
     connection.execute(f'INSERT INTO "all_{view}" BY NAME FROM new_rows')
     connection.unregister("new_rows")
 
 
-def write_part(folder: Path, view: str, part: str, rows: pl.DataFrame) -> Path:
+def write_part(folder: Path, view: str, rows: pl.DataFrame) -> Path:
     """Validate one batch's rows and leave them for `store_parts`. Safe to repeat, and opens no database."""
-    path = folder / f"{view}-{part}.parquet"
-    conform(view, rows).write_parquet(path, compression="lz4", statistics=False)
+    path = new_part(folder)
+    conform(view, rows).write_parquet(path, compression="snappy", statistics=False)
     return path
 
 
 def store_parts(connection: Connection, run_id: int, view: str, parts: Sequence[Path]) -> None:
-    # DuckDB reads a path as a glob, so its special characters are bracketed.
-    literal_paths = ["".join(f"[{c}]" if c in "[*?" else c for c in str(path)) for path in parts]
-    if literal_paths:
-        connection.execute(
-            f"""INSERT INTO "all_{view}" BY NAME
-                SELECT ? AS run_id, * FROM read_parquet(?, hive_partitioning = false)""",
-            [run_id, literal_paths],
-        )
+    if parts and own_folder(connection):
+        add_results(connection, f"all_{view}", run_id, parts)
+    elif parts:
+        statement = f'INSERT INTO "all_{view}" BY NAME SELECT ? AS run_id, * FROM {parquet_files(parts)}'
+        connection.execute(statement, [run_id])

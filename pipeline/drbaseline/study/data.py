@@ -14,6 +14,8 @@ KINDS: tuple[Kind, ...] = get_args(Kind)  # in the order they load: a table refe
 
 Unit = Literal["Wh", "kWh", "MWh", "W", "kW", "MW"]
 
+Storage = Literal["auto", "file", "parts"]
+
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Meaning = Literal["import", "export", "other", "actual", "estimated", "invalid"]
 
@@ -167,6 +169,7 @@ class Data(ReadSettings):
     supply: Patterns = ()
     _portfolio_column: str | None = PrivateAttr(default=None)
     accumulate: bool = True  # whether readings outlive the files that brought them
+    storage: Storage = "auto"  # one file, or Parquet parts beside it
     layouts: dict[str, Layout] = {}  # noqa: RUF012
     files: dict[str, FileSettings] = {}  # noqa: RUF012 (settings for the files that match a pattern)
 

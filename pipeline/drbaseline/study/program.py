@@ -47,6 +47,12 @@ class Program(Section):
     def event_rate(self) -> float:
         return min(self.events_per_season / self.season_days, 1.0)
 
+    @property
+    def as_seen_at_events(self) -> "Program":
+        """Without what only the planner knows, so that changing it leaves every baseline standing."""
+        names = ("target_kw", "reserve_pct", "recruitment_cost_per_meter", "control_group")
+        return self.model_copy(update={name: Program.model_fields[name].default for name in names})
+
     def earning_per_kwh(self, event_hours: float) -> float:
         """The reward, and what a kWh adds to the capacity payment."""
         return self.reward_per_kwh + self.capacity_price_per_kw / (self.events_per_season * event_hours)

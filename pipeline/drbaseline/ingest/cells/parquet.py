@@ -1,13 +1,16 @@
 """Parquet files, a batch of rows at a time."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from itertools import accumulate
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from drbaseline.ingest.cells.grid import HEAD_ROWS, Chunk, as_text
+from drbaseline.ingest.cells.grid import HEAD_ROWS, Chunk, as_text, distinct
 from drbaseline.ingest.journal import Journal
 
 PARQUET = b"PAR1"
@@ -20,6 +23,7 @@ class Parquet:
 
     def __init__(self, path: Path, journal: Journal) -> None:
         self._path, self._journal = path, journal
+        self._rows: range | None = None  # if not all are to be read
         with self._damage_refused(), pq.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
             self._schema = file.schema_arrow
             self._unmarked_utc = _unmarked_utc(file)
@@ -39,6 +43,16 @@ class Parquet:
         for chunk in self.chunks(1, width, range(width), ()):
             yield from chunk.as_rows()
 
+    def holds_numbers(self, index: int) -> bool:
+        kind = self._schema.field(index).type
+        return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
+
+    def narrow(self, groups: range, index: int) -> None:
+        """From now on, read only the runs of equal cells in column `index` that begin in these row groups."""
+        name = self._schema.names[index]
+        with self._damage_refused(), pq.ParquetFile(self._path) as file:
+            self._rows = range(*(_next_run(file, name, group) for group in (groups.start, groups.stop)))
+
     def chunks(
         self, skip: int, width: int, wanted: Collection[int], numeric: Collection[int]
     ) -> Iterator[Chunk]:
@@ -49,12 +63,13 @@ class Parquet:
             for index, field in fields.items()
             if index not in numeric and field.type in (pa.string(), pa.large_string(), pa.string_view())
         ]
-        size, row = max(CELLS_PER_CHUNK // len(names), 1), 1
+        size = max(CELLS_PER_CHUNK // len(names), 1)
+        row = 1 + (self._rows.start if self._rows else 0)
         with (
             self._damage_refused(),
             pq.ParquetFile(self._path, read_dictionary=texts, buffer_size=1 << 20, pre_buffer=False) as file,
         ):
-            for table in _gathered(file.iter_batches(size, columns=names, use_threads=False), size):
+            for table in _gathered(_batches(file, names, size, self._rows), size):
                 columns = {
                     index: self._marked(field.name, table[field.name].combine_chunks())
                     for index, field in fields.items()
@@ -83,6 +98,43 @@ def _unmarked_utc(file: pq.ParquetFile) -> set[str]:
     if not any(key.startswith(b"org.apache.spark") for key in file.metadata.metadata or ()):
         return set()
     return {column.path for column in file.schema if column.physical_type == "INT96"}
+
+
+def group_edges(file: pq.ParquetFile) -> list[int]:
+    """The rows before each row group, and then those in the file."""
+    metadata = file.metadata
+    return [0, *accumulate(metadata.row_group(group).num_rows for group in range(file.num_row_groups))]
+
+
+def _next_run(file: pq.ParquetFile, name: str, group: int) -> int:
+    """The first row, from the start of a row group on, whose cell differs from the one before."""
+    edges = group_edges(file)
+    if (row := edges[group]) in (0, edges[-1]):
+        return row
+    batches, row, cell = _batches(file, [name], 65_536, range(row - 1, edges[-1])), row - 1, None
+    for batch in batches:
+        texts, which = distinct(batch[name])
+        cell = texts[which[0]] if cell is None else cell
+        if (differs := np.array([text != cell for text in texts])[which]).any():
+            return row + int(differs.argmax())
+        row += len(batch)
+    return row
+
+
+def _batches(
+    file: pq.ParquetFile, names: list[str], size: int, rows: range | None
+) -> Iterator[pa.RecordBatch]:
+    if rows is None:
+        yield from file.iter_batches(size, columns=names, use_threads=False)
+        return
+    edges = group_edges(file)
+    groups = range(bisect_right(edges, rows.start) - 1, bisect_left(edges, rows.stop))
+    row = edges[groups.start]
+    for batch in file.iter_batches(size, groups, names, use_threads=False) if rows else ():
+        skipped = max(rows.start - row, 0)
+        if (n_wanted := min(len(batch), rows.stop - row) - skipped) > 0:
+            yield batch.slice(skipped, n_wanted)
+        row += len(batch)
 
 
 def _gathered(batches: Iterator[pa.RecordBatch], size: int) -> Iterator[pa.Table]:

@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import os
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fnmatch import fnmatch
@@ -15,6 +16,7 @@ from drbaseline.ingest.files.archives import may_hold_data, natural_order
 from drbaseline.study.data import KINDS, Data, FileSettings, Kind, ReadSettings
 
 DATA_SUFFIXES = (".csv", ".tsv", ".xml", ".xlsx", ".xls", ".parquet", ".zip", ".gz")
+_OWN_PART = re.compile(r"\.parts/[0-9a-f]{12}/[0-9a-f]{32}\.parquet$")
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,9 @@ def expand(pattern: str, folder: Path) -> list[tuple[str, Path, bool]]:
 
 
 def _is_input(path: Path) -> bool:
-    """A folder of inputs may also hold a run's own workbook."""
-    return path.is_file() and not (path.name == "report.xlsx" and path.with_name("study.duckdb").exists())
+    """A folder of inputs may also hold a run's own workbook, and its database's parts."""
+    is_report = path.name == "report.xlsx" and path.with_name("study.duckdb").exists()
+    return path.is_file() and not is_report and not _OWN_PART.search(path.as_posix())
 
 
 def study_files(data: Data, folder: Path, timezone: str) -> tuple[list[InputFile], list[Missing]]:

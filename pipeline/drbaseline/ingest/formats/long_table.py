@@ -1,6 +1,7 @@
 """Tables with a time on each row: a reading to a row, or a meter to a column."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import pyarrow as pa
 from drbaseline.ingest.cells.grid import Chunk, per_text
 from drbaseline.ingest.cells.headings import Heading
 from drbaseline.ingest.cells.numbers import Numbers
+from drbaseline.ingest.cells.parquet import Parquet
 from drbaseline.ingest.columns.account import close_account
 from drbaseline.ingest.columns.channels import (
     Channels,
@@ -78,7 +80,17 @@ class LongTable:
             register_at_end=self._timing.states_periods,
             revises_itself=self._has_two_resolutions,
             shares_stamps=values.is_per_meter,
+            narrow=self._narrowing(),
         )
+
+    def _narrowing(self) -> Callable[[range], None] | None:
+        """Not where earlier rows may settle how later ones are read, as they do a decimal mark."""
+        grid, meter = self._table.grid, self._meters.column if self._meters else None
+        if not isinstance(grid, Parquet) or not meter or self._table.has_sections:
+            return None
+        numbers = filter(None, [*self._columns, self._values.net, self._values.estimates])
+        is_typed = all(grid.holds_numbers(heading.index) for heading in numbers)
+        return partial(grid.narrow, index=meter.index) if is_typed else None
 
     def _find_units(self) -> list[Units]:
         table, first = self._table, self._columns[0]

@@ -2,21 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from drbaseline.errors import InputError, Notice
 from drbaseline.ingest.files.finding import InputFile, Missing, study_files
 from drbaseline.ingest.loading import overview
+from drbaseline.ingest.loading.adoption import Readers
 from drbaseline.ingest.loading.changes import Changes, Due, find_changes, lineages, loaded_sources
 from drbaseline.ingest.loading.conflicts import long_events, unknown_reference
 from drbaseline.ingest.loading.one_file import Loader
 from drbaseline.ingest.loading.outliving import keep_accumulated, outliving_notices, withdraw_sources
+from drbaseline.ingest.loading.slices import estimated_readings
 from drbaseline.progress import log, track
 from drbaseline.store import inputs as store
 from drbaseline.store.database import Connection, connect
+from drbaseline.store.layout import choose_layout
+from drbaseline.store.parts.catalogue import own_folder
+from drbaseline.store.parts.readings import freeze
+from drbaseline.store.parts.views import refresh_views
 from drbaseline.store.workspace import Workspace
 from drbaseline.study.data import KINDS, Data, Kind
+from drbaseline.tasks import MapBatches, map_locally
 
 WARNINGS_OF_A_KIND = 3
 
@@ -31,8 +39,14 @@ class IngestSummary:
 
 class IngestRun:
     def __init__(
-        self, connection: Connection, scratch: Path, files: Sequence[InputFile], zone: str | None
+        self,
+        connection: Connection,
+        scratch: Path,
+        files: Sequence[InputFile],
+        zone: str | None,
+        map_batches: MapBatches = map_locally,
     ) -> None:
+        self._map_batches = map_batches
         self._connection, self._scratch, self._files, self._zone = connection, scratch, files, zone
         self._loader = Loader(connection, scratch, zone)
         self._summary = IngestSummary()
@@ -86,9 +100,10 @@ class IngestRun:
             for due in to_load
         ]
         outgoing, loaded = outgoing.union(*going), []
-        for due, gone in track(zip(to_load, going, strict=True), f"Loading {kind}", len(to_load)):
-            loaded.append(self._load(due, outgoing))
-            outgoing -= gone
+        with self._readers([due.file for due in to_load if not due.previous]) as readers:
+            for due, gone in track(zip(to_load, going, strict=True), f"Loading {kind}", len(to_load)):
+                loaded.append(self._load(due, outgoing, readers))
+                outgoing -= gone
         if any(loaded):
             store.break_lineages(connection, kind)
         return loaded
@@ -102,16 +117,18 @@ class IngestRun:
         if held and kind != "readings" and self._refers_to_nothing(kind):
             held = {}  # read again, the file is refused as it would be in a fresh folder
         self._withdraw(kind, keep=held.values())
-        for lineage, file in track(wanted.items(), f"Loading {kind}", len(wanted)):
-            if source := held.pop(lineage, None):
-                if (source.path, source.file_state) != (file.identity, file.state):
-                    store.update_source(connection, source, file.name, file.identity, file.state)
-            elif self._load(Due(file), ()):
-                if held:  # it was set aside before, and has now loaded out of its turn
-                    store.break_lineages(connection, kind)
-                    return self._match_fresh_load(kind)
-                store.record_lineage(connection, lineage)
-        return None
+        with self._readers([file for lineage, file in wanted.items() if lineage not in held]) as readers:
+            for lineage, file in track(wanted.items(), f"Loading {kind}", len(wanted)):
+                if source := held.pop(lineage, None):
+                    if (source.path, source.file_state) != (file.identity, file.state):
+                        store.update_source(connection, source, file.name, file.identity, file.state)
+                elif self._load(Due(file), (), readers):
+                    if held:  # it was set aside before, and has now loaded out of its turn
+                        break
+                    store.record_lineage(connection, lineage)
+        if held:
+            store.break_lineages(connection, kind)
+            self._match_fresh_load(kind)
 
     def _refers_to_nothing(self, kind: Kind) -> bool:
         rows = store.table_rows(self._connection, kind)
@@ -124,9 +141,13 @@ class IngestRun:
             self._loader = Loader(self._connection, self._scratch, self._zone)  # it remembers meters' keys
             self._summary.changed = True
 
-    def _load(self, due: Due, outgoing: Collection[int]) -> bool:
+    def _readers(self, new_files: Sequence[InputFile]) -> closing[Readers]:
+        files = [file for file in new_files if file.kind == "readings"]
+        return closing(Readers(self._connection, files, self._scratch, self._map_batches))
+
+    def _load(self, due: Due, outgoing: Collection[int], readers: Readers) -> bool:
         try:
-            self._new_notices += self._loader.load(due, outgoing, checks_references=self._in_study)
+            self._new_notices += self._loader.load(due, outgoing, readers, checks_references=self._in_study)
         except InputError as error:
             if not self._sets_aside:
                 raise
@@ -139,6 +160,9 @@ class IngestRun:
 
     def _finish(self) -> IngestSummary:
         connection, summary = self._connection, self._summary
+        if own_folder(connection):
+            freeze(connection)
+            refresh_views(connection)
         meters = store.known_meters(connection)
         if self._in_study and not meters["has_readings"].any():
             raise InputError(summary.set_aside[0][1] if summary.set_aside else "The files hold no readings.")
@@ -170,7 +194,13 @@ def _warn(notices: list[Notice]) -> None:
 
 
 def ingest_study(
-    data: Data, folder: Path, timezone: str, workspace: Workspace, *, set_aside_bad_files: bool = False
+    data: Data,
+    folder: Path,
+    timezone: str,
+    workspace: Workspace,
+    *,
+    set_aside_bad_files: bool = False,
+    map_batches: MapBatches = map_locally,
 ) -> IngestSummary:
     """Bring the workspace's inputs up to date with the study's files.
 
@@ -180,13 +210,23 @@ def ingest_study(
     if not data.accumulate:
         keep_accumulated(workspace, files)
     with connect(workspace.database) as connection:
-        run = IngestRun(connection, workspace.scratch, files, timezone)
+        choose_layout(connection, data.storage, workspace.parts, _readings_coming(connection, files))
+        run = IngestRun(connection, workspace.scratch, files, timezone, map_batches)
         return run.mirror(missing, set_aside_bad_files=set_aside_bad_files, accumulate=data.accumulate)
 
 
 def ingest_files(files: Sequence[InputFile], workspace: Workspace, timezone: str | None) -> IngestSummary:
     with connect(workspace.database) as connection:
+        if files:
+            choose_layout(connection, None, workspace.parts, _readings_coming(connection, files))
         return IngestRun(connection, workspace.scratch, files, timezone).add()
+
+
+def _readings_coming(connection: Connection, files: Sequence[InputFile]) -> int:
+    """Roughly, in the files that have never been loaded."""
+    known = {name for source in store.current_sources(connection) for name in (source.path, source.source)}
+    new = (file for file in files if file.kind == "readings" and not known & {file.identity, file.name})
+    return sum(map(estimated_readings, new))
 
 
 def is_loaded(files: Sequence[InputFile], database: Path) -> bool:

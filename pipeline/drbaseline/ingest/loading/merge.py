@@ -62,12 +62,13 @@ class Merger:
                 if len(self._to_reassess)
                 else readings
             )
-            assessed = beside.submit(quality.extend, totals, later, self._zone) if later.height else None
+            assessed = beside.submit(quality.assess, later) if later.height else None
             stored = store.as_stored(readings)
             self._extremes.append(extremes(stored))
             store.insert_readings(self._connection, stored, self._source_id)
             if assessed:
-                write_totals(self._connection, *assessed.result(), replace=not totals.is_empty())
+                found = quality.extend(totals, assessed.result(), self._zone)
+                write_totals(self._connection, *found, replace=not totals.is_empty())
 
     def finish(self) -> None:
         """Call once the file is in, before it is committed."""
@@ -160,7 +161,7 @@ def reassess(connection: Connection, keys: np.ndarray, zone: str | None) -> None
         forget_meters(connection, some["meter"])
         for windows in _pieces(some, sizes):
             if (readings := store.readings_within(connection, windows)).height:
-                assessed = quality.extend(quality.TOTALS.to_frame(), readings, zone)
+                assessed = quality.extend(quality.TOTALS.to_frame(), quality.assess(readings), zone)
                 write_totals(connection, *assessed, replace=False)
 
 

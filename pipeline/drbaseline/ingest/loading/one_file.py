@@ -1,6 +1,6 @@
 """Loading files into the store, each one whole or not at all."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,13 +12,16 @@ from drbaseline.ingest.feed import MeterCodes
 from drbaseline.ingest.files.finding import InputFile
 from drbaseline.ingest.formats.detect import Part, parts
 from drbaseline.ingest.formats.side_tables import read_table
-from drbaseline.ingest.journal import NotMeterData
+from drbaseline.ingest.journal import Journal, NotMeterData
+from drbaseline.ingest.loading.adoption import Adoption, NotAdoptable, Readers
 from drbaseline.ingest.loading.changes import Due
 from drbaseline.ingest.loading.conflicts import refuse_conflicts, unknown_reference
 from drbaseline.ingest.loading.merge import Merger, Standing, Surveyor, reassess
 from drbaseline.ingest.loading.readings_file import ReadingsLoad
+from drbaseline.ingest.loading.slices import Slice
 from drbaseline.ingest.readings.batching import NotInMeterOrder
 from drbaseline.ingest.tables.table import Table
+from drbaseline.progress import log
 from drbaseline.schemas.inputs import validate_table
 from drbaseline.store import inputs as store
 from drbaseline.store.database import Connection
@@ -37,6 +40,7 @@ class _Job:
     outgoing: Collection[int]
     checks_references: bool
     regroup: bool = False
+    slices: Iterator[Slice | None] | None = None  # if workers have read it
 
 
 class Loader:
@@ -44,13 +48,23 @@ class Loader:
         self._connection, self._scratch, self._zone = connection, scratch, zone
         self._codes: MeterCodes | None = None
 
-    def load(self, due: Due, outgoing: Collection[int], *, checks_references: bool) -> list[Notice]:
+    def load(
+        self, due: Due, outgoing: Collection[int], readers: Readers, *, checks_references: bool
+    ) -> list[Notice]:
         """Load a file in place of its previous version. `outgoing` sources are about to be replaced too."""
         file = due.file
         state = file.state  # taken before reading, so that a file still being written is read again next time
         source_id = store.next_source_id(self._connection)
         source = Source(source_id, file.name, file.kind, file.identity, file.sha256, state, file.how_read)
         job = _Job(file, source, due, outgoing, checks_references)
+        if taken := readers.take(file):
+            try:
+                return self._attempt(
+                    replace(job, source=replace(source, source_id=taken[0]), slices=taken[1])
+                )
+            except NotAdoptable:
+                log.info("%s is not plainly an addition, so the run reads it itself", file.name)
+                readers.close()
         try:
             return self._attempt(job)
         except NotInMeterOrder:
@@ -76,6 +90,9 @@ class Loader:
 
     def _load_readings(self, job: _Job, codes: MeterCodes) -> tuple[Contents, list[Notice]]:
         connection, previous = self._connection, job.due.previous
+        if job.slices is not None:
+            contents, journal = Adoption(connection, codes, self._zone).adopt(job.slices)
+            return contents, self._close(job, journal)
         versions = store.versions_of(connection, job.source)
         is_same = previous is not None and previous.sha256 == job.source.sha256
         if previous and (is_same or job.due.was_misread):
@@ -155,9 +172,12 @@ class Loader:
                     passed_over.append(str(reason))
                     continue
                 has_loaded = True
-                rejected = part.journal.rejected().with_columns(source=pl.lit(part.journal.name))
-                store.add_rows(self._connection, "rejected_rows", rejected, job.source.source_id)
-                notices += part.journal.all_notices()
+                notices += self._close(job, part.journal)
         if not has_loaded and not file.is_stray:
             raise InputError(passed_over[0] if passed_over else f"{file.name}: holds no data.")
         return notices + [Notice("passed_over", f"Passed over {reason}") for reason in passed_over]
+
+    def _close(self, job: _Job, journal: Journal) -> list[Notice]:
+        rejected = journal.rejected().with_columns(source=pl.lit(journal.name))
+        store.add_rows(self._connection, "rejected_rows", rejected, job.source.source_id)
+        return journal.all_notices()

@@ -14,6 +14,7 @@ from drbaseline.progress import log
 from drbaseline.store import inputs as store
 from drbaseline.store.database import Connection, connect
 from drbaseline.store.inputs import Source
+from drbaseline.store.layout import make_single_file
 from drbaseline.store.provenance.repeats import GONE, NO_LONGER_SAID, outliving_readings
 from drbaseline.store.provenance.withdrawal import clear_readings, withdraw_readings
 from drbaseline.store.workspace import Workspace
@@ -107,6 +108,8 @@ def keep_accumulated(workspace: Workspace, files: Sequence[InputFile]) -> None:
     if count:
         backup = workspace.outputs / f"accumulated-{datetime.now(UTC):%Y%m%d-%H%M%S}.duckdb"
         shutil.copy(workspace.database, backup)
+        with connect(backup) as connection:
+            make_single_file(connection)
         log.warning(
             "data.accumulate is false, which drops %s that the study's files do not give. "
             "The database as it was is kept as %s.",

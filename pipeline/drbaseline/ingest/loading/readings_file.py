@@ -64,9 +64,8 @@ class ReadingsLoad:
             )
             raise NotMeterData(f"{journal.name}: holds {held}.")
         self._merger.reassess()
-        unit = f"{feed.unit} (running total)" if resolver.is_register else feed.unit
         self.contents.format = _listed(self.contents.format, feed.format)
-        self.contents.unit = _listed(self.contents.unit, unit)
+        self.contents.unit = _listed(self.contents.unit, resolver.unit)
         self.contents.timezone = self.contents.timezone or feed.timezone
 
     def _summaries(self) -> pl.Expr | None:

@@ -1,6 +1,7 @@
 """Each meter's data quality, as totals that later readings extend without the earlier being read again."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -34,38 +35,80 @@ TOTALS = pl.Schema(
 )
 
 
-def extend(
-    before: pl.DataFrame, readings: pl.DataFrame, zone: str | None
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The totals of the meters in `readings`, and the stretches found in them.
+_ADDED = ("readings", "covered_minutes", "estimated_minutes", "octaves", "import_by_hour", "export_by_hour")
+_RUN = ("run_start", "run_end", "run_kwh")
 
-    `readings` are sorted, and later than any that their meter's totals in `before` have counted.
-    """
+
+class Assessed(NamedTuple):
+    """Some readings, as if their meters had no others."""
+
+    totals: pl.DataFrame  # with each meter's first run of equal values too, as `first_run_start` and so on
+    stretches: pl.DataFrame
+
+
+def assess(readings: pl.DataFrame) -> Assessed:
+    """`readings` are sorted."""
     columns = {name: readings[name].to_numpy() for name in readings.columns}
     meter, start, minutes = columns["meter"], columns["start"], columns["minutes"]
     first = np.flatnonzero(opens_run(meter))
     last = np.append(first[1:], len(meter)) - 1
-    meters = pl.DataFrame({"meter": meter[first]})
-    earlier = meters.join(before, "meter", "left", maintain_order="left")
-
-    def so_far(name: str) -> np.ndarray:
-        known = earlier[name].drop_nulls().to_numpy()
-        values = np.zeros((len(first), *known.shape[1:]), known.dtype)
-        values[earlier[name].is_not_null().to_numpy()] = known
-        return values
-
     cuts = [*first[opens_run(first // _ROWS_IN_CACHE)], len(meter)]
     pieces = [
         _sums({name: values[low:high] for name, values in columns.items()}) for low, high in pairwise(cuts)
     ]
-    stretches, last_runs = _stretches(columns, earlier)
-    totals = meters.with_columns(
-        first_start=earlier["first_start"].fill_null(pl.Series(start[first])),
-        last_end=start[last] + minutes[last],
-        longest_minutes=np.maximum(so_far("longest_minutes"), np.maximum.reduceat(minutes, first)),
-        **{name: so_far(name) + np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]},
-    ).join(last_runs, "meter", "left", maintain_order="left")
+    stretches, runs = _stretches(columns)
+    totals = {
+        "meter": meter[first],
+        "first_start": start[first],
+        "last_end": start[last] + minutes[last],
+        "longest_minutes": np.maximum.reduceat(minutes, first),
+        **{name: np.concatenate([piece[name] for piece in pieces]) for name in _ADDED},
+    }
+    return Assessed(pl.DataFrame(totals).join(runs, "meter", "left", maintain_order="left"), stretches)
+
+
+def extend(before: pl.DataFrame, later: Assessed, zone: str | None) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The totals and new stretches of the meters in `later`, which follows all that `before` counts."""
+    totals, stretches = later
+    if before.height:
+        earlier = totals.select("meter").join(before, "meter", "left", maintain_order="left")
+        totals, stretches = _joined(earlier, later)
     return with_verdicts(totals.select(TOTALS.names()).cast(TOTALS), zone), stretches
+
+
+def _joined(earlier: pl.DataFrame, later: Assessed) -> Assessed:
+    """`earlier` has a row for each of the later totals, which is null for a new meter."""
+
+    def added(name: str) -> np.ndarray:
+        values = later.totals[name].to_numpy().astype(earlier[name].drop_nulls().to_numpy().dtype)
+        values[earlier[name].is_not_null().to_numpy()] += earlier[name].drop_nulls().to_numpy()
+        return values
+
+    both = later.totals.hstack(earlier.select(pl.all().name.prefix("old_")))
+    old_start, old_end, start, end = map(
+        pl.col, ("old_run_start", "old_run_end", "first_run_start", "first_run_end")
+    )
+    goes_on = (old_end == start) & (pl.col("old_run_kwh") == pl.col("first_run_kwh"))
+    is_zero = pl.col("first_run_kwh") == 0
+    stretches = [
+        later.stretches.join(both.filter(goes_on).select("meter", start=start), ["meter", "start"], "anti"),
+        both.filter(old_end != start).select("meter", start=old_end, end=start, code=pl.lit("gap")),
+        both.filter(
+            goes_on, end - old_start >= pl.when(is_zero).then(ZERO_MINUTES).otherwise(FLAT_MINUTES)
+        ).select(
+            "meter",
+            start=old_start,
+            end=end,
+            code=pl.when(is_zero).then(pl.lit("zero")).otherwise(pl.lit("flat")),
+        ),
+    ]
+    totals = both.with_columns(
+        run_start=pl.when(goes_on, pl.col("run_start") == start).then(old_start).otherwise("run_start"),
+        first_start=pl.coalesce("old_first_start", "first_start"),
+        longest_minutes=pl.max_horizontal("old_longest_minutes", "longest_minutes"),
+        **{name: added(name) for name in _ADDED},
+    ).with_columns(pl.coalesce(name, f"old_{name}") for name in _RUN)
+    return Assessed(totals, pl.concat(stretches, how="vertical_relaxed"))
 
 
 def _sums(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -100,23 +143,17 @@ def _sums(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _net_load(columns: dict[str, np.ndarray], earlier: pl.DataFrame) -> list[np.ndarray]:
-    """Meter, start, end and kWh of each reading of import, after one row for its meter's last stored run."""
+def _net_load(columns: dict[str, np.ndarray]) -> list[np.ndarray]:
+    """Meter, start, end and kWh of each reading of import."""
     imported, exported = columns["import_kwh"], columns["export_kwh"]
     kwh = imported - np.fmax(exported, 0) if (exported > 0).any() else imported
     rows = [columns["meter"], columns["start"], columns["start"] + columns["minutes"], kwh]
-    if (is_unread := np.isnan(kwh)).any():
-        rows = [values[~is_unread] for values in rows]
-    carried = earlier.select("meter", "run_start", "run_end", "run_kwh").drop_nulls()
-    if carried.is_empty():
-        return rows
-    at = np.searchsorted(rows[0], carried["meter"].to_numpy())
-    return [np.insert(values, at, run.to_numpy()) for values, run in zip(rows, carried, strict=True)]
+    return [values[~is_unread] for values in rows] if (is_unread := np.isnan(kwh)).any() else rows
 
 
-def _stretches(columns: dict[str, np.ndarray], earlier: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Gaps and long runs of one value, and each meter's last run."""
-    meter, start, end, kwh = _net_load(columns, earlier)
+def _stretches(columns: dict[str, np.ndarray]) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Gaps and long runs of one value, and each meter's first and last run."""
+    meter, start, end, kwh = _net_load(columns)
     same_meter, touches = meter[1:] == meter[:-1], end[:-1] == start[1:]
     gaps = np.flatnonzero(same_meter & ~touches)
     continues = np.zeros(len(meter) + 1, bool)  # whether row i repeats row i - 1
@@ -135,12 +172,15 @@ def _stretches(columns: dict[str, np.ndarray], earlier: pl.DataFrame) -> tuple[p
     for code, which in (("zero", is_long & is_zero), ("flat", is_long & ~is_zero)):
         stretches.append(found(code, opens[which], start[opens[which]], end[closes[which]]))
     last = np.flatnonzero(np.append(~same_meter, len(meter) > 0))
-    run_opens = last.copy()
-    run_opens[continues[last]] = opens[np.searchsorted(closes, last[continues[last]])]
-    last_runs = {
+    first = np.append(0, last + 1)[:-1]
+    last_opens, first_closes = last.copy(), first.copy()
+    last_opens[continues[last]] = opens[np.searchsorted(closes, last[continues[last]])]
+    first_closes[continues[first + 1]] = closes[np.searchsorted(opens, first[continues[first + 1]])]
+    runs = {
         "meter": meter[last],
-        "run_start": start[run_opens],
-        "run_end": end[last],
-        "run_kwh": kwh[last],
+        **dict(zip(_RUN, (start[last_opens], end[last], kwh[last]), strict=True)),
+        "first_run_start": start[first],
+        "first_run_end": end[first_closes],
+        "first_run_kwh": kwh[first],
     }
-    return pl.concat(stretches), pl.DataFrame(last_runs)
+    return pl.concat(stretches), pl.DataFrame(runs)

@@ -23,8 +23,12 @@ class Resolver:
     ) -> None:
         self._feed, self._journal, self._stored_minutes = feed, journal, stored_minutes
         self._repeats = Repeats(feed, journal, codes)
-        self._codes, self._sides = codes, StampSides(journal)
+        self._codes, self.sides = codes, StampSides(journal)
         self.is_register: bool | None = None  # the first batch decides for all
+
+    @property
+    def unit(self) -> str:
+        return f"{self._feed.unit} (running total)" if self.is_register else self._feed.unit
 
     def resolve(self, rows: pl.DataFrame) -> pl.DataFrame | None:
         """meter, start, minutes, import_kwh, export_kwh and estimated, sorted. NaN is a channel not read."""
@@ -78,7 +82,7 @@ class Resolver:
                 minutes=infer_minutes(rows, self._journal, self._stored_minutes, stamps_are_ends=at_ends)
             )
         if feed.side_is_guessed and not feed.shares_stamps:
-            self._sides.check(rows, self._codes.ids)
+            self.sides.check(rows, self._codes.ids)
         if at_ends:
             rows = _in_order(rows.with_columns(pl.col("start") - pl.col("minutes")))
         blanks = np.isnan(rows["value"].to_numpy())

@@ -58,7 +58,7 @@ class StampSides:
 
     def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._meter_by_span: dict[tuple[int, int, int], int] = {}
+        self.meter_by_span: dict[tuple[int, int, int], int] = {}
 
     def check(self, rows: pl.DataFrame, ids: list[str]) -> None:
         firsts = np.flatnonzero(opens_run(rows["series"].to_numpy()))
@@ -68,9 +68,9 @@ class StampSides:
         for meter, first, minutes, last in ends.unique(["start", "minutes", "last"]).rows():
             if minutes > 60 or (last + minutes - first) % DAY not in (0, 60, DAY - 60):
                 continue
-            self._meter_by_span[first, last, minutes] = meter
+            self.meter_by_span[first, last, minutes] = meter
             for step in (-minutes, minutes):
-                if (other := self._meter_by_span.get((first + step, last + step, minutes))) not in (
+                if (other := self.meter_by_span.get((first + step, last + step, minutes))) not in (
                     None,
                     meter,
                 ):

@@ -11,6 +11,7 @@ from drbaseline.progress import log
 from drbaseline.store.analysts.names import created_by, new_name, own_views
 from drbaseline.store.database import Connection, current_catalog, format_version, migrations
 from drbaseline.store.files import beside, has_stray_wal, has_writer, identifier, literal, superseded, wal_of
+from drbaseline.store.parts.results import LOOSE
 
 
 def keep_superseded(database: Path) -> Path:
@@ -67,7 +68,7 @@ def _fetch(connection: Connection, kept: Path) -> None:
         present, own_then = _tables(connection, current), _own_names(connection, "superseded")
         taken = _own_names(connection, current)
         for schema, name in _tables(connection, "superseded"):
-            if schema == "main" and name in own_then and (schema, name) in present:
+            if schema == "main" and name.removeprefix(LOOSE) in own_then:
                 continue
             old = identifier("superseded", schema, name)
             name = new_name(name) if schema == "main" and name.lower() in taken else name
@@ -78,7 +79,7 @@ def _fetch(connection: Connection, kept: Path) -> None:
                 log.warning("An analyst's table was changed in two places. The other version is %s.", name)
             connection.execute(f"CREATE SCHEMA IF NOT EXISTS {identifier(schema)}")
             connection.execute(f"CREATE TABLE {identifier(current, schema, name)} AS FROM {old}")
-        _fetch_views(connection, current, taken - own_then)
+        _fetch_views(connection, current, own_then, taken)
     finally:
         connection.execute("DETACH superseded")
 
@@ -98,12 +99,14 @@ def _same_rows(connection: Connection, one: str, other: str) -> bool:
     return connection.sql(digest.format(one)).fetchall() == connection.sql(digest.format(other)).fetchall()
 
 
-def _fetch_views(connection: Connection, current: str, newly_taken: set[str]) -> None:
+def _fetch_views(connection: Connection, current: str, own_then: set[str], taken: set[str]) -> None:
     query = """SELECT schema_name, view_name, sql FROM duckdb_views()
                WHERE database_name = ? AND NOT internal ORDER BY view_oid"""
     present = {(schema, name) for schema, name, _ in connection.execute(query, [current]).fetchall()}
     for schema, name, statement in connection.execute(query, ["superseded"]).fetchall():
-        if schema == "main" and name.lower() in newly_taken:
+        if schema == "main" and name in own_then:
+            continue
+        if schema == "main" and name.lower() in taken:
             statement, name = statement.replace(name, new_name(name), 1), new_name(name)
         if (schema, name) not in present:
             connection.execute(f"CREATE SCHEMA IF NOT EXISTS {identifier(schema)}")

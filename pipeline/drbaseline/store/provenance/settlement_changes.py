@@ -6,15 +6,16 @@ from decimal import Decimal
 from typing import Any
 
 from drbaseline.store.database import Connection
+from drbaseline.store.parts.results import results_in
 from drbaseline.store.provenance.runs import SOURCES_NOW
 
 _MOST_NAMED = 5
-_NO_BEARING = ("title", "currency", "design.", "supply.", "evaluation.batch_meters")
+_NO_BEARING = ("title", "currency", "design.", "supply.", "evaluation.batch_meters", "data.storage")
 
 # A modelled report is nobody's money. A method that the study has dropped has not changed its mind.
 _CHANGED_LINES = """
     INSERT INTO stored_settlement_changes
-    WITH lines AS NOT MATERIALIZED (FROM all_ledger WHERE basis != 'modelled_report'),
+    WITH lines AS NOT MATERIALIZED (FROM {ledger} WHERE basis != 'modelled_report'),
     listed AS (
         SELECT DISTINCT method, event_id, resource_id, true AS was_listed FROM stored_settlement_changes
     )
@@ -49,8 +50,10 @@ def record_settlement_changes(connection: Connection, run_id: int, settings: str
         causes += [f"drbaseline {its_version} became {version}"] * (its_version != version)
         cause = "; ".join(causes) or "no file, setting or version differs"
         method = now.get("settlement.method")
+        ledger = results_in(connection, "all_ledger", f"run_id IN ({before}, {run_id})")
         connection.execute(
-            _CHANGED_LINES, {"run": run_id, "before": before, "cause": cause, "method": method}
+            _CHANGED_LINES.format(ledger=ledger),
+            {"run": run_id, "before": before, "cause": cause, "method": method},
         )
 
 

@@ -8,7 +8,10 @@ import polars as pl
 from drbaseline.store.database import Connection
 from drbaseline.store.files import one_of
 from drbaseline.store.incoming import execute, fetch
-from drbaseline.store.provenance.repeats import IN_SPAN
+from drbaseline.store.meter_readings import LONGEST_MINUTES
+from drbaseline.store.parts.catalogue import READINGS, drop_parts
+from drbaseline.store.parts.readings import of_sources, readings_in, thaw, within
+from drbaseline.store.provenance.repeats import IN_SPAN, UNREPEATED
 
 # Each table of readings, and whether its row `stored` was the one in use when `span`'s file came.
 _WAS_IN_USE = {
@@ -20,6 +23,7 @@ _WAS_IN_USE = {
 def clear_readings(connection: Connection) -> None:
     for table in ("readings", "replaced_readings", "repeats", "meter_keys", "meter_totals", "stretches"):
         connection.execute(f"TRUNCATE stored_{table}")
+    drop_parts(connection, READINGS)
 
 
 def withdraw_readings(
@@ -34,8 +38,13 @@ def withdraw_readings(
         execute(connection, create, [], windows)
         goes += f" AND EXISTS (FROM going AS span WHERE {IN_SPAN})"
     tables = (*_WAS_IN_USE, "stored_repeats")
-    touched = " UNION ".join(f"SELECT meter_key FROM {table} AS stored WHERE {goes}" for table in tables)
+    everywhere = (readings_in(connection, of_sources(sources)), *tables[1:])
+    touched = " UNION ".join(f"SELECT meter_key FROM {table} AS stored WHERE {goes}" for table in everywhere)
     meters = fetch(connection, f"{touched} ORDER BY 1")["meter_key"].to_numpy()
+    if windows is None:
+        drop_parts(connection, READINGS, f"{UNREPEATED} AND {one_of('first_source', sources)}")
+    borrowers = connection.sql("SELECT DISTINCT source_id FROM stored_repeats WHERE borrows IS NOT NULL")
+    thaw(connection, of_sources({*sources, *(each for (each,) in borrowers.fetchall())}))
     _hand_over(connection, sources, goes)
     for table in tables:
         connection.execute(f"DELETE FROM {table} AS stored WHERE {goes}")
@@ -66,6 +75,13 @@ def _restore(connection: Connection, sources: Collection[int]) -> None:
     # Overlaps are found hour by hour, as a join on the meter alone would compare every pair of its readings.
     with_hours = """*, epoch_us(start) AS opens, opens + minutes * 60000000::BIGINT AS closes,
                     unnest(generate_series(opens // 3600000000, (closes - 1) // 3600000000)) AS hour"""
+    ((n_freed, *bounds),) = connection.sql(
+        f"""SELECT count(*), min(meter_key), max(meter_key), epoch(min(start)) // 60 - {LONGEST_MINUTES},
+                   epoch(max(start)) // 60 + {LONGEST_MINUTES}
+            FROM stored_replaced_readings WHERE {one_of("replaced_by", sources)}"""
+    ).fetchall()
+    if not n_freed:
+        return
     connection.execute(
         f"""
         CREATE OR REPLACE TEMPORARY TABLE freed AS
@@ -73,7 +89,8 @@ def _restore(connection: Connection, sources: Collection[int]) -> None:
 
         CREATE OR REPLACE TEMPORARY TABLE covered AS
         WITH others AS (
-            FROM (SELECT meter_key, start, minutes, source_id, true AS is_in_use FROM stored_readings
+            FROM (SELECT meter_key, start, minutes, source_id, true AS is_in_use
+                  FROM {readings_in(connection, within(*bounds))}
                   UNION ALL SELECT meter_key, start, minutes, source_id, false FROM stored_replaced_readings)
             WHERE meter_key IN (SELECT meter_key FROM freed)
         )

@@ -1,0 +1,115 @@
+"""A part of readings as a file. Nothing here opens a database, so a worker can do it all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from drbaseline.arrays import Floats, Ints
+from drbaseline.errors import InputError
+
+GROUP_ROWS = 122_880
+_MINUTE_US = 60_000_000
+_STEADY = ("start", "minutes", "source_id")
+
+
+class ReadingArrays(NamedTuple):
+    rows: Ints  # each reading's meter, as a place among those asked for
+    start: Ints  # minutes since 1970
+    minutes: Ints
+    kwh: Floats
+
+
+def write_readings(path: Path, stored: pl.DataFrame, meter_ids: pl.Series) -> pl.DataFrame:
+    """Write rows of stored_readings that are in order of key, with an id in place of each distinct key.
+
+    Gives the part's details for the catalogue.
+    """
+    keys, minutes = stored["meter_key"].to_numpy(), stored["minutes"].to_numpy()
+    counts = np.diff(np.flatnonzero(keys[1:] != keys[:-1]) + 1, prepend=0, append=len(keys))
+    ids = pa.DictionaryArray.from_arrays(
+        np.repeat(np.arange(len(counts), dtype=np.int32), counts), pa.array(meter_ids.to_list(), pa.string())
+    )
+    pq.write_table(
+        stored.drop("meter_key").to_arrow().add_column(0, "meter_id", ids),
+        path,
+        GROUP_ROWS,
+        use_dictionary=["meter_id", "import_kwh", "export_kwh"],
+        column_encoding=dict.fromkeys(_STEADY, "DELTA_BINARY_PACKED"),
+        write_statistics=["meter_id", "start"],
+        write_batch_size=16_384,
+        write_page_checksum=True,
+        store_schema=False,
+    )
+    start = pl.col("start").to_physical()
+    return stored.select(
+        rows=pl.len(),
+        first_source=pl.min("source_id"),
+        last_source=pl.max("source_id"),
+        first_start=start.min() // _MINUTE_US,
+        last_start=start.max() // _MINUTE_US,
+        minutes=pl.Series([np.unique([minutes[0], *minutes[1:][minutes[1:] != minutes[:-1]]]).tolist()]),
+        first_keys=pl.Series([keys[::GROUP_ROWS].tolist()]),
+        last_key=int(keys[-1]),
+    )
+
+
+@dataclass(frozen=True)
+class PartGroups:
+    """The row groups of one part that may hold some meters' readings."""
+
+    path: Path
+    groups: range
+    first_start: int
+    last_start: int
+
+
+@dataclass(frozen=True, eq=False)
+class PartReadings:
+    """`MeterReadings` that any process can read."""
+
+    meter_ids: pl.Series
+    files: list[PartGroups]
+
+    @property
+    def parts(self) -> dict[str, int]:
+        return {each.path.name: each.first_start for each in self.files}
+
+    def since(self, minute: int, net: bool) -> Iterator[ReadingArrays]:
+        ids = pa.array(self.meter_ids.to_list(), pa.string())
+        for each in self.files:
+            for batch in _read(each, net) if each.last_start >= minute else ():
+                row_of_id = pc.index_in(batch["meter_id"].dictionary, ids).fill_null(-1).to_numpy()
+                rows = row_of_id[batch["meter_id"].indices.to_numpy()]
+                start = batch["start"].view(pa.int64()).to_numpy() // _MINUTE_US
+                kwh = batch["import_kwh"].to_numpy(zero_copy_only=False)
+                if net:
+                    kwh = kwh - batch["export_kwh"].fill_null(0).to_numpy()
+                found = ReadingArrays(rows, start, batch["minutes"].to_numpy(), kwh)
+                is_wanted = (rows >= 0) & (start >= minute) & (kwh == kwh)
+                yield found if is_wanted.all() else ReadingArrays(*(column[is_wanted] for column in found))
+
+
+def _read(part: PartGroups, net: bool) -> Iterator[pa.RecordBatch]:
+    columns = ["meter_id", "start", "minutes", "import_kwh", *["export_kwh"] * net]
+    try:
+        with pq.ParquetFile(part.path, read_dictionary=["meter_id"], page_checksum_verification=True) as file:
+            for group in part.groups:
+                yield from file.read_row_group(group, columns, use_threads=False).to_batches()
+    except (pa.ArrowException, OSError) as error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None):
+            raise
+        raise damaged_part(part.path) from error
+
+
+def damaged_part(path: Path) -> InputError:
+    return InputError(
+        f"{path}: this part of the study's database is missing or damaged. "
+        f"Restore the database and {path.parents[1].name} from a backup, or use a new folder."
+    )

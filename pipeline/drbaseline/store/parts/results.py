@@ -1,0 +1,79 @@
+"""A large study's results. A table that has parts is renamed, and a view of all its rows takes its name."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+from duckdb import DuckDBPyConnection as Connection
+
+from drbaseline.store.files import identifier, link_or_copy, parquet_files
+from drbaseline.store.parts.catalogue import add_parts, drop_parts, listed, own_folder, table_names
+
+LOOSE = "stored_loose_"
+
+
+def add_results(connection: Connection, table: str, run_id: int, written: Sequence[Path]) -> None:
+    """A file that an earlier run has listed already is shared with it."""
+    folder = own_folder(connection)
+    assert folder is not None
+    folder.mkdir(parents=True, exist_ok=True)
+    known = {path.name: path for path in map(Path, listed(connection, table)["path"].unique())}
+    paths = [known.get(path.name, folder / path.name) for path in written]
+    for source, path in zip(written, paths, strict=True):
+        if source.name not in known:
+            link_or_copy(source, path)
+    add_parts(connection, table, paths, pl.DataFrame({"run_id": [run_id] * len(paths)}))
+    if table in table_names(connection):
+        set_aside(connection, table)
+
+
+def set_aside(connection: Connection, table: str) -> None:
+    connection.execute(f"ALTER TABLE {table} RENAME TO {LOOSE}{table}")
+    connection.execute(f"CREATE VIEW {table} AS FROM {LOOSE}{table}")
+
+
+def put_back(connection: Connection) -> list[str]:
+    """Give each table its own name again, as a migration expects. Returns those names."""
+    tables = with_parts(connection)
+    for table in tables:
+        connection.execute(f"DROP VIEW {table}; ALTER TABLE {LOOSE}{table} RENAME TO {table}")
+    return tables
+
+
+def with_parts(connection: Connection) -> list[str]:
+    return sorted(name.removeprefix(LOOSE) for name in table_names(connection) if name.startswith(LOOSE))
+
+
+def results_in(connection: Connection, table: str, runs_where: str = "true") -> str:
+    """A relation like `table`, with the rows of the runs that meet a condition on `run_id`."""
+    if table not in with_parts(connection):
+        return f"(FROM {table} WHERE {runs_where})"
+    own = f"SELECT * FROM {LOOSE}{table} WHERE {runs_where}"
+    columns = connection.sql(f"SELECT column_name, column_type FROM (DESCRIBE {LOOSE}{table})").fetchall()
+    typed = ", ".join(f"{identifier(name)}::{kind} AS {identifier(name)}" for name, kind in columns)
+    return (
+        f"(SELECT {typed} FROM ({' UNION ALL BY NAME '.join([own, *_scans(connection, table, runs_where)])}))"
+    )
+
+
+def _scans(connection: Connection, table: str, runs_where: str) -> list[str]:
+    """One for all the runs that have the same files, as quiet nights do."""
+    by_run = listed(connection, table, runs_where).group_by("run_id", maintain_order=True).agg("path")
+    return [
+        f"SELECT * FROM unnest({run_ids}) AS runs(run_id), {parquet_files(map(Path, paths))}"
+        for paths, run_ids in by_run.group_by("path", maintain_order=True).agg("run_id").iter_rows()
+    ]
+
+
+def thaw_results(connection: Connection) -> None:
+    for table in with_parts(connection):
+        for scan in _scans(connection, table, "true"):
+            connection.execute(f"INSERT INTO {LOOSE}{table} BY NAME {scan}")
+        drop_parts(connection, table)
+    put_back(connection)
+
+
+def remove_runs(connection: Connection, table: str, runs_where: str) -> None:
+    name = LOOSE + table if table in with_parts(connection) else table
+    connection.execute(f"DELETE FROM {identifier(name)} WHERE {runs_where}")
+    drop_parts(connection, table, runs_where)

@@ -1,0 +1,66 @@
+"""Digests of what a piece of work depends on, which are the same in every process."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from datetime import date
+from functools import cache, partial
+from importlib.metadata import version
+from pathlib import Path
+from types import FunctionType
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+_NUMERICS = ("drbaseline", "numba", "numpy", "polars", "scipy")
+
+
+def fingerprint(*things: object) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(things):
+        digest.update(b"%d:" % len(piece))
+        digest.update(piece)
+    return digest.hexdigest()[:32]
+
+
+@cache
+def code_fingerprint() -> str:
+    """Of the source itself, since two installs from git may share a version number."""
+    package = Path(__file__).parents[2]
+    sources = (path for path in sorted(package.rglob("*.py")) if package / "flows" not in path.parents)
+    return fingerprint([version(name) for name in _NUMERICS], [path.read_bytes() for path in sources])
+
+
+def _pieces(thing: object) -> Iterator[bytes]:
+    """Refuses what it cannot see into: anything missed would leave a stale result."""
+    yield type(thing).__name__.encode()
+    if isinstance(thing, bytes):
+        yield thing
+    elif thing is None or isinstance(thing, int | float | str | date | range | np.generic):
+        yield ascii(thing).encode()
+    elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+        yield from (f"{thing.dtype} {thing.shape}".encode(), thing.tobytes())
+    elif isinstance(thing, pl.DataFrame):
+        yield from (str(thing.schema).encode(), thing.write_json().encode())
+    elif isinstance(thing, BaseModel):
+        yield thing.model_dump_json().encode()
+    elif isinstance(thing, FunctionType) and "<" not in thing.__qualname__:
+        yield f"{thing.__module__}.{thing.__qualname__}".encode()
+    else:
+        inside = _inside(thing)
+        yield b"%d" % len(inside)
+        for each in inside:
+            yield from _pieces(each)
+
+
+def _inside(thing: object) -> list[object]:
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, Mapping):
+        return list(thing.items())
+    if isinstance(thing, partial):
+        return [thing.func, thing.args, thing.keywords]
+    if is_dataclass(thing):
+        return [getattr(thing, field.name) for field in fields(thing)]
+    raise TypeError(f"cannot take the fingerprint of {thing!r}")

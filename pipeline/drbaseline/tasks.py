@@ -1,0 +1,37 @@
+"""The seam at which Prefect or Dask can run a study's batches."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Protocol, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+# Each thread holds a batch. More would gain little, as a third of the work needs the interpreter's lock.
+MOST_THREADS = 3
+
+
+class MapBatches(Protocol):
+    """Runs `function` on each job and yields the results in the jobs' order.
+
+    Functions are top-level and safe to repeat. They write only in the run's folder, and open no database.
+    """
+
+    def __call__(self, function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterable[Result]: ...
+
+
+def map_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """On threads, since numpy and polars release the interpreter's lock."""
+    n_threads = min(os.cpu_count() or 1, MOST_THREADS)
+    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
+        running: deque[Future[Result]] = deque()
+        for job in jobs:
+            running.append(pool.submit(function, job))
+            if len(running) > n_threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

@@ -1,0 +1,96 @@
+"""A program whose readings arrive a file at a time, and what its database then holds."""
+
+from datetime import timedelta
+
+import duckdb
+import numpy as np
+import polars as pl
+from polars.testing import assert_frame_equal
+
+from drbaseline.schemas import view_schemas
+from drbaseline.study.settings import study_from
+from tests.studies import MONDAY, noisy_kwh, run_settings, tidy_readings
+
+METERS, MOST_DAYS = 8, 70
+PEAK_DAYS, EVENT_DAYS = (22, 36), (30, 43)
+# These tell of the folder's past.
+HISTORY = {"runs", "sources", "settlement_changes"}
+
+
+class Program:
+    """Its readings begin on a Monday. Half of its meters are called, from 17:00 to 20:00 on EVENT_DAYS."""
+
+    def __init__(self, folder, n_days=50, methods=("caiso_10_10", "pjm_4_5"), storage="file"):
+        self.folder, self.n_days, self.n_files = folder, 0, 0
+        self.kwh = noisy_kwh(METERS, MOST_DAYS).round(3)
+        for day in PEAK_DAYS:
+            self.kwh[:, 24 * day : 24 * day + 24] *= 3
+        (folder / "readings").mkdir(parents=True)
+        self.add_days(n_days)
+        ids = [f"m{meter:03}" for meter in range(METERS)]
+        pl.DataFrame({"meter_id": ids, "group": ["called", "control"] * (METERS // 2)}).write_csv(
+            folder / "meters.csv"
+        )
+        self.call(*EVENT_DAYS)
+        hours = np.arange(24 * MOST_DAYS)
+        weather = tidy_readings((8 + 5 * np.sin(hours / 3.82) + 4 * np.sin(hours / 100)).round(1)[None])
+        weather.select("start", temperature_c="kwh").write_csv(folder / "temperature.csv")
+        tables = {name: f"{name}.csv" for name in ("meters", "events", "temperature")}
+        self.settings = {
+            "timezone": "UTC",
+            "holidays": [],
+            "data": {"readings": "readings", "storage": storage} | tables,
+            "evaluation": {
+                "methods": methods,
+                "days": 2,
+                "random_days": 0,
+                "pool_sizes": [1],
+                "batch_meters": 4,
+            },
+            "program": {},
+            "design": {"elasticities": [], "rewards_per_kwh": [], "groups": [5], "penalty_lambdas": [0.1]},
+        }
+
+    def write(self, readings):
+        self.n_files += 1
+        readings.with_columns(minutes=60).write_parquet(self.folder / "readings" / f"{self.n_files}.parquet")
+
+    def add_days(self, n_days, times=1.0):
+        hours = slice(24 * self.n_days, 24 * (self.n_days + n_days))
+        self.write(tidy_readings(times * self.kwh[:, hours], MONDAY + timedelta(self.n_days)))
+        self.n_days += n_days
+
+    def correct(self, meter, day, kwh=4.321):
+        """Its reading at 18:00."""
+        self.write(
+            pl.DataFrame({"meter_id": f"m{meter:03}", "start": MONDAY + timedelta(day, hours=18), "kwh": kwh})
+        )
+
+    def call(self, *days):
+        starts = [MONDAY + timedelta(day, hours=17) for day in days]
+        events = pl.DataFrame(
+            {"event_id": [f"day-{day}" for day in days], "start": starts, "group": "called"}
+        )
+        events.with_columns(end=pl.col("start") + timedelta(hours=3)).write_csv(self.folder / "events.csv")
+
+    def run(self, out="out"):
+        """Ingest and evaluate. Gives the database."""
+        run_settings(study_from(self.settings, self.folder), database := self.folder / out / "study.duckdb")
+        return database
+
+
+def views(database, leave_out=HISTORY):
+    hidden = "COLUMNS(lambda name: name NOT IN ('source_id', 'replaced_at'))"
+    with duckdb.connect(database, read_only=True) as connection:
+        return {
+            view: connection.sql(f'SELECT {hidden} FROM "{view}" ORDER BY ALL').pl()
+            for view in sorted(view_schemas().keys() - leave_out)
+        }
+
+
+def assert_same_views(found, expected):
+    for view, frame in found.items():
+        try:  # sums taken in another order differ in their last digits
+            assert_frame_equal(frame, expected[view], rel_tol=1e-9, abs_tol=1e-9)
+        except AssertionError as error:
+            raise AssertionError(f"the view {view} differs") from error

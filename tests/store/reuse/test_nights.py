@@ -1,0 +1,173 @@
+"""A night works out only what has changed, and gives what a fresh folder does."""
+
+import random
+import shutil
+from datetime import date, timedelta
+
+import polars as pl
+import pytest
+
+from drbaseline.scoring import judge
+from drbaseline.settlement import settle_batch
+from drbaseline.store.parts import reading_files
+from drbaseline.store.reuse import kept
+from tests.nights import METERS, Program, assert_same_views, views
+from tests.studies import MONDAY
+
+
+@pytest.fixture(scope="module")
+def _first_night(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("first_night")
+    Program(folder / "live", storage="parts").run()
+    return shutil.copytree(folder / "live", folder / "pristine")
+
+
+@pytest.fixture
+def program(_first_night):
+    """After its first run, always at the same path."""
+    live = _first_night.with_name("live")
+    shutil.rmtree(live)
+    program = Program(live, storage="parts")
+    shutil.copytree(_first_night / "out", live / "out")
+    return program
+
+
+@pytest.fixture
+def worked_out(monkeypatch):
+    """The day of each event that a batch works out afresh: two batches judge, and four settle."""
+    days, judge_event, baselines = [], judge._judge_event, settle_batch._baselines
+
+    def judging(job, name, event, *rest):
+        days.append(event.day)
+        return judge_event(job, name, event, *rest)
+
+    def settling(job, subset, real, metered):
+        days.append(real.event.day)
+        return baselines(job, subset, real, metered)
+
+    monkeypatch.setattr(judge, "_judge_event", judging)
+    monkeypatch.setattr(settle_batch, "_baselines", settling)
+    return days
+
+
+EVERYTHING = [22] * 2 + [30] * 4 + [36] * 2 + [43] * 4
+CHANGES = {
+    "a quiet day": (lambda program: program.add_days(1), []),
+    "a new peak": (lambda program: program.add_days(1, times=9), [50, 50]),
+    "a reading after every event": (lambda program: program.correct(0, 45), []),
+    "one meter's reading between events": (lambda program: program.correct(0, 33), [36, 43]),
+    "a new event": (lambda program: program.call(30, 43, 46), [46] * 4),
+    "the cost of recruiting": (
+        lambda program: program.settings["program"].update(recruitment_cost_per_meter=9.0),
+        [],
+    ),
+    "the reward": (lambda program: program.settings["program"].update(reward_per_kwh=0.5), EVERYTHING),
+    "a later holiday": (lambda program: program.settings.update(holidays=[date(2024, 2, 16)]), [43] * 4),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_redoes_just_what_depends_on_it(program, worked_out, change):
+    make, expected = CHANGES[change]
+    make(program)
+    program.run()
+    assert sorted(worked_out) == expected
+
+
+def test_other_code_redoes_everything(program, worked_out, monkeypatch):
+    monkeypatch.setattr(kept, "code_fingerprint", lambda: "another release")
+    program.run()
+    assert sorted(worked_out) == EVERYTHING
+
+
+def test_a_quiet_night_neither_reads_nor_writes_the_history_again(program, monkeypatch):
+    def files(pattern):
+        return {path.stat().st_ino: path.stat().st_size for path in (program.folder / "out").glob(pattern)}
+
+    before, read, read_part = (
+        files(".study.duckdb.kept/*/*") | files("study.parts/*/*"),
+        [],
+        reading_files._read,
+    )
+    monkeypatch.setattr(reading_files, "_read", lambda part, net: read.append(part) or read_part(part, net))
+    program.add_days(1)
+    program.run()
+
+    assert [part.first_start for part in read] == [(MONDAY + timedelta(50)).timestamp() / 60]
+    load_bytes = METERS * 50 * 24 * 8
+    (load,) = (inode for inode, size in before.items() if size == load_bytes)
+    assert files(".study.duckdb.kept/*/*")[load] == load_bytes
+    assert files("study.parts/*/*").keys() & before.keys()
+
+
+def test_kept_work_that_is_damaged_is_done_again(program):
+    expected = views(program.folder / "out" / "study.duckdb")
+    for path in (program.folder / "out").glob(".study.duckdb.kept/*/*"):
+        if path.name != "value" or path.parent.name < "4":
+            content = path.read_bytes()
+            path.write_bytes(content[: len(content) // 2].ljust(len(content), b"\0"))
+    assert_same_views(views(program.run()), expected)
+
+
+def test_one_more_day_changes_one_random_day_at_most(program):
+    program.settings["evaluation"]["random_days"] = 8
+    drawn = []
+    for _ in range(2):
+        drawn.append(set(views(program.run())["proxy_events"].filter(day_set="random")["event_id"]))
+        program.add_days(1)
+    assert len(drawn[0] & drawn[1]) >= 7
+
+
+def edit(program, draw, name):
+    late_day = program.n_days - 1
+    if name == "day":
+        program.add_days(draw.choice([1, 3]), times=draw.choice([1, 1, 5]))
+    elif name == "correction":
+        program.correct(draw.randrange(METERS), draw.choice([draw.randrange(late_day), late_day]))
+    elif name == "impossible":
+        program.correct(draw.randrange(METERS), draw.randrange(20, late_day), kwh=900.0)
+        program.settings["evaluation"]["keep_impossible_readings"] = draw.random() < 0.3
+    elif name == "event":
+        program.call(30, draw.randrange(31, late_day), late_day)
+    elif name == "weather":
+        weather = pl.read_csv(path := program.folder / "temperature.csv")
+        weather.with_columns(
+            pl.col("temperature_c") + 6 * (pl.int_range(pl.len()) // 24 == draw.randrange(late_day))
+        ).write_csv(path)
+    elif name == "file gone":
+        program.settings["data"]["accumulate"] = False
+        program.correct(0, 25)
+        program.run()
+        (program.folder / "readings" / f"{program.n_files}.parquet").unlink()
+    elif name == "meter":
+        program.correct(METERS + draw.randrange(2), late_day)
+    else:
+        program.settings["program"]["notice_hours"] = draw.choice([2.0, 30.0])
+
+
+EDITS = ["day", "day", "correction", "impossible", "event", "weather", "file gone", "meter", "setting"]
+
+
+@pytest.mark.parametrize(
+    ("seed", "storage", "methods", "n_nights"),
+    [
+        (0, "parts", ["caiso_10_10", "control_group"], 2),
+        pytest.param(1, "parts", None, 5, marks=pytest.mark.slow),
+        pytest.param(
+            2, "file", ["caiso_weather", "forecast_adjusted", "self_reported"], 5, marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_nights_of_any_changes_give_a_fresh_folders_results(tmp_path, seed, storage, methods, n_nights):
+    draw, program = random.Random(seed), Program(tmp_path, 46, methods, storage)
+    program.settings["timezone"] = "America/New_York"  # so that each file ends part of the way through a day
+    program.settings["evaluation"] |= {"pool_sizes": [1, 3], "random_days": 1, "max_partitions": 2}
+    program.run()
+    names = ["day", *draw.sample(EDITS, len(EDITS))]
+    for night in range(n_nights):
+        for name in names[2 * night - 1 : 2 * night + 1] if night else names[:1]:
+            edit(program, draw, name)
+        found = views(program.run())
+        program.settings["data"]["storage"] = "file"
+        assert_same_views(found, views(program.run(f"fresh-{night}")))
+        program.settings["data"]["storage"] = storage
