@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 
-from benchmarks import orchestration, scale
+from benchmarks import cluster, orchestration, scale
 from benchmarks.figure import Figure, print_table
 
 # A child's peak memory is counted from its parent's, so the parts that import large libraries come last.
 PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
     "ingest": scale.measure_ingest,
-    "studies": scale.measure_studies,
+    "five": lambda scratch, n_meters: scale.measure_studies(scratch, n_meters, every_method=False),
+    "every": lambda scratch, n_meters: scale.measure_studies(scratch, n_meters, every_method=True),
     "steps": scale.measure_steps,
     "growth": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=False),
     "shuffled": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=True),
+    "cluster": lambda scratch, n_meters: cluster.measure_cluster(scratch, 10 * n_meters),
     "prefect": lambda scratch, _: orchestration.measure_prefect(scratch),
     "formats": lambda scratch, _: importlib.import_module("benchmarks.formats").measure(scratch),
     "matching": lambda _, n_meters: importlib.import_module("benchmarks.matching").measure(n_meters),
@@ -30,7 +32,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
     parser.add_argument(
-        "--meters", type=int, default=10_000, help="growth and shuffled also run ten times this"
+        "--meters", type=int, default=10_000, help="growth, shuffled and cluster run ten times this"
     )
     parser.add_argument("--scratch", type=Path, help="keep the generated files here, to use them again")
     arguments = parser.parse_args()

@@ -14,10 +14,12 @@ class Figure:
     met: bool | None = None  # None where there is no target
 
 
-def at_most(work: str, seconds: float, yardstick: str, yardstick_seconds: float, limit: float) -> Figure:
-    ratio = seconds / yardstick_seconds
-    against = f"{yardstick}, {yardstick_seconds:.1f} s"
-    return Figure(work, f"{seconds:.1f} s", against, ratio, f"at most {limit:g}x", ratio <= limit)
+def at_most(work: str, measured: float, yardstick: str, its: float, limit: float, unit: str = "s") -> Figure:
+    ratio, places = measured / its, 1 if unit == "s" else 2
+    against = f"{yardstick}, {its:.{places}f} {unit}"
+    return Figure(
+        work, f"{measured:.{places}f} {unit}", against, ratio, f"at most {limit:g}x", ratio <= limit
+    )
 
 
 def faster(work: str, per_second: float, peer: str, peer_per_second: float, least: float) -> Figure:

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
@@ -12,6 +13,7 @@ from benchmarks.timing import Cost, drbaseline, in_turn, seconds_to_lines, timed
 
 FIVE_METHODS = ("caiso_10_10", "caiso_10_10_unadjusted", "prior_day_m_m", "caiso_5_10", "self_reported")
 MEMORY_LIMIT_GB = 2
+N_EVENTS = 20
 # Each step of a run, and how the line of progress that follows it begins.
 STEPS = {
     "start-up": "Reading the study's files",
@@ -30,8 +32,7 @@ with duckdb.connect(sys.argv[2]) as connection:
 
 
 def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
-    next_day = range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
-    one_day = write_readings(scratch / f"{n_meters}-day.parquet", n_meters, next_day)
+    one_day = _next_day(scratch, n_meters)
     for name, ending, limit in (("CSV", "csv", 2), ("Parquet", "parquet", 1.3)):
         readings = write_readings(scratch / f"{n_meters}.{ending}", n_meters)
         bare, year, day = in_turn(
@@ -43,40 +44,61 @@ def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
     yield at_most("adding one day to that year", day.seconds, "loading the year", year.seconds, 0.2)
 
 
-def measure_studies(scratch: Path, n_meters: int) -> Iterator[Figure]:
-    readings = write_readings(scratch / f"{n_meters}.parquet", n_meters)
-    bare, five, every = in_turn(
-        partial(_bare_load, readings),
-        partial(_study, readings, FIVE_METHODS),
-        partial(_study, readings, None),
+def measure_studies(scratch: Path, n_meters: int, *, every_method: bool) -> Iterator[Figure]:
+    """A first run and the night after it, with no events and then with twenty."""
+    name, methods = ("every method", None) if every_method else ("five methods", FIVE_METHODS)
+    year, day = write_readings(scratch / f"{n_meters}.parquet", n_meters), _next_day(scratch, n_meters)
+    bare, first, night, settled, settled_night = in_turn(
+        partial(_bare_load, year),
+        *(partial(_study, files, methods, n) for n in (0, N_EVENTS) for files in ([year], [year, day])),
     )
-    for name, cost, limit in (("five methods", five, 3), ("every method", every, 7)):
-        work = f"whole study of {n_meters:,} meters, {name}"
-        yield at_most(work, cost.seconds, "bare load", bare.seconds, limit)
-        yield under_gb("its peak memory", cost.peak_gb, MEMORY_LIMIT_GB)
+    work = f"study of {n_meters:,} meters, {name}"
+    yield at_most(work, first.seconds, "bare load", bare.seconds, 7 if every_method else 3)
+    yield under_gb("its peak memory", first.peak_gb, MEMORY_LIMIT_GB)
+    yield at_most("a night that adds a quiet day", night.seconds, "first run", first.seconds, 0.25)
+    limit = 1.5 if every_method else 1.3
+    yield at_most(f"settling {N_EVENTS} events as well", settled.seconds, "without", first.seconds, limit)
+    yield at_most("a quiet night after that", settled_night.seconds, "first run", settled.seconds, 0.25)
 
 
 def measure_steps(scratch: Path, n_meters: int) -> Iterator[Figure]:
     readings = write_readings(scratch / f"{n_meters}.parquet", n_meters)
     for name, methods in (("five methods", FIVE_METHODS), ("every method", None)):
-        ends = seconds_to_lines(list(STEPS.values())[:-1], *_run_arguments(readings, methods))
+        ends = seconds_to_lines(list(STEPS.values())[:-1], *run_arguments([readings], methods))
         for step, (start, end) in zip(STEPS, pairwise([0, *ends]), strict=True):
-            yield Figure(f"{name}: {step}", f"{end - start:.1f} s")
+            figure = Figure(f"{name}: {step}", f"{end - start:.1f} s")
+            yield figure if start else replace(figure, target="at most 1 s", met=end <= 1)
 
 
 def measure_growth(scratch: Path, n_meters: int, *, shuffled: bool) -> Iterator[Figure]:
     order = "shuffled" if shuffled else "ordered"
-    costs = []
-    for size in (n_meters, 10 * n_meters):
-        readings = write_readings(
-            scratch / f"{size}{'-shuffled' * shuffled}.parquet", size, shuffled=shuffled
-        )
-        costs.append(_study(readings, FIVE_METHODS))
-        yield under_gb(
-            f"peak memory, five methods, {size:,} meters, {order}", costs[-1].peak_gb, MEMORY_LIMIT_GB
-        )
-    few, many = costs
-    yield at_most(f"the time of that study, {order}", many.seconds, f"{n_meters:,} meters", few.seconds, 11)
+    few, many = (
+        _study([write_readings(scratch / f"{size}{'-shuffled' * shuffled}.parquet", size, shuffled=shuffled)])
+        for size in (n_meters, 10 * n_meters)
+    )
+    work, yardstick = f"five methods, {10 * n_meters:,} meters, {order}", f"{n_meters:,} meters"
+    yield at_most(work, many.seconds, yardstick, few.seconds, 11)
+    yield at_most("its peak memory", many.peak_gb, yardstick, few.peak_gb, 1.1, "GB")
+
+
+def run_arguments(
+    readings: Sequence[Path], methods: Sequence[str] | None = FIVE_METHODS, n_events: int = 0
+) -> list[str | Path]:
+    """One file starts afresh. More than one go on from the last run."""
+    scratch = readings[0].parent
+    study = write_study(scratch / "study.toml", readings, methods, n_events)
+    out = _empty_folder(scratch) if len(readings) == 1 else scratch / "out"
+    return ["run", study, "--out", out, "--no-prefect"]
+
+
+def _study(readings: Sequence[Path], methods: Sequence[str] | None = FIVE_METHODS, n_events: int = 0) -> Cost:
+    return drbaseline(*run_arguments(readings, methods, n_events))
+
+
+def _next_day(scratch: Path, n_meters: int) -> Path:
+    return write_readings(
+        scratch / f"{n_meters}-day.parquet", n_meters, range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
+    )
 
 
 def _bare_load(readings: Path) -> Cost:
@@ -90,15 +112,6 @@ def _ingest(readings: Path) -> Cost:
 
 def _add(readings: Path) -> Cost:
     return drbaseline("ingest", readings, "--db", readings.parent / "out" / "study.duckdb")
-
-
-def _study(readings: Path, methods: Sequence[str] | None) -> Cost:
-    return drbaseline(*_run_arguments(readings, methods))
-
-
-def _run_arguments(readings: Path, methods: Sequence[str] | None) -> list[str | Path]:
-    study = write_study(readings.with_name("study.toml"), readings, methods)
-    return ["run", study, "--out", _empty_folder(readings.parent), "--no-prefect"]
 
 
 def _empty_folder(scratch: Path) -> Path:

@@ -21,6 +21,9 @@ _READINGS = f"""
           FROM (SELECT cell // $hours AS meter, $first + cell % $hours AS hour
                 FROM (SELECT range * $step % ($meters * $hours) AS cell FROM range($meters * $hours))))
     WHERE noise < 0.998"""
+# Five hours from 16:00, each Wednesday from May on.
+_EVENTS = """SELECT TIMESTAMPTZ '2023-05-03 23:00:00+00' + to_weeks(range::INTEGER) AS start,
+                    start + INTERVAL 5 HOURS AS "end" FROM range($events)"""
 
 
 def write_readings(
@@ -31,15 +34,21 @@ def write_readings(
     return _write(path, _READINGS, parameters | {"step": _SHUFFLE_STEP if shuffled else 1})
 
 
-def write_study(path: Path, readings: Path, methods: Sequence[str] | None) -> Path:
+def write_study(
+    path: Path, readings: Sequence[Path], methods: Sequence[str] | None, n_events: int = 0
+) -> Path:
+    """Of a year, and a day more for each further file of `readings`. Each event calls every meter."""
     query = f"""SELECT {_FIRST_HOUR} + to_hours(hour) AS start, round({_TEMPERATURE_C}, 1) AS temperature_c
                 FROM range($hours) AS hours(hour)"""
-    temperature = _write(path.with_name("temperature.csv"), query, {"hours": HOURS_A_YEAR})
+    n_hours = HOURS_A_YEAR + 24 * (len(readings) - 1)
+    temperature = _write(path.with_name(f"temperature-{n_hours}.csv"), query, {"hours": n_hours})
+    events = _write(path.with_name(f"events-{n_events}.csv"), _EVENTS, {"events": n_events})
     lines = [
         'timezone = "America/Los_Angeles"',
         "simulated = true",
-        f"data.readings = {json.dumps(readings.name)}",
+        f"data.readings = {json.dumps([each.name for each in readings])}",
         f"data.temperature = {json.dumps(temperature.name)}",
+        f"data.events = {json.dumps(events.name)}" if n_events else "",
         "evaluation.pool_sizes = [1, 100]",
         f"evaluation.methods = {json.dumps(methods)}" if methods else "",
     ]

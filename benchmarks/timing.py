@@ -19,6 +19,7 @@ _BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 class Cost:
     seconds: float
     peak_gb: float
+    cpu_seconds: float = 0.0
 
 
 def timed_python(*arguments: str | Path) -> Cost:
@@ -31,7 +32,7 @@ def timed_python(*arguments: str | Path) -> Cost:
         if process.returncode:
             output.seek(0)
             raise RuntimeError(f"{arguments} failed:\n{output.read().decode(errors='replace')}")
-    return Cost(seconds, usage.ru_maxrss * _BYTES_PER_RSS_UNIT / 1e9)
+    return Cost(seconds, usage.ru_maxrss * _BYTES_PER_RSS_UNIT / 1e9, usage.ru_utime + usage.ru_stime)
 
 
 def in_turn(*works: Callable[[], Cost]) -> list[Cost]:

@@ -1,0 +1,78 @@
+"""A large study on two Dask workers: how much of it more workers could not shorten, and what it takes."""
+
+import shutil
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+from benchmarks.figure import Figure
+from benchmarks.scale import run_arguments
+from benchmarks.synthetic import write_readings
+from benchmarks.timing import Cost, drbaseline
+
+MOST_COORDINATOR_SHARE = 0.15
+
+Span = tuple[float, float]
+
+
+def measure_cluster(scratch: Path, n_meters: int) -> Iterator[Figure]:
+    arguments = run_arguments([write_readings(scratch / f"{n_meters}.parquet", n_meters)])
+    free_bytes = shutil.disk_usage(scratch).free
+    # The command starts from a small process, since a child's peak memory is counted from its parent's.
+    with ProcessPoolExecutor(1, get_context("spawn")) as starter, ThreadPoolExecutor(1) as watcher:
+        ended = threading.Event()
+        least_free_bytes = watcher.submit(_least_free_bytes, scratch, ended)
+        try:
+            cost, tasks = _on_two_workers(arguments, starter)
+        finally:
+            ended.set()
+    busy_seconds = sum(end - start for start, end in tasks)
+    alone_seconds = cost.seconds - _covered_seconds(tasks)
+    yield Figure(f"five methods, {n_meters:,} meters, on two workers", f"{cost.seconds:.0f} s")
+    yield Figure("the workers' tasks, added up", f"{busy_seconds:.0f} s")
+    yield _share("the coordinator alone, with no task running", alone_seconds, "the study", cost.seconds)
+    yield _share(
+        "the coordinator's CPU", cost.cpu_seconds, "that and the tasks", cost.cpu_seconds + busy_seconds
+    )
+    yield Figure("the coordinator's peak memory", f"{cost.peak_gb:.2f} GB")
+    yield Figure(
+        "disk at most, besides the input", f"{(free_bytes - least_free_bytes.result()) / 1e9:.1f} GB"
+    )
+
+
+def _on_two_workers(arguments: Sequence[str | Path], starter: ProcessPoolExecutor) -> tuple[Cost, list[Span]]:
+    """The command's cost, and when each task ran."""
+    from distributed import Client, LocalCluster, get_task_stream
+
+    starter.submit(time.time).result()
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster),
+        get_task_stream() as stream,
+    ):
+        cost = starter.submit(drbaseline, *arguments, "--dask", cluster.scheduler_address).result()
+    steps = (step for task in stream.data for step in task["startstops"])
+    return cost, [(step["start"], step["stop"]) for step in steps if step["action"] == "compute"]
+
+
+def _covered_seconds(spans: list[Span]) -> float:
+    seconds, reached = 0.0, 0.0
+    for start, end in sorted(spans):
+        seconds, reached = seconds + max(end - max(start, reached), 0), max(reached, end)
+    return seconds
+
+
+def _share(work: str, seconds: float, whole: str, whole_seconds: float) -> Figure:
+    share, target = seconds / whole_seconds, f"under {MOST_COORDINATOR_SHARE}x"
+    against = f"{whole}, {whole_seconds:.0f} s"
+    return Figure(work, f"{seconds:.0f} s", against, share, target, share < MOST_COORDINATOR_SHARE)
+
+
+def _least_free_bytes(folder: Path, ended: threading.Event) -> int:
+    least = shutil.disk_usage(folder).free
+    while not ended.wait(1):
+        least = min(least, shutil.disk_usage(folder).free)
+    return least
