@@ -15,8 +15,8 @@ Consumer = tuple[float, float, float, float, float]  # price, elasticity, limit,
 
 _MOST_STEPS = 100
 _TOLERANCE = 1e-15
-# Newton's next step would be about this squared.
-_LAST_STEP = 1e-4
+# The next step would be about this cubed.
+_LAST_STEP = 3e-3
 # Of the marginal's mean, before a last step. A gain is flat at the best report, so a rough one gives it well.
 _FINE, _ROUGH = 1e-5, 3e-2
 # The fair deadband aims at a gain of this share of the first loss, so that rounding cannot leave a loss.
@@ -26,6 +26,25 @@ _GAIN_MARGIN = 1e-6
 @compiled
 def _consumer(demand: Floats, penalty_lambda: float) -> Consumer:
     return demand[0], demand[1], demand[2], demand[3], penalty_lambda
+
+
+@compiled
+def _least_load(used: float, gap: float, reach: float, power: float) -> float:
+    """A bound on where `_move` ends."""
+    if gap > 0:
+        return used + max(gap - reach, gap / (1 + reach * power / used))
+    return max(used + gap, used * (1 - gap / reach) ** (-1 / power))
+
+
+@compiled
+def _rough_load(used: float, gap: float, reach: float, power: float) -> float:
+    """Where `_move` would end if the demand curve were a hyperbola with the same slope and bend."""
+    bend = (1 + power) / 2
+    middle = used + reach * power - gap * bend
+    share = 2 * gap / (middle + math.sqrt(middle * middle + 4 * used * bend * gap))
+    if not -0.5 < share < np.inf:
+        return _least_load(used, gap, reach, power)
+    return used + max(used * share, gap - reach)
 
 
 @compiled
@@ -40,21 +59,22 @@ def _move(consumer: Consumer, load: float, gap: float) -> tuple[float, float, fl
         return room, (gap - room) / give, 1 / give
     if not (used and elasticity):  # more load is pure waste, and there is none to give up
         return (gap - reach, price, 0.0) if gap > reach else (0.0, gap / give, 1 / give)
-    # The condition is concave and rising in the load, so from below Newton's steps never pass the answer.
-    if gap > 0:
-        kwh = used + max(gap - reach, gap / (1 - reach / (elasticity * used)))
-    else:
-        kwh = max(used + gap, used * (1 - gap / reach) ** elasticity)
+    power = -1 / elasticity
+    kwh = _rough_load(used, gap, reach, power)
     for _ in range(_MOST_STEPS):
-        ratio = math.exp(math.log(kwh / used) / elasticity)
-        steepness = -price * ratio / (elasticity * kwh)
-        step = (used + gap - kwh - reach * (1 - ratio)) / (1 + give * steepness)
-        kwh += step
-        if abs(step) * (1 - 1 / elasticity) <= _LAST_STEP * kwh:
+        per_kwh = 1 / kwh
+        ratio = math.exp(power * math.log(used * per_kwh))
+        steepness, bend = price * power * ratio * per_kwh, (1 + power) * per_kwh
+        per_gap = 1 / (1 + give * steepness)
+        newton = (used + gap - kwh - reach * (1 - ratio)) * per_gap
+        step = newton / (1 - min(max(newton * bend * give * steepness * per_gap / 2, -0.5), 0.5))  # Halley's
+        if abs(step) * bend <= _LAST_STEP:
             break
-    if kwh - used > room:
+        kwh = max(kwh + step, _least_load(used, gap, reach, power) if step < -kwh / 8 / (1 + power) else 0.0)
+    shift = kwh + step - used
+    if shift > room:
         return room, (gap - room) / give, 1 / give
-    return kwh - used, price * (1 - ratio) + steepness * step, steepness / (1 + give * steepness)
+    return shift, price * (1 - ratio) + steepness * step * (1 - bend * step / 2), steepness * per_gap
 
 
 @compiled
