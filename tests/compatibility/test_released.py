@@ -19,6 +19,10 @@ import drbaseline
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.flows.cli import build_parser, main
 from drbaseline.methods.catalogue import known_methods
+from drbaseline.store.database import connect
+from drbaseline.store.layout import choose_layout
+from drbaseline.store.parts.readings import freeze
+from drbaseline.store.parts.views import refresh_views
 from drbaseline.store.queries import named_queries
 from drbaseline.store.workspace import open_workspace
 from drbaseline.study.settings import Study
@@ -56,12 +60,17 @@ def rows_of(database, columns):
         }
 
 
-def test_the_database_is_upgraded_with_every_row_and_column(database):
+@pytest.mark.parametrize("storage", ["auto", "parts"])
+def test_the_database_is_upgraded_with_every_row_and_column(database, storage):
     released = columns_of(database)
     rows = rows_of(database, released)
     assert len(rows["readings"]) > 10_000 and rows["scores"] and rows["ledger"]
-    with open_workspace(database):
-        pass
+    with open_workspace(database) as workspace, connect(workspace.database) as connection:
+        choose_layout(connection, storage, workspace.parts)
+        if storage == "parts":
+            freeze(connection)
+            refresh_views(connection)
+    assert any(database.parent.glob("study.parts/*/*")) == (storage == "parts")
     now = columns_of(database)
     assert {name: now[name][: len(its)] for name, its in released.items()} == released
     assert rows_of(database, released) == rows

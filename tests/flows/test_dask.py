@@ -16,6 +16,8 @@ from drbaseline import steps
 from drbaseline.errors import InputError
 from drbaseline.flows import cluster, tasks
 from drbaseline.flows.cli import main
+from drbaseline.ingest.loading import slices
+from drbaseline.ingest.loading.readings_file import ReadingsLoad
 from drbaseline.schemas import view_schemas
 from drbaseline.store.workspace import open_workspace
 from tests.flows.servers import background
@@ -62,7 +64,7 @@ def assert_same(out, expected):
 def evaluate(study_file, out, map_batches=steps.map_locally):
     study = steps.read_study(study_file)
     with open_workspace(out / steps.DATABASE) as workspace:
-        steps.ingest(study, workspace)
+        steps.ingest(study, workspace, map_batches)
         steps.evaluate(study, workspace, map_batches)
 
 
@@ -142,6 +144,22 @@ def test_a_worker_killed_mid_run_changes_nothing(address, local_results, tmp_pat
             study_file, tmp_path, lambda function, jobs: on_cluster(fatal_to(doomed.pid, function), jobs)
         )
         assert doomed.poll() == -9
+    assert_same(tmp_path, local_results)
+
+
+def test_workers_load_a_large_study_and_a_death_among_them_changes_nothing(
+    address, local_results, tmp_path, monkeypatch
+):
+    study_file = study_with_every_method(tmp_path, 6)
+    study_file.write_text(study_file.read_text().replace("[data]", '[data]\nstorage = "parts"'))
+    monkeypatch.setattr(slices, "LEAST_BYTES", 0)
+    monkeypatch.delattr(ReadingsLoad, "add")  # so that this process cannot read the file
+    with worker(address, tmp_path) as doomed, cluster.dask_batches(address, tmp_path) as on_cluster:
+        evaluate(
+            study_file, tmp_path, lambda function, jobs: on_cluster(fatal_to(doomed.pid, function), jobs)
+        )
+        assert doomed.poll() == -9
+    assert any(tmp_path.glob("study.parts/*/*"))
     assert_same(tmp_path, local_results)
 
 
