@@ -27,6 +27,7 @@ from drbaseline.report.palette import (
     Pen,
 )
 from drbaseline.settlement.ledger import FLAG_MEANINGS, SETTLED
+from drbaseline.study.settlement import METER
 from drbaseline.wording import amount
 
 MOST_DAYS_DRAWN = 30
@@ -51,6 +52,8 @@ def _outcome(explained: Explained) -> str:
     if not explained.is_real:
         return "Nothing was called, so nothing is paid. The baseline should match the meter."
     if explained.settling is None or explained.settling.ledger.is_empty():
+        if explained.study.settlement.by != METER:
+            return "This meter has no amount of its own. Any payment is on its portfolio's summed load."
         return "Nothing is paid or charged: the ledger has no line for this meter at this event."
     line = explained.settling.ledger.row(0, named=True)
     if line["status"] != SETTLED:

@@ -88,7 +88,8 @@ class MeteredDays:
     def own_days(self, meter_ids: Sequence[str]) -> dict[str, list[Day]]:
         """For each meter, its latest real events and the proxy events on which it was most overpaid."""
         # An id with control characters was shown without them, and so is not found.
-        meter_ids = self._meters.filter(pl.col("meter_id").is_in(meter_ids))["meter_id"].to_list()
+        known = set(self._meters.filter(pl.col("meter_id").is_in(meter_ids))["meter_id"])
+        meter_ids = [each for each in dict.fromkeys(meter_ids) if each in known]
         if not meter_ids:
             return {}
         stored = {view: self._source.of_meters(view, meter_ids) for view in ("baselines", "ledger")}
