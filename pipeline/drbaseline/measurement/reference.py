@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from drbaseline.arrays import Bools, Floats, Ints, divide, mean_present
 from drbaseline.baselines.grid import Grid, take_steps
@@ -43,6 +42,8 @@ def learning_days(grid: Grid, day: int, is_ordinary: Bools, *, either_side: bool
 
 def felt_temperature_c(grid: Grid, temperature_c: Floats) -> Floats:
     """[steps, 2] from [steps]: the air's, and what heavy walls have taken up of it."""
+    from scipy.signal import lfilter  # slow to import, and needed only with real events
+
     kept = np.exp(-grid.interval_hours / THERMAL_LAG_HOURS)
     is_known = ~np.isnan(temperature_c)
     total, weight = lfilter([1], [1, -kept], [np.nan_to_num(temperature_c), is_known])

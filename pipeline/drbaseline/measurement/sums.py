@@ -65,18 +65,17 @@ def sum_batch(job: SumJob) -> list[Floats]:
 
 def _group_sums(kwh: Floats, weights: Floats) -> Floats:
     is_present = ~np.isnan(kwh)
-    is_known = is_present[:-1].sum(axis=0) >= MIN_DAYS
-    is_present = np.concatenate([is_present & is_known, is_known[None]])
-    usual = np.nan_to_num(mean_present(kwh[:-1]))
+    n_days = is_present[:-1].sum(axis=0)
+    is_known = n_days >= MIN_DAYS
+    present, present_kwh = np.empty((2, len(kwh) + 1, *kwh.shape[1:]))
+    present[:-1], present[-1] = is_present, 1
+    present_kwh[:-1] = np.where(is_present, kwh, 0.0)
+    usual = present_kwh[-1] = divide(present_kwh[:-2].sum(axis=0), n_days, otherwise=0.0)
     size = np.nan_to_num(mean_present(np.abs(np.where(is_known, usual, np.nan))))
-    present = is_present.astype(float)
-    parts = [
-        np.where(is_present, np.concatenate([kwh, usual[None]]), 0.0) @ weights.T,
-        (present * usual) @ weights.T,
-        present @ (size * weights).T,
-        present @ weights.T,
-    ]
-    return np.moveaxis(np.array(parts), -1, 0)
+    counted = weights * is_known[:, None]  # [hours, groups, meters]
+    parts = [counted @ present_kwh.transpose(1, 2, 0)]
+    parts += [(counted * each) @ present.transpose(1, 2, 0) for each in (usual[:, None], size, 1)]
+    return np.transpose(parts, (2, 0, 3, 1))
 
 
 def whole_group_kwh(sums: Floats) -> Floats:

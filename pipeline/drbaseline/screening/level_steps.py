@@ -97,8 +97,11 @@ def level_steps(day_kwh: Floats, celsius: Floats, is_business: np.ndarray) -> li
         return []
     log_kwh = np.log(np.maximum(day_kwh[days], _LEAST_SHARE * day_kwh[days].mean()))
     level = _without_weather(log_kwh, celsius[days], is_business[days])
-    sudden, lasting = (_median_jumps(level, n_days) for n_days in (SUDDEN_DAYS, LASTING_DAYS))
-    least = max(np.log(LEAST_RATIO), LEAST_NOISES * np.median(np.abs(np.diff(level))))
+    sudden = _median_jumps(level, SUDDEN_DAYS)
+    least = max(np.log(LEAST_RATIO), LEAST_NOISES * _median(np.abs(np.diff(level))))
+    if np.abs(sudden).max() < least:
+        return []
+    lasting = _median_jumps(level, LASTING_DAYS)
     is_step = (sudden * lasting > 0) & (np.minimum(np.abs(sudden), np.abs(lasting)) >= least)
     # Medians are flat around a step, so its day is where the means differ most.
     sums = sliding_window_view(np.pad(level, SUDDEN_DAYS, "edge"), SUDDEN_DAYS).sum(axis=1)
@@ -116,10 +119,11 @@ def _without_weather(log_kwh: Floats, celsius: Floats, is_business: np.ndarray) 
     drivers = [is_business.astype(float)]
     if is_known.any():
         celsius = np.interp(np.arange(len(celsius)), np.flatnonzero(is_known), celsius[is_known])
+        quartiles_c = np.interp([0, 0.25, 0.5, 0.75], np.linspace(0, 1, len(celsius)), np.sort(celsius))
         for each in (celsius, np.append(celsius[0], celsius[:-1])):
-            drivers += [np.maximum(each, bend) for bend in np.quantile(celsius, [0, 0.25, 0.5, 0.75])]
+            drivers += list(np.maximum(each, quartiles_c[:, None]))
     changes = np.diff(log_kwh)
-    limit = LEAST_NOISES * np.median(np.abs(changes))
+    limit = LEAST_NOISES * _median(np.abs(changes))
     weights = np.sqrt(np.minimum(divide(limit, np.abs(changes), otherwise=1.0), 1))
     slopes = np.linalg.lstsq((np.diff(drivers) * weights).T, changes * weights, rcond=None)[0]
     return log_kwh - slopes @ drivers
@@ -127,7 +131,14 @@ def _without_weather(log_kwh: Floats, celsius: Floats, is_business: np.ndarray) 
 
 def _median_jumps(level: Floats, n_days: int) -> Floats:
     """[days]: the median from each day on, less that before it. The last days have fewer after them."""
-    medians = np.median(sliding_window_view(np.pad(level, (0, n_days - 1), "reflect"), n_days), axis=1)
+    reflected = np.concatenate([level, level[-2 : -n_days - 1 : -1]])
+    medians = _median(sliding_window_view(reflected, n_days))
     jumps = np.concatenate([np.zeros(n_days), medians[n_days:] - medians[:-n_days]])
     jumps[1 - SUDDEN_DAYS :] = 0
     return jumps
+
+
+def _median(values: Floats) -> Floats:
+    """Along the last axis. On rows this short, sorting is several times quicker than `np.median`."""
+    ordered, n_values = np.sort(values), values.shape[-1]
+    return (ordered[..., (n_values - 1) // 2] + ordered[..., n_values // 2]) / 2

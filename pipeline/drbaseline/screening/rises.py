@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 from scipy.special import ndtri, stdtr, stdtrit
-from scipy.stats import false_discovery_control
 
 from drbaseline.arrays import Floats, divide, mean_present
 
@@ -50,6 +49,8 @@ def discoveries(rows: pl.DataFrame) -> pl.DataFrame:
 
     No one games by using less, so if falls are larger than their errors allow, all errors are widened to fit.
     """
+    from scipy.stats import false_discovery_control  # slow to import, and needed only with real events
+
     rise, error = rows["rise_pct"].to_numpy(), rows["error_pct"].to_numpy()
     falls = -(rise / error)[rise < 0]
     if len(falls) >= _MIN_FALLS:
