@@ -152,3 +152,13 @@ def test_the_page_draws_the_days_and_gives_the_ledgers_amount(study, tmp_path):
     assert f"The amount for this event is {amount['amount'].item()} USD." in text
     assert all(words in text for words in ("Mean of the days used", "skipped", "passed over: event day"))
     assert main(["explain", *options, "--out", str(study[0])]) == 2
+
+
+def test_a_portfolios_member_is_told_where_its_payment_is(tmp_path):
+    settings = '[evaluation]\nmethods = ["caiso_10_10"]\ndays = 2\npool_sizes = [1]\n[settlement]\nby = "all"'
+    events = "event_id,start,end\nheat,2024-02-07T17:00Z,2024-02-07T19:00Z\n"
+    path = write_study(tmp_path, tidy_readings(noisy_kwh(3, 35)), settings, events=events)
+    run_study(path)
+    options = ["--db", str(path.with_name("study.duckdb")), "--resource", "m000", "--event", "heat"]
+    assert main(["explain", *options, "--out", str(tmp_path / "page.html")]) == 0
+    assert "Any payment is on its portfolio's summed load." in Page(tmp_path / "page.html").text

@@ -74,6 +74,7 @@ def test_a_change_redoes_just_what_depends_on_it(program, worked_out, change):
     assert sorted(worked_out) == expected
 
 
+@pytest.mark.slow
 def test_other_code_redoes_everything(program, worked_out, monkeypatch):
     monkeypatch.setattr(kept, "code_fingerprint", lambda: "another release")
     program.run()
@@ -100,6 +101,7 @@ def test_a_quiet_night_neither_reads_nor_writes_the_history_again(program, monke
     assert files("study.parts/*/*").keys() & before.keys()
 
 
+@pytest.mark.slow
 def test_kept_work_that_is_damaged_is_done_again(program):
     expected = views(program.folder / "out" / "study.duckdb")
     for path in (program.folder / "out").glob(".study.duckdb.kept/*/*"):
@@ -109,6 +111,7 @@ def test_kept_work_that_is_damaged_is_done_again(program):
     assert_same_views(views(program.run()), expected)
 
 
+@pytest.mark.slow
 def test_one_more_day_changes_one_random_day_at_most(program):
     program.settings["evaluation"]["random_days"] = 8
     drawn = []

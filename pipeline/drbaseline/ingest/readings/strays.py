@@ -65,7 +65,8 @@ class StampSides:
         ends = rows[firsts].select(
             "meter", "start", "minutes", last=rows["start"].gather(np.append(firsts[1:], rows.height) - 1)
         )
-        for meter, first, minutes, last in ends.unique(["start", "minutes", "last"]).rows():
+        spans = ends.unique(["start", "minutes", "last"], keep="first", maintain_order=True)
+        for meter, first, minutes, last in spans.rows():
             if minutes > 60 or (last + minutes - first) % DAY not in (0, 60, DAY - 60):
                 continue
             self.meter_by_span[first, last, minutes] = meter
