@@ -1,5 +1,6 @@
 """A program whose readings arrive a file at a time, and what its database then holds."""
 
+import shutil
 from datetime import timedelta
 
 import duckdb
@@ -94,3 +95,17 @@ def assert_same_views(found, expected):
             assert_frame_equal(frame, expected[view], rel_tol=1e-9, abs_tol=1e-9)
         except AssertionError as error:
             raise AssertionError(f"the view {view} differs") from error
+
+
+def first_night_in_parts(folder):
+    """Runs a program once. Gives a function that puts it back as that run left it, at the same path."""
+    Program(folder, storage="parts").run()
+    pristine = shutil.copytree(folder / "out", folder.with_name("pristine"))
+
+    def restored():
+        shutil.rmtree(folder)
+        program = Program(folder, storage="parts")
+        shutil.copytree(pristine, folder / "out")
+        return program
+
+    return restored

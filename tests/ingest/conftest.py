@@ -1,15 +1,11 @@
-import duckdb
 import pytest
 
-from drbaseline.store.database import migrate
-from tests.ingest.loading import Database
+from tests.ingest.loading import Database, empty_database
 
 
 @pytest.fixture(scope="session")
 def _connection():
-    with duckdb.connect(config={"threads": "1"}) as connection:  # sharing out a few rows only costs time
-        connection.execute("SET TimeZone = 'UTC'")
-        migrate(connection)
+    with empty_database() as connection:
         yield connection
 
 

@@ -5,11 +5,14 @@ import io
 import zipfile
 from datetime import UTC, datetime, timedelta
 
+import duckdb
+
 from drbaseline.errors import InputError
 from drbaseline.flows.read_flags import add_read_flags, read_settings
 from drbaseline.ingest.files.finding import study_files
 from drbaseline.ingest.loading.all_files import IngestRun
 from drbaseline.ingest.survey.named_files import named_files
+from drbaseline.store.database import migrate
 from drbaseline.study.settings import load_study
 
 _PARSER = argparse.ArgumentParser()
@@ -34,6 +37,12 @@ def zipped(**members):
         for name, content in members.items():
             archive.writestr(name.replace("_", "."), content)
     return packed.getvalue()
+
+
+def empty_database():
+    connection = duckdb.connect(config={"threads": "1"})  # sharing out a few rows only costs time
+    migrate(connection.execute("SET TimeZone = 'UTC'"))
+    return connection
 
 
 class Database:

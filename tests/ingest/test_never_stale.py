@@ -3,13 +3,11 @@
 import random
 import shutil
 
-import duckdb
 import pytest
 
 from drbaseline.errors import InputError
 from drbaseline.ingest.loading.outliving import GONE, NO_LONGER_SAID, forget_files
-from drbaseline.store.database import migrate
-from tests.ingest.loading import Database, tidy
+from tests.ingest.loading import Database, empty_database, tidy
 
 EXACT = "\naccumulate = false"
 IMPORT, EXPORT = "meter_id,start,import_kwh\n", "meter_id,start,export_kwh\n"
@@ -155,8 +153,7 @@ def test_an_event_of_months_is_questioned(db):
 
 @pytest.fixture(scope="module")
 def _other_connection():
-    with duckdb.connect(config={"threads": "1"}) as connection:
-        migrate(connection.execute("SET TimeZone = 'UTC'"))
+    with empty_database() as connection:
         yield connection
 
 

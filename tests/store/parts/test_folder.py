@@ -13,7 +13,7 @@ from drbaseline.store import layout
 from drbaseline.store.history import prune
 from drbaseline.store.parts import folder as parts_folder
 from tests.flows.studies import count, rows
-from tests.nights import METERS, Program, assert_same_views, views
+from tests.nights import METERS, Program, assert_same_views, first_night_in_parts, views
 from tests.store.processes import KILLED, die, exit_status, start
 
 READINGS = METERS * 50 * 24
@@ -22,19 +22,13 @@ ODD_NAME = "it's a=[b]*"
 
 
 @pytest.fixture(scope="module")
-def _first_run(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("first_run")
-    Program(folder / ODD_NAME, storage="parts").run()
-    return shutil.copytree(folder / ODD_NAME, folder / "pristine")
+def _restored(tmp_path_factory):
+    return first_night_in_parts(tmp_path_factory.mktemp("first_night") / ODD_NAME)
 
 
 @pytest.fixture
-def program(_first_run):
-    live = _first_run.with_name(ODD_NAME)
-    shutil.rmtree(live)
-    program = Program(live, storage="parts")
-    shutil.copytree(_first_run / "out", live / "out")
-    return program
+def program(_restored):
+    return _restored()
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """A night works out only what has changed, and gives what a fresh folder does."""
 
 import random
-import shutil
 from datetime import date, timedelta
 
 import polars as pl
@@ -11,25 +10,18 @@ from drbaseline.scoring import judge
 from drbaseline.settlement import settle_batch
 from drbaseline.store.parts import reading_files
 from drbaseline.store.reuse import kept
-from tests.nights import METERS, Program, assert_same_views, views
+from tests.nights import METERS, Program, assert_same_views, first_night_in_parts, views
 from tests.studies import MONDAY
 
 
 @pytest.fixture(scope="module")
-def _first_night(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("first_night")
-    Program(folder / "live", storage="parts").run()
-    return shutil.copytree(folder / "live", folder / "pristine")
+def _restored(tmp_path_factory):
+    return first_night_in_parts(tmp_path_factory.mktemp("first_night") / "live")
 
 
 @pytest.fixture
-def program(_first_night):
-    """After its first run, always at the same path."""
-    live = _first_night.with_name("live")
-    shutil.rmtree(live)
-    program = Program(live, storage="parts")
-    shutil.copytree(_first_night / "out", live / "out")
-    return program
+def program(_restored):
+    return _restored()
 
 
 @pytest.fixture
