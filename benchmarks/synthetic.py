@@ -19,7 +19,7 @@ _READINGS = f"""
     FROM (SELECT meter, hour, hash(meter * 10000 + hour) % 100000 / 100000 AS noise,
                  1 + 0.4 * cos((hour - 19) * pi() / 12) + 0.06 * greatest({_TEMPERATURE_C} - 20, 0) AS shape
           FROM (SELECT cell // $hours AS meter, $first + cell % $hours AS hour
-                FROM (SELECT range * $step % ($meters * $hours) AS cell FROM range($meters * $hours))))
+                FROM (SELECT range * $step % $cells AS cell FROM range($cells))))
     WHERE noise < 0.998"""
 # Five hours from 16:00, each Wednesday from May on.
 _EVENTS = """SELECT TIMESTAMPTZ '2023-05-03 23:00:00+00' + to_weeks(range::INTEGER) AS start,
@@ -30,7 +30,7 @@ def write_readings(
     path: Path, n_meters: int, hours: range = range(HOURS_A_YEAR), shuffled: bool = False
 ) -> Path:
     """Parquet or CSV, by the path's ending. A file that is already there is kept."""
-    parameters = {"meters": n_meters, "hours": len(hours), "first": hours.start}
+    parameters = {"cells": n_meters * len(hours), "hours": len(hours), "first": hours.start}
     return _write(path, _READINGS, parameters | {"step": _SHUFFLE_STEP if shuffled else 1})
 
 

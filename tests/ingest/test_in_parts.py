@@ -3,19 +3,19 @@
 import random
 from datetime import timedelta
 
-import duckdb
 import numpy as np
 import polars as pl
 import pytest
 
+from drbaseline.ingest.cells import parquet
+from drbaseline.ingest.cells.grid import Chunk
 from drbaseline.ingest.loading import slices
 from drbaseline.ingest.loading.outliving import forget_files
 from drbaseline.ingest.loading.readings_file import ReadingsLoad
 from drbaseline.store import meter_readings
-from drbaseline.store.database import migrate
 from drbaseline.store.parts import reading_files
 from drbaseline.store.parts.catalogue import set_own_folder
-from tests.ingest.loading import Database, tidy
+from tests.ingest.loading import Database, empty_database, tidy
 from tests.ingest.test_never_stale import EXPORT, IMPORT, contents, random_file, seeds
 from tests.studies import MONDAY, tidy_readings
 
@@ -31,8 +31,7 @@ VIEWS = [
 
 @pytest.fixture(scope="module")
 def _in_parts():
-    with duckdb.connect(config={"threads": "1"}) as connection:
-        migrate(connection.execute("SET TimeZone = 'UTC'"))
+    with empty_database() as connection:
         yield connection
 
 
@@ -125,6 +124,23 @@ def test_a_fault_in_a_late_slice_refuses_the_whole_file_in_the_same_words(db, la
     )
     content = (db.folder / "a.parquet").read_bytes()
     assert large.refusal(content, name="a.parquet") == db.refusal(content, name="a.parquet")
+
+
+def test_rows_are_numbered_beyond_four_billion(db, monkeypatch):
+    monkeypatch.setattr(parquet, "Chunk", lambda row, *rest: Chunk(row + 2**32, *rest))
+    kwh = np.ones((1, 200))
+    kwh[0, 150] = np.inf
+    tidy_readings(kwh).write_parquet("a.parquet")
+    db.ingest("a.parquet")
+    assert db.rows('SELECT "row" FROM rejected_rows') == [(2**32 + 151,)]
+
+
+def test_a_huge_files_footer_is_read_again_when_it_changes(large, monkeypatch):
+    monkeypatch.setattr(parquet, "_BYTES_TO_KEEP_FOOTER", 0)
+    for n_meters in (9, 14):
+        tidy_readings(np.ones((n_meters, 96))).write_parquet("a.parquet", row_group_size=48)
+        large.ingest("a.parquet")
+        assert large.rows("SELECT count(*) FROM readings") == [(n_meters * 96,)]
 
 
 def test_a_bad_file_among_others_is_set_aside(db, large):

@@ -17,7 +17,7 @@ MOST_PARTS = 64  # of each
 
 COLUMNS = {
     "meter": np.int32,  # from MeterCodes
-    "row": np.uint32,
+    "row": np.int64,
     "start": np.int32,  # minutes since 1970, UTC
     "value": np.float64,  # kWh or kW; NaN if blank
     # A reader gives each of the rest in all of its chunks or in none.

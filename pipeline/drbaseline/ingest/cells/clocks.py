@@ -129,5 +129,5 @@ def unfold(rows: pl.DataFrame, series: list[str]) -> pl.Series:
 
 
 def _newest_first(rows: pl.DataFrame) -> bool:
-    steps = np.diff(rows["row"].to_numpy().astype(np.int64))
+    steps = np.diff(rows["row"].to_numpy())
     return bool(np.count_nonzero(steps < 0) > 2 * np.count_nonzero(steps > 0))

@@ -26,7 +26,7 @@ class Chunk:
     def rows(self) -> np.ndarray:
         if self.numbers is not None:
             return self.numbers
-        return np.arange(self.first_row, self.first_row + self.size, dtype=np.uint32)
+        return np.arange(self.first_row, self.first_row + self.size)
 
     def take(self, positions: np.ndarray) -> "Chunk":
         columns = {index: cells.take(positions) for index, cells in self.columns.items()}

@@ -3,8 +3,10 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +17,8 @@ from drbaseline.ingest.journal import Journal
 
 PARQUET = b"PAR1"
 CELLS_PER_CHUNK = 3_000_000
+# A larger file is opened for each of its many slices, and its footer grows with it, so that is parsed once.
+_BYTES_TO_KEEP_FOOTER = 1_000_000_000
 
 
 class Parquet:
@@ -24,7 +28,8 @@ class Parquet:
     def __init__(self, path: Path, journal: Journal) -> None:
         self._path, self._journal = path, journal
         self._rows: range | None = None  # if not all are to be read
-        with self._damage_refused(), pq.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
+        self._edges: list[int] = []
+        with self._damage_refused(), _open(path, buffer_size=1 << 16) as file:
             self._schema = file.schema_arrow
             self._unmarked_utc = _unmarked_utc(file)
             self.head = [self._schema.names]
@@ -50,8 +55,9 @@ class Parquet:
     def narrow(self, groups: range, index: int) -> None:
         """From now on, read only the runs of equal cells in column `index` that begin in these row groups."""
         name = self._schema.names[index]
-        with self._damage_refused(), pq.ParquetFile(self._path) as file:
-            self._rows = range(*(_next_run(file, name, group) for group in (groups.start, groups.stop)))
+        with self._damage_refused(), _open(self._path) as file:
+            self._edges = edges = group_edges(file)
+            self._rows = range(*(_next_run(file, name, edges, at) for at in (groups.start, groups.stop)))
 
     def chunks(
         self, skip: int, width: int, wanted: Collection[int], numeric: Collection[int]
@@ -67,9 +73,9 @@ class Parquet:
         row = 1 + (self._rows.start if self._rows else 0)
         with (
             self._damage_refused(),
-            pq.ParquetFile(self._path, read_dictionary=texts, buffer_size=1 << 20, pre_buffer=False) as file,
+            _open(self._path, read_dictionary=texts, buffer_size=1 << 20) as file,
         ):
-            for table in _gathered(_batches(file, names, size, self._rows), size):
+            for table in _gathered(_batches(file, names, size, self._rows, self._edges), size):
                 columns = {
                     index: self._marked(field.name, table[field.name].combine_chunks())
                     for index, field in fields.items()
@@ -93,6 +99,18 @@ class Parquet:
             raise self._journal.error("the Parquet file is damaged or incomplete.") from error
 
 
+def _open(path: Path, **options: Any) -> pq.ParquetFile:
+    status, footer = path.stat(), None
+    if status.st_size >= _BYTES_TO_KEEP_FOOTER:
+        footer = _footer(path, (status.st_ino, status.st_size, status.st_ctime_ns))
+    return pq.ParquetFile(path, metadata=footer, pre_buffer=False, **options)
+
+
+@lru_cache(maxsize=1)
+def _footer(path: Path, _version: tuple[int, int, int]) -> pq.FileMetaData:
+    return pq.read_metadata(path)
+
+
 def _unmarked_utc(file: pq.ParquetFile) -> set[str]:
     """Spark's INT96 columns, which hold UTC but do not say so. Other writers put wall-clock time there."""
     if not any(key.startswith(b"org.apache.spark") for key in file.metadata.metadata or ()):
@@ -106,12 +124,11 @@ def group_edges(file: pq.ParquetFile) -> list[int]:
     return [0, *accumulate(metadata.row_group(group).num_rows for group in range(file.num_row_groups))]
 
 
-def _next_run(file: pq.ParquetFile, name: str, group: int) -> int:
+def _next_run(file: pq.ParquetFile, name: str, edges: list[int], group: int) -> int:
     """The first row, from the start of a row group on, whose cell differs from the one before."""
-    edges = group_edges(file)
     if (row := edges[group]) in (0, edges[-1]):
         return row
-    batches, row, cell = _batches(file, [name], 65_536, range(row - 1, edges[-1])), row - 1, None
+    batches, row, cell = _batches(file, [name], 65_536, range(row - 1, edges[-1]), edges), row - 1, None
     for batch in batches:
         texts, which = distinct(batch[name])
         cell = texts[which[0]] if cell is None else cell
@@ -122,12 +139,11 @@ def _next_run(file: pq.ParquetFile, name: str, group: int) -> int:
 
 
 def _batches(
-    file: pq.ParquetFile, names: list[str], size: int, rows: range | None
+    file: pq.ParquetFile, names: list[str], size: int, rows: range | None, edges: list[int]
 ) -> Iterator[pa.RecordBatch]:
     if rows is None:
         yield from file.iter_batches(size, columns=names, use_threads=False)
         return
-    edges = group_edges(file)
     groups = range(bisect_right(edges, rows.start) - 1, bisect_left(edges, rows.stop))
     row = edges[groups.start]
     for batch in file.iter_batches(size, groups, names, use_threads=False) if rows else ():

@@ -36,4 +36,4 @@ class Records:
         while some := list(islice(records, _ROWS_PER_CHUNK)):
             numbers, rows = zip(*some, strict=True)
             columns = {at: pa.array(cells, pa.string()) for at, cells in enumerate(zip(*rows, strict=True))}
-            yield Chunk(numbers[0], len(rows), columns, numbers=np.array(numbers, np.uint32))
+            yield Chunk(numbers[0], len(rows), columns, numbers=np.array(numbers))

@@ -49,7 +49,7 @@ def write_readings(path: Path, stored: pl.DataFrame, meter_ids: pl.Series) -> pl
     )
     start = pl.col("start").to_physical()
     return stored.select(
-        rows=pl.len(),
+        rows=pl.len().cast(pl.Int64),  # so that their sum may pass 2^32
         first_source=pl.min("source_id"),
         last_source=pl.max("source_id"),
         first_start=start.min() // _MINUTE_US,
