@@ -1,20 +1,71 @@
 """Compiling the loops that numpy cannot vectorise.
 
-numba notices only a change to a function's own file, so a compiled function calls none from another file.
+numba notices only a change to a function's own file. So a compiled function calls none from another file, but
+for the `log` and `expm1` here, whose answers never change.
 None may allocate: counting references to arrays would take most of their time, so that is turned off.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
+_LOG_2 = math.log(2)
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_MOST_EXPONENT = 700.0
+# Taylor's series, highest power first, each long enough for the last digit.
+_EXPM1_TERMS = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+_ATANH_TERMS = tuple(1 / n for n in range(19, 0, -2))
+
 
 def compiled(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+    return _compile(function, fastmath=False)
+
+
+def vectorised(function: Function) -> Function:
+    """For loops with no calls but `inlined` ones, which the processor can run on several values at once.
+
+    Sums may be taken in any order.
+    """
+    return _compile(function, fastmath={"contract", "reassoc", "nsz"})
+
+
+def inlined(function: Function) -> Function:
+    return _compile(function, fastmath={"contract"}, forceinline=True)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "_nrt": False}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles afresh
         return cast(Function, numba.njit(**options)(function))
+
+
+@inlined
+def log(value: float) -> float:
+    """Of a finite, positive value. The C library's takes one value at a time, and so would its loop."""
+    bits = np.float64(value).view(np.int64)
+    twos = (bits - _ROOT_HALF_BITS) >> _FRACTION_BITS
+    near_one = np.int64(bits - (twos << _FRACTION_BITS)).view(np.float64)
+    tanh, series = (near_one - 1) / (near_one + 1), 0.0
+    for term in _ATANH_TERMS:
+        series = series * (tanh * tanh) + term
+    return np.int32(twos) * _LOG_2 + 2 * tanh * series
+
+
+@inlined
+def expm1(value: float) -> float:
+    """Likewise. It stops growing at about 1e304."""
+    value = min(max(value, -_MOST_EXPONENT), _MOST_EXPONENT)
+    twos = np.rint(value * (1 / _LOG_2))
+    rest, series = value - twos * _LOG_2, 0.0
+    for term in _EXPM1_TERMS:
+        series = series * rest + term
+    scale = np.int64((np.int32(twos) + _EXPONENT_BIAS) << _FRACTION_BITS).view(np.float64)
+    return scale * (series * rest) + (scale - 1)

@@ -9,10 +9,13 @@ import math
 import numpy as np
 
 from drbaseline.arrays import Floats
-from drbaseline.compiled import compiled
+from drbaseline.compiled import compiled, expm1, inlined, log, vectorised
 
 Consumer = tuple[float, float, float, float, float]  # price, elasticity, limit, slope, penalty lambda
 
+# The rows of `work`, which has a column for each scenario.
+_USED, _GAP, _LEAST, _KWH, _MARGINAL, _STEEPNESS = range(6)
+WORK_ROWS = 6
 _MOST_STEPS = 100
 _TOLERANCE = 1e-15
 # The next step would be about this cubed.
@@ -28,71 +31,97 @@ def _consumer(demand: Floats, penalty_lambda: float) -> Consumer:
     return demand[0], demand[1], demand[2], demand[3], penalty_lambda
 
 
-@compiled
-def _least_load(used: float, gap: float, reach: float, power: float) -> float:
-    """A bound on where `_move` ends."""
-    if gap > 0:
-        return used + max(gap - reach, gap / (1 + reach * power / used))
-    return max(used + gap, used * (1 - gap / reach) ** (-1 / power))
+@inlined
+def _gap(report: float, load: float, deadband: float) -> float:
+    """How far the report lies beyond the deadband."""
+    return max(report - load - deadband, 0.0) + min(report - load + deadband, 0.0)
 
 
-@compiled
-def _rough_load(used: float, gap: float, reach: float, power: float) -> float:
-    """Where `_move` would end if the demand curve were a hyperbola with the same slope and bend."""
-    bend = (1 + power) / 2
+@inlined
+def _on_curve(consumer: Consumer, load: float, gap: float) -> bool:
+    """Whether the consumer moves along its demand curve, and may stop short of its limit."""
+    price, elasticity, limit, _, give = consumer
+    room = max(limit - load, 0.0)
+    return (load > 0) & (elasticity != 0) & (gap - give * price < room) & ((gap < 0) | (gap * room > 0))
+
+
+@inlined
+def _first_guess(used: float, gap: float, reach: float, power: float) -> tuple[float, float]:
+    """Where the move would end on a hyperbola with the demand curve's slope and bend, and a lower bound."""
+    if_up = used + max(gap - reach, gap * used / (used + reach * power))
+    if_down = max(used + gap, used * (1 + expm1(log(1 + abs(gap) * (1 / reach)) * (-1 / power))))
+    least, bend = if_up if gap > 0 else if_down, (1 + power) / 2
     middle = used + reach * power - gap * bend
     share = 2 * gap / (middle + math.sqrt(middle * middle + 4 * used * bend * gap))
-    if not -0.5 < share < np.inf:
-        return _least_load(used, gap, reach, power)
-    return used + max(used * share, gap - reach)
+    return used + max(used * share, gap - reach) if (share > -0.5) & (share < np.inf) else least, least
 
 
-@compiled
-def _move(consumer: Consumer, load: float, gap: float) -> tuple[float, float, float]:
-    """Toward a report `gap` beyond the deadband: the kWh added, the marginal, and its slope in the gap."""
-    price, elasticity, limit, slope, give = consumer
-    if slope >= 0:
-        return gap * slope / (slope + give), gap / (slope + give), 1 / (slope + give)
-    used = max(load, 0.0)
-    room, reach = max(limit - used, 0.0), give * price
-    if gap - reach >= room or (gap > 0 and not room):
-        return room, (gap - room) / give, 1 / give
-    if not (used and elasticity):  # more load is pure waste, and there is none to give up
-        return (gap - reach, price, 0.0) if gap > reach else (0.0, gap / give, 1 / give)
-    power = -1 / elasticity
-    kwh = _rough_load(used, gap, reach, power)
+@vectorised
+def _along_curves(consumer: Consumer, loads: Floats, report: float, deadband: float, work: Floats) -> None:
+    """Halley's method, in every scenario at once. One that is not `_on_curve` gets a stand-in."""
+    price, elasticity, _, _, give = consumer
+    reach, power = give * price, -1 / elasticity
+    for index in range(len(loads)):
+        gap = _gap(report, loads[index], deadband)
+        used, gap = (loads[index], gap) if _on_curve(consumer, loads[index], gap) else (1.0, 0.0)
+        work[_USED, index], work[_GAP, index] = used, gap
+        work[_KWH, index], work[_LEAST, index] = _first_guess(used, gap, reach, power)
     for _ in range(_MOST_STEPS):
-        per_kwh = 1 / kwh
-        ratio = math.exp(power * math.log(used * per_kwh))
-        steepness, bend = price * power * ratio * per_kwh, (1 + power) * per_kwh
-        per_gap = 1 / (1 + give * steepness)
-        newton = (used + gap - kwh - reach * (1 - ratio)) * per_gap
-        step = newton / (1 - min(max(newton * bend * give * steepness * per_gap / 2, -0.5), 0.5))  # Halley's
-        if abs(step) * bend <= _LAST_STEP:
+        n_moving = 0
+        for index in range(len(loads)):
+            used, kwh = work[_USED, index], work[_KWH, index]
+            per_kwh = 1 / kwh
+            dearer = expm1(power * log(used * per_kwh))
+            steepness, bend = price * power * (1 + dearer) * per_kwh, (1 + power) * per_kwh
+            per_gap = 1 / (1 + give * steepness)
+            newton = (used + work[_GAP, index] - kwh + reach * dearer) * per_gap
+            step = newton / (1 - min(max(newton * bend * give * steepness * per_gap / 2, -0.5), 0.5))
+            n_moving += abs(step) * bend > _LAST_STEP
+            work[_KWH, index] = max(kwh + step, work[_LEAST, index] * (step * bend < -1 / 8))
+            work[_MARGINAL, index] = steepness * step * (1 - bend * step / 2) - price * dearer
+            work[_STEEPNESS, index] = steepness * per_gap
+        if not n_moving:
             break
-        kwh = max(kwh + step, _least_load(used, gap, reach, power) if step < -kwh / 8 / (1 + power) else 0.0)
-    shift = kwh + step - used
-    if shift > room:
-        return room, (gap - room) / give, 1 / give
-    return shift, price * (1 - ratio) + steepness * step * (1 - bend * step / 2), steepness * per_gap
 
 
-@compiled
+@vectorised
+def _move(
+    consumer: Consumer, loads: Floats, report: float, deadband: float, work: Floats
+) -> tuple[float, float]:
+    """Fill `work` with each scenario's kWh added and marginal. Gives the marginals' sum, and its slope."""
+    price, elasticity, limit, slope, give = consumer
+    total, total_steepness, reach = 0.0, 0.0, give * price
+    if slope >= 0:
+        for index in range(len(loads)):
+            marginal = work[_MARGINAL, index] = _gap(report, loads[index], deadband) / (slope + give)
+            work[_KWH, index] = marginal * slope
+            total, total_steepness = total + marginal, total_steepness + (marginal != 0) / (slope + give)
+        return total, total_steepness
+    if elasticity:
+        _along_curves(consumer, loads, report, deadband, work)
+    for index in range(len(loads)):
+        load, gap = loads[index], _gap(report, loads[index], deadband)
+        shift, marginal, steepness = work[_KWH, index] - load, work[_MARGINAL, index], work[_STEEPNESS, index]
+        if not _on_curve(consumer, load, gap):  # more load is pure waste, and there is none to give up
+            shift, marginal = max(gap - reach, 0.0), min(gap * (1 / give), price)
+            steepness = ((gap != 0) & (gap <= reach)) * (1 / give)
+        room = max(limit - max(load, 0.0), 0.0)
+        if (gap > 0) & (shift >= room):
+            shift, marginal, steepness = room, (gap - room) * (1 / give), 1 / give
+        work[_KWH, index], work[_MARGINAL, index] = shift, marginal
+        total, total_steepness = total + marginal, total_steepness + steepness
+    return total, total_steepness
+
+
+@inlined
 def _discomfort(consumer: Consumer, load: float, shift: float) -> float:
     """What moving the load costs, bill included."""
     price, elasticity, _, slope, _ = consumer
-    used = max(load, 0.0)
+    power, log_ratio = 1 + 1 / elasticity, log(1 + shift / load)
+    valued_kwh = load * (expm1(power * log_ratio) * (1 / power) if power else log_ratio)
     if slope >= 0:
-        return shift * shift / (2 * slope) if shift else 0.0
-    if not (used and elasticity):
-        return price * shift
-    power, log_ratio = 1 + 1 / elasticity, math.log1p(shift / used)
-    return price * (shift - used * (math.expm1(power * log_ratio) / power if power else log_ratio))
-
-
-@compiled
-def _gap(report: float, load: float, deadband: float) -> float:
-    return max(report - load - deadband, 0.0) + min(report - load + deadband, 0.0)
+        return shift * shift * (0.5 / slope) if shift else 0.0
+    return price * (shift - valued_kwh if (load > 0) & (elasticity != 0) else shift)
 
 
 @compiled
@@ -106,7 +135,7 @@ def _extent(loads: Floats) -> tuple[float, float, float]:
 
 @compiled
 def _best_report(
-    consumer: Consumer, loads: Floats, deadband: float, target: float, guess: float, tolerance: float
+    consumer: Consumer, loads: Floats, deadband: float, target: float, guess: float, tolerance: float, work: Floats
 ) -> float:
     """A step that would leave the bracket halves it instead."""
     price, elasticity, limit, slope, give = consumer
@@ -119,13 +148,8 @@ def _best_report(
         guess = mean + (responds + give) * target + deadband / 2
     report = min(max(guess, low), high)
     for _ in range(_MOST_STEPS):
-        excess, steepness = -target * len(loads), 0.0
-        for index in range(len(loads)):
-            load = loads[index]
-            gap = _gap(report, load, deadband)
-            if gap:
-                _, marginal, its_steepness = _move(consumer, load, gap)
-                excess, steepness = excess + marginal, steepness + its_steepness
+        total, steepness = _move(consumer, loads, report, deadband, work)
+        excess = total - target * len(loads)
         low, high = (report, high) if excess < 0 else (low, report)
         newton = report - excess / steepness
         if abs(excess) <= tolerance * target * len(loads) or high - low <= _TOLERANCE * size:
@@ -134,26 +158,24 @@ def _best_report(
     return report
 
 
-@compiled
+@vectorised
 def _uncalled(
-    consumer: Consumer, loads: Floats, report: float, deadband: float
+    consumer: Consumer, loads: Floats, report: float, deadband: float, work: Floats
 ) -> tuple[float, float, float, float]:
     """Means of the kWh added, the penalty, penalty and discomfort together, and the marginal's size."""
     added, penalty, discomfort, size = 0.0, 0.0, 0.0, 0.0
+    _move(consumer, loads, report, deadband, work)
     for index in range(len(loads)):
-        load = loads[index]
-        gap = _gap(report, load, deadband)
-        if gap:
-            shift, marginal, _ = _move(consumer, load, gap)
-            added, penalty = added + shift, penalty + consumer[4] * marginal * marginal / 2
-            discomfort, size = discomfort + _discomfort(consumer, load, shift), size + abs(marginal)
+        shift, marginal = work[_KWH, index], work[_MARGINAL, index]
+        added, penalty = added + shift, penalty + consumer[4] * marginal * marginal / 2
+        discomfort, size = discomfort + _discomfort(consumer, loads[index], shift), size + abs(marginal)
     n = len(loads)
     return added / n, penalty / n, (penalty + discomfort) / n, size / n
 
 
 @compiled
 def if_uncalled(
-    loads: Floats, demands: Floats, give: float, deadbands: Floats, reports: Floats, means: Floats
+    loads: Floats, demands: Floats, give: float, work: Floats, deadbands: Floats, reports: Floats, means: Floats
 ) -> None:
     """Fill [4, intervals, resources] with the four means of `_uncalled`."""
     for resource in range(len(loads)):
@@ -161,13 +183,13 @@ def if_uncalled(
         for interval in range(len(reports)):
             its, report = loads[resource, interval], reports[interval, resource]
             if not math.isnan(report + _extent(its)[2]):
-                for index, mean in enumerate(_uncalled(consumer, its, report, deadbands[resource])):
+                for index, mean in enumerate(_uncalled(consumer, its, report, deadbands[resource], work)):
                     means[index, interval, resource] = mean
 
 
 @compiled
 def best_reports(
-    loads: Floats, demands: Floats, give: float, deadbands: Floats, target: float, reports: Floats
+    loads: Floats, demands: Floats, give: float, work: Floats, deadbands: Floats, target: float, reports: Floats
 ) -> None:
     """Fill [intervals, resources], which holds guesses or NaN."""
     for resource in range(len(loads)):
@@ -175,7 +197,7 @@ def best_reports(
         for interval in range(len(reports)):
             its, guess = loads[resource, interval], reports[interval, resource]
             if not math.isnan(_extent(its)[2]):
-                reports[interval, resource] = _best_report(consumer, its, deadband, target, guess, _FINE)
+                reports[interval, resource] = _best_report(consumer, its, deadband, target, guess, _FINE, work)
 
 
 @compiled
@@ -183,6 +205,7 @@ def fair_deadbands(
     loads: Floats,
     demands: Floats,
     give: float,
+    work: Floats,
     deadbands: Floats,
     target: float,
     reports: Floats,
@@ -199,8 +222,8 @@ def fair_deadbands(
             loss, relief, deadband = -target * cut_kwh[resource], 0.0, deadbands[resource]
             for interval in range(len(reports)):
                 its = loads[resource, interval]
-                report = _best_report(consumer, its, deadband, target, reports[interval, resource], _ROUGH)
-                _, _, cost, size = _uncalled(consumer, its, report, deadband)
+                report = _best_report(consumer, its, deadband, target, reports[interval, resource], _ROUGH, work)
+                _, _, cost, size = _uncalled(consumer, its, report, deadband, work)
                 loss, relief = loss + cost - target * (report - _extent(its)[2]), relief + max(size, target)
                 reports[interval, resource] = report
             margin = margin if step else _GAIN_MARGIN * max(loss, 0.0)

@@ -84,9 +84,11 @@ def _gain_from_cutting(scenarios_kwh: Floats, terms: Terms) -> Floats:
     return terms.demand.gain_from_cutting(scenarios_kwh, terms.reward).mean(axis=0)
 
 
-def _arguments(scenarios_kwh: Floats, terms: Terms) -> tuple[Floats, Floats, float]:
-    loads = np.array(scenarios_kwh.T, float, order="C")
-    return loads, terms.demand.table, max(float(terms.penalty_lambda), _LEAST_LAMBDA)
+def _arguments(scenarios_kwh: Floats, terms: Terms) -> tuple[Floats, Floats, float, Floats]:
+    from drbaseline.consumers.report_search import WORK_ROWS
+
+    loads, work = np.ascontiguousarray(scenarios_kwh.T, float), np.zeros((WORK_ROWS, len(scenarios_kwh)))
+    return loads, terms.demand.table, max(float(terms.penalty_lambda), _LEAST_LAMBDA), work
 
 
 def _deadbands(terms: Terms) -> Floats:
