@@ -20,7 +20,7 @@ from drbaseline.baselines.averaging.baseline import average_baseline
 from drbaseline.baselines.averaging.market_rules import MARKET_RULES
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event, place_event
-from drbaseline.baselines.towt import LOOKBACK_WEEKS, towt_baseline
+from drbaseline.baselines.towt.baseline import LOOKBACK_WEEKS, towt_baseline
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.stage import Stage
 from drbaseline.store.database import connect

@@ -6,7 +6,7 @@ import pytest
 
 from drbaseline.baselines.batch import DayStatus, Weather
 from drbaseline.baselines.reasons import Reason
-from drbaseline.baselines.towt import towt_baseline
+from drbaseline.baselines.towt.baseline import towt_baseline
 from tests.baselines.town import Town
 
 

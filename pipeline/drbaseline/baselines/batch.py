@@ -121,8 +121,15 @@ class LoadBatch:
             self._memo[key] = compute()
         return self._memo[key]
 
+    def latest_memo(self, name: str, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """The same for a very large result, which is kept only until that name is asked with another key."""
+        if name not in self._memo or self._memo[name][0] != key:
+            self._memo.pop(name, None)
+            self._memo[name] = key, compute()
+        return self._memo[name][1]
+
     def recent_memo(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """The same for large results, of which only the latest few are kept."""
+        """For large results, of which only the latest few are kept."""
         result = self._recent.pop(key) if key in self._recent else compute()
         self._recent[key] = result
         if len(self._recent) > MOST_RECENT_MEMOS:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drbaseline.arrays import Floats
-from drbaseline.compiled import compiled
+from drbaseline.compiled import compiled, inlined
 
 Consumer = tuple[float, float, float, float]  # a row of `Demand.table`
 
@@ -21,7 +21,7 @@ WEIGHT, RATE, SCORE, IS_ABOVE, NEXT_IS_LIKE, PRIOR_IS_LIKE = range(6)
 LEAST_DENOMINATOR_SHARE = 0.5
 _MOST_CLIMBS, _BISECTIONS, _GOLDEN_STEPS = 60, 12, 8
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_TOLERANCE, _SAME_END = 1e-7, 1e-4
+_TOLERANCE, _SAME_END, _SAME_GROWTH = 1e-7, 1e-4, 1e-14
 
 
 class Payment(NamedTuple):
@@ -43,14 +43,14 @@ class Resource(NamedTuple):
     days_per_event: float  # gamed days that each of `days` stands for
 
 
-@compiled
+@inlined
 def _growth(consumer: Consumer, earning: float) -> float:
     """What an earning multiplies load by, short of the limit."""
     price, elasticity, _, slope = consumer
     return 1.0 if slope >= 0 or earning >= price or not earning else (1 - earning / price) ** elasticity
 
 
-@compiled
+@inlined
 def _grow(
     consumer: Consumer, loads: Floats, earning: float, growth: float, least_share: float, shifts: Floats
 ) -> float:
@@ -67,12 +67,12 @@ def _grow(
     return total
 
 
-@compiled
+@inlined
 def _respond(consumer: Consumer, loads: Floats, earning: float, shifts: Floats) -> float:
     return _grow(consumer, loads, earning, _growth(consumer, earning), 0.0, shifts)
 
 
-@compiled
+@inlined
 def _sum(values: Floats) -> float:
     total = 0.0
     for index in range(len(values)):
@@ -114,20 +114,20 @@ def _spread(consumer: Consumer, loads: Floats, added: float, shifts: Floats) -> 
     return price if left <= _TOLERANCE * added else np.inf
 
 
-@compiled
-def _cost(consumer: Consumer, loads: Floats, shifts: Floats) -> float:
+@inlined
+def _cost(
+    consumer: Consumer, load: float, shift: float, latest: tuple[float, float]
+) -> tuple[float, tuple[float, float]]:
+    """Of one shift. Most grow their load alike, so `latest` passes on a growth and its cost for each kWh."""
     price, elasticity, _, slope = consumer
-    cost = 0.0
-    for index in range(len(loads)):
-        used, shift = max(loads[index], 0.0), shifts[index]
-        if shift and slope >= 0:
-            cost += shift * shift / (2 * slope)
-        elif shift and used and elasticity:
-            power, log_ratio = 1 + 1 / elasticity, math.log1p(shift / used)
-            cost += price * (shift - used * (math.expm1(power * log_ratio) / power if power else log_ratio))
-        else:
-            cost += price * shift
-    return cost
+    if shift and slope >= 0:
+        return shift * shift / (2 * slope), latest
+    if not (shift and load > 0 and elasticity):
+        return price * shift, latest
+    if abs(shift - latest[0] * load) > _SAME_GROWTH * load:
+        power, log_ratio = 1 + 1 / elasticity, math.log1p(shift / load)
+        latest = shift / load, price * (shift / load - (math.expm1(power * log_ratio) / power if power else log_ratio))
+    return load * latest[1], latest
 
 
 @compiled
@@ -201,12 +201,12 @@ def _event_history(who: Resource, pay: Payment, in_event: float, in_window: floa
     return mean
 
 
-@compiled
+@inlined
 def _limit_kwh(usual: float, multiple: float) -> float:
     return multiple if math.isinf(multiple) else usual + (multiple - 1) * abs(usual)
 
 
-@compiled
+@inlined
 def _most_kwh(who: Resource, pay: Payment, mean: float, usual: float) -> float:
     """The window's load beyond which nothing more is paid."""
     share = who.n_event / (who.loads.shape[1] - who.n_event)
@@ -221,13 +221,18 @@ def _profit(who: Resource, pay: Payment, mean: float, usual: float, added: float
     noticed = min(max(who.actual_kwh + added, _limit_kwh(usual, pay.floor)), _most_kwh(who, pay, mean, usual))
     share = who.n_event / (who.loads.shape[1] - who.n_event)
     profit = pay.reward * (mean * noticed / usual if pay.is_ratio else mean + share * (noticed - usual))
+    latest = 0.0, 0.0
     if added:
         _spread(who.consumer, who.open_kwh, added, spare)
-        profit -= _cost(who.consumer, who.open_kwh, spare)
-    for day in range(len(who.days) if who.days_per_event else 0):
-        # A window that is also another like day's event hours is paid for there.
-        end = who.n_event if who.days[day, PRIOR_IS_LIKE] else who.loads.shape[1]
-        profit -= who.days_per_event * _cost(who.consumer, who.loads[day, :end], who.shifts[day, :end])
+        for interval in range(len(spare)):
+            cost, latest = _cost(who.consumer, who.open_kwh[interval], spare[interval], latest)
+            profit -= cost
+    for interval in range(who.loads.shape[1] if who.days_per_event else 0):
+        for day in range(len(who.days)):
+            # A window that is also another like day's event hours is paid for there.
+            if interval < who.n_event or not who.days[day, PRIOR_IS_LIKE]:
+                cost, latest = _cost(who.consumer, who.loads[day, interval], who.shifts[day, interval], latest)
+                profit -= who.days_per_event * cost
     return profit
 
 

@@ -9,7 +9,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from drbaseline.baselines import control_group, towt, towt_fit
+from drbaseline.baselines import control_group
+from drbaseline.baselines.towt import baseline as towt
+from drbaseline.baselines.towt import fit as towt_fit
 from drbaseline.baselines.averaging.market_rules import M_IN_M_RULES, MARKET_RULES
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.forecast import hours_before, weights

@@ -6,7 +6,7 @@ import numpy as np
 
 from drbaseline.arrays import Bools, Floats, Ints, divide, mean_present
 from drbaseline.baselines.batch import LoadBatch
-from drbaseline.baselines.forecast.history import ordinary_kwh
+from drbaseline.baselines.forecast.history import ordinary_mean_kwh
 from drbaseline.baselines.grid import take_steps
 
 # A like day's weight in another's usual load falls by e over this many days.
@@ -40,7 +40,7 @@ def departures(
     """Only ordinary days are learned from, and never a day from itself. `peer_shares` is [days]."""
     grid, days = batch.grid, np.arange(batch.grid.n_days)
     kwh = batch.kwh_on(days, slots).mean(axis=1)
-    is_ordinary = ~np.isnan(ordinary_kwh(batch, slots).mean(axis=1))
+    is_ordinary = ~np.isnan(ordinary_mean_kwh(batch, slots))
     is_ordinary &= is_ordinary.sum(axis=0) >= MIN_DAYS
     nearness = np.exp(-np.abs(days[:, None] - days) / NEAR_DAYS) * (
         grid.is_business[:, None] == grid.is_business

@@ -20,7 +20,7 @@ from drbaseline.baselines.forecast.history import (
     SIZE_DAYS,
     USUAL_DAYS,
     History,
-    ordinary_kwh,
+    ordinary_mean_kwh,
 )
 from drbaseline.baselines.forecast.learning import Memory, lagged, learn_weights
 
@@ -111,7 +111,10 @@ def day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
 
 def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     lag = hours.lag(batch.grid.slots_per_day)
-    history, homeliness = History(batch, hours.slots, lag), _homeliness(batch, hours.deadline_slot)
+    history, deadline_slot = History(batch, hours.slots, lag), hours.deadline_slot
+    homeliness, *last_hours = batch.latest_memo(
+        "deadline", deadline_slot, lambda: (_homeliness(batch, deadline_slot), *_last_hours(batch, deadline_slot))
+    )
     slopes, responsiveness = _driver_slopes(history, homeliness, lag)
     by_driver, unexplained = history.driver_departures * slopes, history.unexplained(slopes)
 
@@ -119,12 +122,12 @@ def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     known_noise, precision = lagged(noise, lag), history.precision(unexplained, noise)
     noisiness = known_noise**2 / (known_noise**2 + HALF_NOISY**2)
     of_days = _signs_of_days(history, slopes, noise, lag)
-    signs = np.stack(of_days + _signs_of_last_hours(batch, hours, history, slopes, known_noise), axis=1)
+    signs = np.stack(of_days + _signs_of_last_hours(last_hours, history, slopes, known_noise), axis=1)
     prior = prior_for(np.array(list(SIGN_PRIORS.values())), homeliness, noisiness)
     by_sign = signs * learn_weights(signs, unexplained, precision, prior, SIGN_SPREAD, lag)
 
-    load_kwh = np.where(history.like_days.counted[:, None], history.load_kwh, np.nan)
-    usual_kwh = _usual_kwh(history, noisiness, lag)
+    load_kwh = np.where(history.like_days.counted[:, None], batch.kwh_on(np.arange(batch.grid.n_days), hours.slots), np.nan)
+    usual_kwh = _usual_kwh(history, load_kwh, noisiness, lag)
     # Half of a departure is spread evenly over the slots, and half in proportion to their load.
     share = divide(np.abs(usual_kwh), np.abs(usual_kwh).mean(axis=1, keepdims=True), otherwise=1.0)
     return DayAhead(
@@ -175,23 +178,27 @@ def _signs_of_days(history: History, slopes: Floats, noise: Floats, lag: int) ->
     ]
 
 
-def _signs_of_last_hours(
-    batch: LoadBatch, hours: Hours, history: History, slopes: Floats, noise: Floats
-) -> list[Floats]:
+def _last_hours(batch: LoadBatch, deadline_slot: int) -> list[History]:
+    return [
+        History(batch, deadline_slot + slots_between(batch.grid, *before_deadline), lag=1)
+        for before_deadline in ((-24, -LAST_HOURS), (-LAST_HOURS, 0))
+    ]
+
+
+def _signs_of_last_hours(last_hours: list[History], history: History, slopes: Floats, noise: Floats) -> list[Floats]:
     """The rest of SIGN_PRIORS: how the 24 hours up to the deadline ran, weather and weekday aside."""
     signs = []
-    for before_deadline in ((-24, -LAST_HOURS), (-LAST_HOURS, 0)):
-        last = History(batch, hours.deadline_slot + slots_between(batch.grid, *before_deadline), lag=1)
+    for last in last_hours:
         unexplained = last.unexplained(slopes).clip(-MOST_DEPARTURE, MOST_DEPARTURE)
         unexplained -= last.same_weekday.mean(unexplained, USUAL_DAYS, 1, WEEKDAY_DOUBT_DAYS)
         signs.append(last.tamed(unexplained, OUTLIER_NOISES * noise))
     return [*signs, signs[-1] * (last.is_business == history.is_business)[:, None]]
 
 
-def _usual_kwh(history: History, noisiness: Floats, lag: int) -> Floats:
+def _usual_kwh(history: History, load_kwh: Floats, noisiness: Floats, lag: int) -> Floats:
     """[days, slots, resources]: the like days' level, in the shape of recent days, or of many if noisy."""
     like_days = history.like_days
-    load_kwh = np.where(like_days.counted[:, None], history.load_kwh, 0) * history.share_believed[:, None]
+    load_kwh = np.where(like_days.counted[:, None], load_kwh, 0) * history.share_believed[:, None]
     short_kwh, usual_kwh, long_kwh = (
         like_days.mean(load_kwh, days, lag) for days in (SHORT_DAYS, USUAL_DAYS, SIZE_DAYS)
     )
@@ -207,7 +214,7 @@ def _usual_kwh(history: History, noisiness: Floats, lag: int) -> Floats:
 def _homeliness(batch: LoadBatch, deadline_slot: int) -> Floats:
     grid = batch.grid
     midday, evening = (slots_between(grid, *each) for each in (MIDDAY_HOURS, EVENING_HOURS))
-    loads_kwh = np.stack([ordinary_kwh(batch, slots).mean(axis=1) for slots in (midday, evening)], axis=1)
+    loads_kwh = np.stack([ordinary_mean_kwh(batch, slots) for slots in (midday, evening)], axis=1)
     counted = grid.is_business[:, None] & ~np.isnan(loads_kwh).any(axis=1)
     lag = Hours(midday[0], evening[-1] + 1, deadline_slot).lag(grid.slots_per_day)
     totals_kwh = lagged(np.cumsum(np.where(counted[:, None], loads_kwh, 0), axis=0), lag)

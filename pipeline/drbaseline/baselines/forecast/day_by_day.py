@@ -5,18 +5,37 @@ from drbaseline.compiled import compiled
 
 
 @compiled
-def run_means(values: Floats, counted: Bools, weight: Floats, previous_rows: Ints, means: Floats) -> None:
-    """Fill [days + 1, series, resources]. A day moves the mean of its previous row toward its own value."""
-    for day in range(len(values)):
-        for series in range(values.shape[1]):
-            before, after, value = (
-                means[previous_rows[day], series],
-                means[day + 1, series],
-                values[day, series],
-            )
-            for each in range(len(value)):
-                rate = counted[day, each] / max(weight[day + 1, each], 1.0)
-                after[each] = (value[each] - before[each]) * rate + before[each]
+def run_means(
+    values: Floats,
+    counted: Bools,
+    kinds: Ints,
+    memory: tuple[float, int, float],
+    running: Floats,
+    means: Floats,
+) -> None:
+    """Fill [days, series, resources]. `memory` is the share of a weight that a day keeps, the lag and the doubt.
+
+    `running` starts as zeros, [kinds, series + 2, resources]. Its last two rows are scratch and the weight.
+    """
+    kept, lag, doubt_days = memory
+    n_days, n_series, n_resources = values.shape
+    for day in range(n_days):
+        if day >= lag:
+            known, counts = running[kinds[day - lag]], counted[day - lag]
+            rate, weight = known[n_series], known[n_series + 1]
+            for each in range(n_resources):
+                weight[each] = weight[each] * kept + 1 if counts[each] else weight[each]
+                rate[each] = counts[each] / max(weight[each], 1.0)
+            for series in range(n_series):
+                mean, value = known[series], values[day - lag, series]
+                for each in range(n_resources):
+                    mean[each] += (value[each] - mean[each]) * rate[each]
+        known = running[kinds[day]]
+        for series in range(n_series):
+            mean, weight, recalled = known[series], known[n_series + 1], means[day, series]
+            for each in range(n_resources):
+                trust = weight[each] / (weight[each] + doubt_days) if doubt_days else 1.0
+                recalled[each] = mean[each] * trust
 
 
 @compiled

@@ -41,12 +41,13 @@ def drivers(batch: LoadBatch, slots: Ints) -> Floats:
     days, day_offset = np.arange(grid.n_days), int(slots[-1]) // grid.slots_per_day
     dark = take_steps(batch.memo("darkness", lambda: darkness(grid))[:, None], grid.steps_on(days, slots))
     dark = _carried_forward(mean_present(dark, axis=1))
-    values = np.zeros((grid.n_days, len(DRIVER_PRIORS), batch.n_resources))
+    weather = batch.weather
+    values = np.zeros((grid.n_days, len(DRIVER_PRIORS), weather.temperature_c.shape[1] if weather else 1))
     values[:, N_WEATHER_DRIVERS:] = np.stack([dark, _year_end(grid, days + day_offset)[:, None]], axis=1)
-    if batch.weather is not None:
-        by_series = _weather(grid, batch.weather.temperature_c, slots, day_offset, dark)
-        values[:, :N_WEATHER_DRIVERS] = by_series[..., batch.weather.series_of_resource]
-    return values
+    if weather is None:
+        return values.repeat(batch.n_resources, axis=2)
+    values[:, :N_WEATHER_DRIVERS] = _weather(grid, weather.temperature_c, slots, day_offset, dark)
+    return values.take(weather.series_of_resource, axis=2)
 
 
 def _weather(grid: Grid, temperature_c: Floats, slots: Ints, day_offset: int, dark: Floats) -> Floats:

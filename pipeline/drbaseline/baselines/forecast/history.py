@@ -12,7 +12,7 @@ from drbaseline.arrays import Floats, Ints, divide
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.forecast.drivers import drivers
 from drbaseline.baselines.forecast.learning import Memory, weighted_sum
-from drbaseline.baselines.grid import SUNDAY
+from drbaseline.baselines.grid import SUNDAY, take_steps
 
 # How many counted days a mean remembers.
 SHORT_DAYS, USUAL_DAYS, SIZE_DAYS, LONG_DAYS = 7, 12, 30, 75
@@ -37,20 +37,20 @@ class History:
         self.is_business = grid.is_business.take(days, mode="clip")
         weekdays = np.where(grid.is_holiday, SUNDAY, grid.weekday).take(days, mode="clip")
 
-        self.load_kwh = ordinary_kwh(batch, slots)
-        mean_kwh = self.load_kwh.mean(axis=1)
+        mean_kwh = ordinary_mean_kwh(batch, slots)
         self.like_days = Memory(~np.isnan(mean_kwh), self.is_business)
         mean_kwh[~self.like_days.counted] = 0
         self.share_believed = share_believed(self.like_days, np.abs(mean_kwh))
         mean_kwh *= self.share_believed
 
-        self._load_and_drivers = np.concatenate([mean_kwh[:, None], drivers(batch, slots)], axis=1)
-        self._usual = self.like_days.mean(self._load_and_drivers, USUAL_DAYS, lag)
+        self._mean_kwh, self._usual_kwh = mean_kwh, self.like_days.mean(mean_kwh, USUAL_DAYS, lag)
+        self.driver_departures = drivers(batch, slots)
+        self._usual_drivers = self.like_days.mean(self.driver_departures, USUAL_DAYS, lag)
+        self.driver_departures -= self._usual_drivers
         self.size_kwh = self.like_days.mean(np.abs(mean_kwh), SIZE_DAYS, lag)
         self.judged = self.like_days.counted & (self.size_kwh > 0)
         self.any_day, self.same_weekday = Memory(self.judged), Memory(self.judged, weekdays)
-        departure, self.driver_departures = self._against_usual(self._load_and_drivers)
-        self.departure = departure * self.judged
+        self.departure = self._against_usual(mean_kwh) * self.judged
 
     def unexplained(self, slopes: Floats) -> Floats:
         """The departure less what the drivers account for."""
@@ -58,9 +58,12 @@ class History:
 
     def long_run(self, slopes: Floats, lag: int) -> Floats:
         """The same for the mean of many like days."""
-        means = self.like_days.mean(self._load_and_drivers, LONG_DAYS, lag)
-        departure, driver_departures = self._against_usual(means)
-        return departure - weighted_sum(driver_departures, slopes)
+        mean_kwh, mean_drivers = (
+            self.like_days.mean(each, LONG_DAYS, lag)
+            for each in (self._mean_kwh, self.driver_departures + self._usual_drivers)
+        )
+        mean_drivers -= self._usual_drivers
+        return self._against_usual(mean_kwh) - weighted_sum(mean_drivers, slopes)
 
     def noise(self, departures: Floats) -> Floats:
         """A robust standard deviation, up to and with each day."""
@@ -80,9 +83,8 @@ class History:
         taken = self.any_day.mean(bounded - clipped, LONG_DAYS, lag=0, doubt_days=SHORT_DAYS)
         return (clipped + taken) * self.judged
 
-    def _against_usual(self, load_and_drivers: Floats) -> tuple[Floats, Floats]:
-        excess = load_and_drivers - self._usual
-        return divide(excess[:, 0], self.size_kwh, otherwise=0.0), excess[:, 1:]
+    def _against_usual(self, kwh: Floats) -> Floats:
+        return divide(kwh - self._usual_kwh, self.size_kwh, otherwise=0.0)
 
 
 def ordinary_kwh(batch: LoadBatch, slots: Ints) -> Floats:
@@ -91,6 +93,17 @@ def ordinary_kwh(batch: LoadBatch, slots: Ints) -> Floats:
     kwh = batch.kwh_on(days, slots)
     kwh[~batch.is_ordinary.take(days[:, None] + slots // batch.grid.slots_per_day, 0, mode="clip")] = np.nan
     return kwh
+
+
+def ordinary_mean_kwh(batch: LoadBatch, slots: Ints) -> Floats:
+    """[days, resources]: the mean of `ordinary_kwh` over the slots, which it never holds all at once."""
+    grid, days = batch.grid, np.arange(batch.grid.n_days)
+    total_kwh = np.zeros((grid.n_days, batch.n_resources))
+    for steps in grid.steps_on(days, slots).T:
+        total_kwh += take_steps(batch.kwh, steps)
+    for days_on in np.unique(slots // grid.slots_per_day):
+        total_kwh[~batch.is_ordinary.take(days + days_on, 0, mode="clip")] = np.nan
+    return total_kwh / len(slots)
 
 
 def share_believed(like_days: Memory, size_kwh: Floats) -> Floats:

@@ -19,17 +19,16 @@ class Memory:
 
     def __init__(self, counted: Bools, kinds: Ints | Bools | None = None) -> None:
         self.counted = np.ascontiguousarray(counted)
-        self._rows_by_lag: dict[int, Ints] = {}
-        kinds = np.zeros(len(counted), int) if kinds is None else kinds
-        self._days_by_kind = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-        # Row 0 of a running array stands for no day yet, and row d + 1 for day d.
-        self._n_days = np.zeros((len(counted) + 1, counted.shape[1]), int)
-        for days in self._days_by_kind:
-            self._n_days[days + 1] = np.cumsum(counted[days], axis=0)
-        self._previous_rows = self._latest_rows(1)
+        self._kinds = np.zeros(len(counted), int) if kinds is None else kinds.astype(int)
 
     def n_days(self, lag: int) -> Ints:
-        return self._n_days[self._latest_rows(lag)]
+        n_days = np.empty(self.counted.shape, np.int32)
+        for kind in np.unique(self._kinds):
+            days = np.flatnonzero(self._kinds == kind)
+            so_far = np.zeros((len(days) + 1, n_days.shape[1]), np.int32)
+            np.cumsum(self.counted[days], axis=0, out=so_far[1:])
+            n_days[days] = so_far[np.searchsorted(days, days - lag, side="right")]
+        return n_days
 
     def mean(self, values: Floats, days: float, lag: int, doubt_days: float = 0) -> Floats:
         """The mean that forgets over about `days` counted days, as if `doubt_days` more had been zero.
@@ -38,20 +37,11 @@ class Memory:
         """
         from drbaseline.baselines.forecast.day_by_day import run_means
 
-        weight = np.append(0, np.cumsum((1 - 1 / days) ** np.arange(len(values))))[self._n_days]
         series = np.ascontiguousarray(values, float).reshape(len(values), -1, values.shape[-1])
-        means = np.zeros((len(weight), *series.shape[1:]))
-        run_means(series, self.counted, weight, self._previous_rows, means)
-        if doubt_days:
-            means *= (weight / (weight + doubt_days))[:, None]
-        return means[self._latest_rows(lag)].reshape(values.shape)
-
-    def _latest_rows(self, lag: int) -> Ints:
-        if lag not in self._rows_by_lag:
-            rows = self._rows_by_lag[lag] = np.zeros(len(self.counted), int)
-            for days in self._days_by_kind:
-                rows[days] = np.append(0, days + 1)[np.searchsorted(days, days - lag, side="right")]
-        return self._rows_by_lag[lag]
+        running = np.zeros((self._kinds.max() + 1, series.shape[1] + 2, series.shape[2]))
+        means, memory = np.empty_like(series), (1 - 1 / days, int(lag), float(doubt_days))
+        run_means(series, self.counted, self._kinds, memory, running, means)
+        return means.reshape(values.shape)
 
 
 def lagged(values: NDArray, lag: int) -> NDArray:
