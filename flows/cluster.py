@@ -1,6 +1,7 @@
 """Running batches on a Dask cluster."""
 
 import ipaddress
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from drbaseline.errors import InputError
+from drbaseline.memory import reusing_memory
 from drbaseline.progress import log
 from drbaseline.tasks import Job, MapBatches, Result
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 10
+_WAITING_A_THREAD, _LEAST_WAITING = 4, 32
 
 
 @contextmanager
@@ -29,11 +32,23 @@ def dask_batches(address: str, out: Path) -> Iterator[MapBatches]:
         yield partial(_map_on_cluster, client)
 
 
-def results_in_order(futures: Iterable[Any]) -> Iterator[Any]:
-    """Each future is dropped once read, which lets the cluster free its result."""
-    waiting = deque(futures)
+def results_in_order(futures: Iterable[Any], client: "Client") -> Iterator[Any]:
+    """Takes futures only as the workers can use them, and drops each once read, so neither piles up."""
+    waiting: deque[Any] = deque()
+    room = _LEAST_WAITING
+    for number, future in enumerate(futures):
+        waiting.append(future)
+        if not number % _LEAST_WAITING:  # workers may come and go
+            room = max(_WAITING_A_THREAD * sum(client.nthreads().values()), _LEAST_WAITING)
+        while len(waiting) >= room:
+            yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
+
+
+def on_worker(function: Callable[[Job], Result], job: Job) -> Result:
+    with reusing_memory():
+        return function(job)
 
 
 def is_loopback(address: str) -> bool:
@@ -48,7 +63,13 @@ def _map_on_cluster(
     client: "Client", function: Callable[[Job], Result], jobs: Sequence[Job]
 ) -> Iterator[Result]:
     # Bound beforehand, or Dask would take a job's tuples and dataclasses apart, looking for tasks.
-    return results_in_order(client.submit(partial(function, job), pure=False) for job in jobs)
+    return results_in_order(
+        (
+            client.submit(partial(on_worker, function, job), key=f"{function.__name__}-{uuid.uuid4().hex}")
+            for job in jobs
+        ),
+        client,
+    )
 
 
 def _connect(address: str) -> "Client":

@@ -16,7 +16,7 @@ from prefect.logging.handlers import APILogHandler
 from prefect.settings import get_current_settings
 
 from drbaseline.errors import InputError
-from drbaseline.flows.cluster import dask_batches, is_loopback, results_in_order
+from drbaseline.flows.cluster import dask_batches, is_loopback, on_worker, results_in_order
 from drbaseline.progress import log
 from drbaseline.steps import DATABASE
 from drbaseline.store.faults import is_passing
@@ -74,7 +74,9 @@ def _map_on_threads(function: Callable[[Job], Result], jobs: Sequence[Job]) -> I
 
 def _map_on_runner(runner: Any, function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
     named = _named_for(function)
-    return results_in_order(runner.submit(named, {"work": partial(function, job)}) for job in jobs)
+    return results_in_order(
+        (runner.submit(named, {"work": partial(on_worker, function, job)}) for job in jobs), runner.client
+    )
 
 
 class _FlowRunHandler(APILogHandler):

@@ -106,7 +106,9 @@ def report(workspace: Workspace) -> str:
     if not latest_run(workspace.database):
         raise InputError("The database holds no results to report. Evaluate the study first.")
     log.info("Writing the reports")
-    write_reports(workspace.database, workspace.outputs)
+    # Work kept by reports alone would take the place of the last evaluation's.
+    kept = workspace.kept if workspace.kept.folder.is_dir() else None
+    write_reports(workspace.database, workspace.outputs, kept=kept)
     record_reports(workspace.database, [workspace.outputs / name for name in REPORTS])
     return "\n\n".join([summary(workspace.database), *_changed_amounts(workspace.database)])
 

@@ -8,6 +8,8 @@ from typing import Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from drbaseline.memory import reusing_memory
+
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
@@ -27,7 +29,7 @@ class MapBatches(Protocol):
 def map_locally(function: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
     """On threads, since numpy and polars release the interpreter's lock."""
     n_threads = min(os.cpu_count() or 1, MOST_THREADS)
-    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
+    with reusing_memory(), threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(n_threads) as pool:
         running: deque[Future[Result]] = deque()
         for job in jobs:
             running.append(pool.submit(function, job))

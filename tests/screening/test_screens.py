@@ -39,9 +39,8 @@ def test_a_lasting_step_is_found_and_a_cold_spell_is_not():
     random, days = np.random.default_rng(0), np.arange(200)
     celsius = random.normal(10, 3, 200) - 15 * ((days > 40) & (days < 80))
     day_kwh = np.exp(-0.05 * celsius) * random.lognormal(0, 0.04, 200)
-    assert level_steps(day_kwh, celsius, days % 7 < 5) == []
-    day_kwh[120:] *= 2
-    assert level_steps(day_kwh, celsius, days % 7 < 5) == [(120, pytest.approx(2, rel=0.1))]
+    meters = np.array([0 * day_kwh, day_kwh, day_kwh * np.where(days < 120, 1, 2)])
+    assert level_steps(meters, celsius, days % 7 < 5) == [(2, 120, pytest.approx(2, rel=0.1))]
 
 
 def test_each_site_gets_the_method_that_suits_it(tmp_path):

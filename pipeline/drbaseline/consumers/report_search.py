@@ -135,7 +135,13 @@ def _extent(loads: Floats) -> tuple[float, float, float]:
 
 @compiled
 def _best_report(
-    consumer: Consumer, loads: Floats, deadband: float, target: float, guess: float, tolerance: float, work: Floats
+    consumer: Consumer,
+    loads: Floats,
+    deadband: float,
+    target: float,
+    guess: float,
+    tolerance: float,
+    work: Floats,
 ) -> float:
     """A step that would leave the bracket halves it instead."""
     price, elasticity, limit, slope, give = consumer
@@ -175,7 +181,13 @@ def _uncalled(
 
 @compiled
 def if_uncalled(
-    loads: Floats, demands: Floats, give: float, work: Floats, deadbands: Floats, reports: Floats, means: Floats
+    loads: Floats,
+    demands: Floats,
+    give: float,
+    work: Floats,
+    deadbands: Floats,
+    reports: Floats,
+    means: Floats,
 ) -> None:
     """Fill [4, intervals, resources] with the four means of `_uncalled`."""
     for resource in range(len(loads)):
@@ -189,7 +201,13 @@ def if_uncalled(
 
 @compiled
 def best_reports(
-    loads: Floats, demands: Floats, give: float, work: Floats, deadbands: Floats, target: float, reports: Floats
+    loads: Floats,
+    demands: Floats,
+    give: float,
+    work: Floats,
+    deadbands: Floats,
+    target: float,
+    reports: Floats,
 ) -> None:
     """Fill [intervals, resources], which holds guesses or NaN."""
     for resource in range(len(loads)):
@@ -197,7 +215,9 @@ def best_reports(
         for interval in range(len(reports)):
             its, guess = loads[resource, interval], reports[interval, resource]
             if not math.isnan(_extent(its)[2]):
-                reports[interval, resource] = _best_report(consumer, its, deadband, target, guess, _FINE, work)
+                reports[interval, resource] = _best_report(
+                    consumer, its, deadband, target, guess, _FINE, work
+                )
 
 
 @compiled
@@ -222,7 +242,9 @@ def fair_deadbands(
             loss, relief, deadband = -target * cut_kwh[resource], 0.0, deadbands[resource]
             for interval in range(len(reports)):
                 its = loads[resource, interval]
-                report = _best_report(consumer, its, deadband, target, reports[interval, resource], _ROUGH, work)
+                report = _best_report(
+                    consumer, its, deadband, target, reports[interval, resource], _ROUGH, work
+                )
                 _, _, cost, size = _uncalled(consumer, its, report, deadband, work)
                 loss, relief = loss + cost - target * (report - _extent(its)[2]), relief + max(size, target)
                 reports[interval, resource] = report

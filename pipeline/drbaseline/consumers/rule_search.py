@@ -126,7 +126,10 @@ def _cost(
         return price * shift, latest
     if abs(shift - latest[0] * load) > _SAME_GROWTH * load:
         power, log_ratio = 1 + 1 / elasticity, math.log1p(shift / load)
-        latest = shift / load, price * (shift / load - (math.expm1(power * log_ratio) / power if power else log_ratio))
+        latest = (
+            shift / load,
+            price * (shift / load - (math.expm1(power * log_ratio) / power if power else log_ratio)),
+        )
     return load * latest[1], latest
 
 
@@ -231,7 +234,9 @@ def _profit(who: Resource, pay: Payment, mean: float, usual: float, added: float
         for day in range(len(who.days)):
             # A window that is also another like day's event hours is paid for there.
             if interval < who.n_event or not who.days[day, PRIOR_IS_LIKE]:
-                cost, latest = _cost(who.consumer, who.loads[day, interval], who.shifts[day, interval], latest)
+                cost, latest = _cost(
+                    who.consumer, who.loads[day, interval], who.shifts[day, interval], latest
+                )
                 profit -= who.days_per_event * cost
     return profit
 

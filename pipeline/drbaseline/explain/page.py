@@ -10,10 +10,11 @@ from drbaseline.arrays import Floats, Ints
 from drbaseline.baselines.grid import take_steps
 from drbaseline.explain.rebuild import Explained
 from drbaseline.explain.text import explained_sections
+from drbaseline.measurement.spans import whole_day
 from drbaseline.report.charts.lines import Axis, Curve, Span, lines
 from drbaseline.report.charts.ranges import Mark, ranges
 from drbaseline.report.document import Block, Document, Figure, FirstPage, Listing, Section, Tile
-from drbaseline.report.explorer.days import METERED, rounded, spans_of, whole_day
+from drbaseline.report.explorer.days import METERED, rounded, spans_of
 from drbaseline.report.outputs.html import write_html
 from drbaseline.report.palette import (
     ADJUSTMENT_SHADE,

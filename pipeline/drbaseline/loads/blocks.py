@@ -6,6 +6,7 @@ The load is a long head and a short tail, so that a night's readings rewrite onl
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from io import FileIO
 from pathlib import Path
 
 import numpy as np
@@ -22,24 +23,26 @@ _CELLS_IN_CACHE = 50_000
 
 @dataclass(frozen=True)
 class Block:
-    head: Path  # [meters, head_steps] of kWh, NaN where missing
+    """Its files are text where it is only read from: a large study's batch opens hundreds."""
+
+    head: Path | str  # [meters, head_steps] of kWh, NaN where missing
     head_steps: int
-    tail: Path  # [meters, the steps from tail_from on], which overrule the head's
+    tail: Path | str  # [meters, the steps from tail_from on], which overrule the head's
     tail_from: int
-    status: Path  # [meters, days] of DayStatus
-    digests: Path  # [meters, days]: of the load and status up to and with each day
+    status: Path | str  # [meters, days] of DayStatus
+    digests: Path | str  # [meters, days]: of the load and status up to and with each day
 
     def read_kwh(self, rows: Ints, into: Floats, places: Ints) -> None:
         read_rows(self.head, rows, into[:, : self.tail_from], places, self.head_steps)
         read_rows(self.tail, rows, into[:, self.tail_from :], places)
 
 
-def read_rows(path: Path, rows: Ints, into: NDArray, places: Ints, width: int | None = None) -> None:
+def read_rows(path: Path | str, rows: Ints, into: NDArray, places: Ints, width: int | None = None) -> None:
     """Copy the file's `rows` to those `places` of `into`. Mapped pages would count toward memory."""
     if not into.size:
         return
     row_bytes = (width or into.shape[1]) * into.itemsize
-    with path.open("rb", buffering=0) as file:
+    with FileIO(path) as file:
         for row, place in zip(rows.tolist(), places.tolist(), strict=True):
             file.seek(row * row_bytes)
             if file.readinto(into[place].data) != into[place].nbytes:

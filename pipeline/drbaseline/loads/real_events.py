@@ -58,26 +58,28 @@ def _called_positions(rows: pl.DataFrame, meters: pl.DataFrame) -> Ints:
     if not groups.has_nulls():
         by_id = pl.col("meter_id").is_in(rows["meter_id"].drop_nulls().implode())
         meters = meters.filter(by_id | pl.col("group").is_in(groups.implode()).fill_null(False))
-    return meters["position"].to_numpy().astype(np.int64)
+    return meters["position"].to_numpy().astype(np.int32)
 
 
 def _anchored(grid: Grid, call: Call, calls: list[Call]) -> list[Call]:
     """Move each meter's adjustment windows clear of its other events that day."""
     event = call.event
-    anchors = np.tile([event.first_start_slot, event.last_end_slot], (len(call.positions), 1))
+    firsts, ends = (
+        np.full(len(call.positions), slot) for slot in (event.first_start_slot, event.last_end_slot)
+    )
     last_day = (event.last_end_slot - 1) // grid.slots_per_day
     for other in calls:
         offset = (other.event.day - event.day) * grid.slots_per_day
         start_slot, end_slot = other.event.first_start_slot + offset, other.event.last_end_slot + offset
-        if end_slot > 0 and start_slot // grid.slots_per_day <= last_day:
+        if other is not call and end_slot > 0 and start_slot // grid.slots_per_day <= last_day:
             in_both = np.isin(call.positions, other.positions)
-            anchors[in_both, 0] = np.minimum(anchors[in_both, 0], start_slot)
-            anchors[in_both, 1] = np.maximum(anchors[in_both, 1], end_slot)
-    distinct, which = np.unique(anchors, axis=0, return_inverse=True)
+            firsts[in_both] = np.minimum(firsts[in_both], start_slot)
+            ends[in_both] = np.maximum(ends[in_both], end_slot)
     return [
         Call(
-            replace(event, first_start_slot=int(first), last_end_slot=int(end)),
-            call.positions[which == index],
+            replace(event, first_start_slot=first, last_end_slot=end),
+            call.positions[(firsts == first) & (ends == end)],
         )
-        for index, (first, end) in enumerate(distinct)
+        for first in np.unique(firsts).tolist()
+        for end in np.unique(ends[firsts == first]).tolist()
     ]

@@ -7,6 +7,7 @@ Meters stand in a seeded random order, the evaluated ones first. A pool is then 
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -115,10 +116,9 @@ class Stage:
         numbers, rows = self._table(positions).select("block", "row").collect().to_numpy().T
         order = np.lexsort((rows, numbers))
         used, firsts = np.unique(numbers[order], return_index=True)
-        for values, places in zip(
-            self._blocks()[used].iter_rows(), np.split(order, firsts[1:]), strict=False
-        ):
-            yield Block(*(Path(v) if isinstance(v, str) else v for v in values)), rows[places], places  # type: ignore[arg-type]
+        rows, edges = rows[order], pairwise([*firsts.tolist(), len(order)])
+        for values, (first, end) in zip(self._blocks()[used].iter_rows(), edges, strict=True):
+            yield Block(*values), rows[first:end], order[first:end]
 
     def _ordinary_days(self) -> Iterator[tuple[Ints, Bools]]:
         """Block by block: the meters' positions, and [meters, days]."""

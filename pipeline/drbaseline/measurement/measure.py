@@ -7,6 +7,8 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from drbaseline.arrays import Bools, Floats, divide
+from drbaseline.baselines.event import Event
+from drbaseline.baselines.grid import Grid
 from drbaseline.errors import Notice
 from drbaseline.loads.batches import spans
 from drbaseline.loads.controls import enough_controls
@@ -16,8 +18,8 @@ from drbaseline.measurement.change import Change
 from drbaseline.measurement.matching import Matches, match
 from drbaseline.measurement.reference import Comparison, compare, felt_temperature_c, learning_days
 from drbaseline.measurement.rows import changes, event_rows, with_placebos
-from drbaseline.measurement.spans import Span, Spell, call_spells, price_spells, span_of
-from drbaseline.measurement.sums import MIN_PRESENT_SHARE, Plan, SumJob, sum_batch
+from drbaseline.measurement.spans import Span, Spell, call_spells, price_spells, span_of, whole_day
+from drbaseline.measurement.sums import MIN_PRESENT_SHARE, Plan, SumJob, Summed, sum_batch
 from drbaseline.measurement.traits import TraitJob, batch_traits
 from drbaseline.progress import log, track
 from drbaseline.schemas.measurement import DURING, FORECAST, MATCHED, UNCALLED
@@ -55,7 +57,7 @@ def measure_events(
     events, spells = call_spells(calls, stage.n_meters)
     setting = _Setting(stage, spells, price_spells(grid, special_prices, stage.meters()), map_batches)
     matches = _matches(setting, roster.is_control)
-    weights = np.zeros((len(events), stage.n_meters))
+    weights = np.zeros((len(events), stage.n_meters), float if matches else bool)
     event_days = stage.is_ordinary([event.day for event in events])
     for of_event, is_ordinary, call in zip(weights, event_days, spells, strict=True):
         uncalled = is_ordinary & ~roster.is_reporter[: stage.n_meters]
@@ -64,10 +66,11 @@ def measure_events(
         elif enough_controls(uncalled.sum(), call.meters.sum()):
             of_event[:] = uncalled
     event_spans = [span_of(grid, event) for event in events]
-    found = _compare_all(setting, event_spans, weights)
+    found, sums = _compare_all(setting, event_spans, weights)
+    tables.add("called_loads", _called_loads(grid, events, sums))
     # Controls may have no readings for an event, which a forecast can still measure.
     if any(each is None and of_event.any() for each, of_event in zip(found, weights, strict=True)):
-        unaided = _compare_all(setting, event_spans, 0 * weights)
+        unaided, _ = _compare_all(setting, event_spans, np.zeros(weights.shape, bool))
         found = [each or other for each, other in zip(found, unaided, strict=True)]
 
     comparisons = [each for each in found if each]
@@ -115,7 +118,9 @@ def _matches(setting: _Setting, is_control: Bools) -> Matches | None:
     return match(np.concatenate(list(traits)), is_participant, is_control)
 
 
-def _compare_all(setting: _Setting, event_spans: list[Span], weights: Floats) -> list[Comparison | None]:
+def _compare_all(
+    setting: _Setting, event_spans: list[Span], weights: Floats | Bools
+) -> tuple[list[Comparison | None], list[Summed]]:
     """`weights` is [events, meters]: the controls, all zero for an event that has none."""
     stage, grid, plans = setting.stage, setting.stage.grid, []
     shares = stage.ordinary_shares([*(call.meters for call in setting.calls), *(weights > 0)])
@@ -123,6 +128,7 @@ def _compare_all(setting: _Setting, event_spans: list[Span], weights: Floats) ->
         is_aided = bool(weight.any())
         is_ordinary = (np.minimum(called, controls) if is_aided else called) >= MIN_PRESENT_SHARE
         plans.append(Plan(span, learning_days(grid, span.event.day, is_ordinary, either_side=is_aided)))
+    is_any_aided = bool(weights.any())
     jobs = [
         SumJob(
             stage,
@@ -131,10 +137,11 @@ def _compare_all(setting: _Setting, event_spans: list[Span], weights: Floats) ->
             [call.among(piece) for call in setting.calls],
             [price.among(piece) for price in setting.prices],
             weights[:, piece.start : piece.stop],
+            is_any_aided,
         )
         for piece in spans(stage.n_meters, stage.batch_meters)
     ]
-    sums: list[Floats] = []
+    sums: list[Summed] = []
     for more in track(setting.map_batches(sum_batch, jobs), "Measuring real events", len(jobs)):
         sums = [mine + theirs for mine, theirs in zip(sums, more, strict=True)] if sums else more
 
@@ -145,5 +152,18 @@ def _compare_all(setting: _Setting, event_spans: list[Span], weights: Floats) ->
         for plan, call, of_event, controls in zip(plans, setting.calls, sums, weights, strict=True):
             series, n_meters = np.unique(series_of_meter[call.meters], return_counts=True)
             felt_c = felt_temperature_c(grid, divide(series_c[:, series] @ n_meters, n_meters.sum()))
-            found.append(compare(grid, plan, of_event, felt_c, has_controls=bool(controls.any())))
-    return found
+            found.append(compare(grid, plan, of_event.groups, felt_c, has_controls=bool(controls.any())))
+    return found, sums
+
+
+def _called_loads(grid: Grid, events: list[Event], sums: list[Summed]) -> pl.DataFrame:
+    return pl.concat(
+        grid.instants(whole_day(grid, event).steps)
+        .to_frame()
+        .with_columns(
+            event_id=pl.lit(event.event_id),
+            meters=each.called_day[1].astype(int),
+            mean_kwh=divide(*each.called_day),
+        )
+        for event, each in zip(events, sums, strict=True)
+    )

@@ -1,5 +1,6 @@
 """What the called meters would have used around one event, and on ordinary days like it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,12 +43,13 @@ def learning_days(grid: Grid, day: int, is_ordinary: Bools, *, either_side: bool
 
 def felt_temperature_c(grid: Grid, temperature_c: Floats) -> Floats:
     """[steps, 2] from [steps]: the air's, and what heavy walls have taken up of it."""
-    from scipy.signal import lfilter  # slow to import, and needed only with real events
-
-    kept = np.exp(-grid.interval_hours / THERMAL_LAG_HOURS)
-    is_known = ~np.isnan(temperature_c)
-    total, weight = lfilter([1], [1, -kept], [np.nan_to_num(temperature_c), is_known])
-    return np.column_stack([temperature_c, divide(total, weight)])
+    kept, total, weight, sums = math.exp(-grid.interval_hours / THERMAL_LAG_HOURS), 0.0, 0.0, []
+    for celsius in temperature_c.tolist():  # quicker than importing scipy's filter
+        total, weight = total * kept, weight * kept
+        if not math.isnan(celsius):
+            total, weight = total + celsius, weight + 1
+        sums.append((total, weight))
+    return np.column_stack([temperature_c, divide(*np.array(sums).T)])
 
 
 def compare(grid: Grid, plan: Plan, sums: Floats, felt_c: Floats, *, has_controls: bool) -> Comparison | None:

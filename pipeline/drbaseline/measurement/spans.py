@@ -9,7 +9,7 @@ import polars as pl
 from drbaseline.arrays import Bools, Floats, Ints
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event
-from drbaseline.baselines.grid import Grid
+from drbaseline.baselines.grid import Grid, Window
 from drbaseline.loads.real_events import Call
 from drbaseline.schemas.measurement import AFTER, BEFORE, DURING, HOURS_AROUND
 
@@ -91,6 +91,13 @@ def span_of(grid: Grid, event: Event) -> Span:
         np.concatenate([around - HOURS_AROUND, np.arange(len(edges[1])) + 1, around + 1]),
         event.start_step + slots[0] - start + np.append(firsts, len(slots)),
     )
+
+
+def whole_day(grid: Grid, event: Event) -> Window:
+    """The event's local day, and further where the hours around the event leave it."""
+    around, slots = int(HOURS_AROUND / grid.interval_hours), event.window.slots
+    end = max(grid.slots_per_day, int(slots.max()) + 1 + around)
+    return grid.window(event.day, min(0, int(slots[0]) - around), end)
 
 
 def own_hours(span: Span, index: int, calls: list[Spell], prices: list[Spell]) -> Bools:

@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
-from drbaseline.arrays import Floats, Ints, divide, mean_present
+from drbaseline.arrays import Bools, Floats, Ints, divide, mean_present
 from drbaseline.baselines.averaging.like_days import days_status
 from drbaseline.baselines.batch import DayStatus, LoadBatch
 from drbaseline.baselines.grid import take_steps
+from drbaseline.loads.dependence import load_keys
 from drbaseline.loads.stage import Stage
-from drbaseline.measurement.spans import Span, Spell, own_hours, quiet_kwh
+from drbaseline.measurement.spans import Span, Spell, own_hours, quiet_kwh, whole_day
+from drbaseline.store.reuse.fingerprints import fingerprint
 
 # A meter counts once it has this many days to learn from.
 MIN_DAYS = 3
@@ -40,42 +43,91 @@ class SumJob:
     plans: list[Plan]
     calls: list[Spell]  # one for each plan
     prices: list[Spell]
-    control_weights: Floats  # [plans, meters]
+    control_weights: Floats | Bools  # [plans, meters]
+    is_aided: bool  # whether any event has controls
 
 
-def sum_batch(job: SumJob) -> list[Floats]:
-    """For each event, [called or controls, Part, rows, hours]. Rows: its days, its own day, everyone."""
+@dataclass(frozen=True, eq=False)
+class Summed:
+    """For one event. They add across batches."""
+
+    groups: Floats  # [called or controls, Part, rows, hours]. Rows: its days, its own day, everyone
+    called_day: Floats  # [kWh and meters present, steps of its `whole_day`]
+
+    def __add__(self, other: "Summed") -> "Summed":
+        return Summed(self.groups + other.groups, self.called_day + other.called_day)
+
+
+def sum_batch(job: SumJob) -> list[Summed]:
     stage = job.stage
-    batch = LoadBatch(stage.grid, stage.kwh(job.positions), stage.day_status(job.positions))
-    quiet, sums = quiet_kwh(batch, job.calls), []
-    for index, (plan, call, weights) in enumerate(
-        zip(job.plans, job.calls, job.control_weights, strict=True)
+
+    @cache
+    def load() -> tuple[LoadBatch, Floats]:
+        batch = LoadBatch(stage.grid, stage.kwh(job.positions), stage.day_status(job.positions))
+        return batch, quiet_kwh(batch, job.calls)
+
+    slot = stage.kept.slot("measure", job.positions, job.is_aided)
+    return slot.reused_by_piece(_event_keys(job), lambda index: _sum_event(job, index, *load()), list)[0]
+
+
+def _event_keys(job: SumJob) -> list[str]:
+    """For each event, of the load up to the last hour that it reads, and of the spells that come near."""
+    grid = job.stage.grid
+    last_days = [
+        int(plan.days.max(initial=plan.span.event.day) + plan.span.slots[-1] // grid.slots_per_day)
+        for plan in job.plans
+    ]
+    loads = load_keys(
+        job.stage, job.positions, [min(day, grid.n_days - 1) for day in last_days], with_peers=False
+    )
+    spells = [
+        (each.first_step, fingerprint(is_call, each))
+        for is_call, of in enumerate((job.prices, job.calls))
+        for each in of
+    ]
+    keys = []
+    for plan, call, weights, day, load in zip(
+        job.plans, job.calls, job.control_weights, last_days, loads, strict=True
     ):
-        span, day = plan.span, np.array([plan.span.event.day])
-        meters = np.flatnonzero(call.meters | (weights > 0))
-        steps = stage.grid.steps_on(np.append(plan.days, day), span.slots)
-        kwh = span.hourly(take_steps(quiet, steps).take(meters, axis=2))
-        is_own = own_hours(span, index, job.calls, job.prices)
-        is_own &= (days_status(batch, day, span.slots)[0] & DayStatus.OUTAGE) == 0
-        metered = np.where(is_own, span.hourly(batch.kwh_on(day, span.slots))[0], np.nan)
-        kwh[-1] = np.where(call.meters[meters], metered[:, meters], kwh[-1])
-        sums.append(_group_sums(kwh, np.array([call.meters, weights * ~call.meters])[:, meters]))
-    return sums
+        near = "".join(digest for first_step, digest in spells if first_step < (day + 2) * grid.slots_per_day)
+        keys.append(fingerprint(load, plan, call, weights, near))
+    return keys
+
+
+def _sum_event(job: SumJob, index: int, batch: LoadBatch, quiet: Floats) -> Summed:
+    plan, call, weights = job.plans[index], job.calls[index], job.control_weights[index]
+    span, day = plan.span, np.array([plan.span.event.day])
+    meters = np.flatnonzero(call.meters | (weights > 0))
+    kwh = take_steps(quiet, batch.grid.steps_on(np.append(plan.days, day), span.slots))
+    kwh = span.hourly(kwh if len(meters) == batch.n_resources else kwh.take(meters, axis=2))
+    is_own = own_hours(span, index, job.calls, job.prices)
+    is_own &= (days_status(batch, day, span.slots)[0] & DayStatus.OUTAGE) == 0
+    metered = np.where(is_own, span.hourly(batch.kwh_on(day, span.slots))[0], np.nan)
+    kwh[-1] = np.where(call.meters[meters], metered[:, meters], kwh[-1])
+    day_kwh = batch.kwh[whole_day(batch.grid, span.event).steps][:, call.meters]
+    return Summed(
+        _group_sums(kwh, np.array([call.meters, weights * ~call.meters], float)[:, meters]),
+        np.array([np.nansum(day_kwh, axis=1), (~np.isnan(day_kwh)).sum(axis=1)]),
+    )
 
 
 def _group_sums(kwh: Floats, weights: Floats) -> Floats:
-    is_present = ~np.isnan(kwh)
-    n_days = is_present[:-1].sum(axis=0)
+    """Overwrites `kwh`."""
+    is_absent = np.isnan(kwh)
+    n_days = len(kwh) - 1 - is_absent[:-1].sum(axis=0, dtype=np.int16)
     is_known = n_days >= MIN_DAYS
-    present, present_kwh = np.empty((2, len(kwh) + 1, *kwh.shape[1:]))
-    present[:-1], present[-1] = is_present, 1
-    present_kwh[:-1] = np.where(is_present, kwh, 0.0)
-    usual = present_kwh[-1] = divide(present_kwh[:-2].sum(axis=0), n_days, otherwise=0.0)
+    kwh[is_absent] = 0.0
+    usual = divide(kwh[:-1].sum(axis=0), n_days, otherwise=0.0)
     size = np.nan_to_num(mean_present(np.abs(np.where(is_known, usual, np.nan))))
     counted = weights * is_known[:, None]  # [hours, groups, meters]
-    parts = [counted @ present_kwh.transpose(1, 2, 0)]
-    parts += [(counted * each) @ present.transpose(1, 2, 0) for each in (usual[:, None], size, 1)]
-    return np.transpose(parts, (2, 0, 3, 1))
+    of_present = np.concatenate([counted * each for each in (usual[:, None], size, 1)], axis=1)
+    rows = [counted @ kwh.transpose(1, 2, 0), of_present @ (~is_absent).astype(float).transpose(1, 2, 0)]
+    everyone = of_present.sum(axis=2, keepdims=True)
+    sums = np.concatenate(
+        [np.concatenate(rows, axis=1), np.concatenate([everyone[:, : len(weights)], everyone], axis=1)],
+        axis=2,
+    )
+    return sums.reshape(len(sums), len(Part), len(weights), -1).transpose(2, 1, 3, 0)
 
 
 def whole_group_kwh(sums: Floats) -> Floats:

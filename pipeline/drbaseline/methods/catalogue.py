@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from drbaseline.baselines import control_group
-from drbaseline.baselines.towt import baseline as towt
-from drbaseline.baselines.towt import fit as towt_fit
 from drbaseline.baselines.averaging.market_rules import M_IN_M_RULES, MARKET_RULES
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.forecast import hours_before, weights
 from drbaseline.baselines.forecast.baseline import LONGEST_PART_HOURS, MIN_DAYS, forecast_baseline
 from drbaseline.baselines.forecast.history import USUAL_DAYS
+from drbaseline.baselines.towt import baseline as towt
+from drbaseline.baselines.towt import fit as towt_fit
 from drbaseline.errors import InputError
 from drbaseline.methods.adjusted_forecast import adjusted_forecast_outcome
 from drbaseline.methods.case import Case, Outcome, averaging_outcome, modelled_outcome, self_report_outcome

@@ -1,5 +1,6 @@
 """Writing the reports of a database's latest run."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from drbaseline.report.explorer.days import Calendar
@@ -12,16 +13,23 @@ from drbaseline.report.outputs.sheets import sheets
 from drbaseline.report.outputs.workbook import write_workbook
 from drbaseline.report.results import Results
 from drbaseline.store.report import open_source
+from drbaseline.store.reuse.kept import Kept
 
 
-def write_reports(database: Path, folder: Path) -> None:
+def write_reports(database: Path, folder: Path, *, kept: Kept | None = None) -> None:
     """Write report.html, report.pdf and report.xlsx into `folder`. Only the database is read."""
-    with open_source(database) as source:
+    with (
+        open_source(database) as source,
+        open_source(database) as second_source,
+        ThreadPoolExecutor(1) as writer,
+    ):
         results = Results(source.table)
         calendar = Calendar(results)
         days = proxy_days(calendar)
         document = findings(results, days)
         folder.mkdir(parents=True, exist_ok=True)
-        write_html(document, folder / "report.html", explore(source, calendar, days))
+        tables, timezone = sheets(second_source, results), results.run["timezone"]
+        workbook = writer.submit(write_workbook, document, tables, timezone, folder / "report.xlsx")
+        write_html(document, folder / "report.html", explore(source, calendar, days), kept)
         write_pdf(document, folder / "report.pdf")
-        write_workbook(document, sheets(source, results), results.run["timezone"], folder / "report.xlsx")
+        workbook.result()

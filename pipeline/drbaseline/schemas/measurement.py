@@ -52,6 +52,17 @@ EVENT_PROFILES = view(
     | _CHANGE,
     key=["event_id", "period", "hour"],
 )
+CALLED_LOADS = view(
+    "called_loads",
+    f"The called meters' load through each real event's day, and at least {HOURS_AROUND} hours either side.",
+    {
+        "event_id": text("The real event."),
+        "start": column(INSTANT, "Start of the interval."),
+        "meters": count("Called meters with a reading."),
+        "mean_kwh": number("Their mean load. NULL if there are none.", "kWh", nullable=True),
+    },
+    key=["event_id", "start"],
+)
 EVENT_TOTALS = view(
     "event_totals",
     "What real events delivered, whatever baseline they are paid on.",

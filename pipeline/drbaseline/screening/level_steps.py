@@ -1,5 +1,6 @@
 """Sudden, lasting steps in a meter's level, which mislead every baseline that looks back across them."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from drbaseline.arrays import Floats, Ints, divide, mean_present
 from drbaseline.baselines.batch import LoadBatch
-from drbaseline.baselines.forecast.history import ordinary_kwh
 from drbaseline.baselines.grid import take_steps
 from drbaseline.errors import Notice
 from drbaseline.loads.batches import spans
@@ -26,6 +26,7 @@ SUDDEN_DAYS, LASTING_DAYS = 7, 28
 LEAST_NOISES = 4.0
 USUAL_LOOKBACK_DAYS = 45
 _LEAST_SHARE, _MIN_COVERAGE = 0.02, 0.8
+_RIDGE = 1e-7  # gives no slope to a driver that never moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,43 +73,59 @@ def steps_in_batch(job: StepJob) -> list[tuple[int, int, float]]:
         return []
     batch = load_batch(job.stage, Resources(1, job.positions))
     day_kwh, celsius = _daily(batch)
+    series = batch.weather.series_of_resource if batch.weather else np.zeros(batch.n_resources, int)
+    alike = defaultdict(list)
+    for column in job.columns:
+        alike[series[column], np.isnan(day_kwh[column]).tobytes()].append(column)
     return [
-        (job.positions[column], day, ratio)
-        for column in job.columns
-        for day, ratio in level_steps(day_kwh[:, column], celsius[:, column], batch.grid.is_business)
+        (job.positions[columns[row]], day, ratio)
+        for (its_series, _), columns in alike.items()
+        for row, day, ratio in level_steps(day_kwh[columns], celsius[its_series], batch.grid.is_business)
     ]
 
 
 def _daily(batch: LoadBatch) -> tuple[Floats, Floats]:
-    """[days, meters] each: the mean load of ordinary days, and the mean temperature."""
-    grid, slots = batch.grid, np.arange(batch.grid.slots_per_day)
-    kwh = np.abs(ordinary_kwh(batch, slots))
-    day_kwh = np.where(np.isnan(kwh).mean(axis=1) <= 1 - _MIN_COVERAGE, mean_present(kwh, axis=1), np.nan)
+    """[meters, days] of the mean load of ordinary days, and [series, days] of the mean temperature."""
+    grid = batch.grid
+    steps = grid.steps_on(np.arange(grid.n_days), np.arange(grid.slots_per_day))
+    total_kwh, n_missing = np.zeros((2, *batch.day_status.shape))
+    for of_slot in steps.T:
+        kwh = np.abs(take_steps(batch.kwh, of_slot))
+        total_kwh += np.fmax(kwh, 0)
+        n_missing += np.isnan(kwh)
+    counts = batch.is_ordinary & (n_missing / grid.slots_per_day <= 1 - _MIN_COVERAGE)
+    day_kwh = divide(total_kwh, counts * (grid.slots_per_day - n_missing)).T.copy()
     if batch.weather is None:
-        return day_kwh, np.zeros_like(day_kwh)
-    celsius = take_steps(batch.weather.temperature_c, grid.steps_on(np.arange(grid.n_days), slots))
-    return day_kwh, mean_present(celsius, axis=1)[:, batch.weather.series_of_resource]
+        return day_kwh, np.zeros((1, grid.n_days))
+    return day_kwh, mean_present(take_steps(batch.weather.temperature_c, steps), axis=1).T
 
 
-def level_steps(day_kwh: Floats, celsius: Floats, is_business: np.ndarray) -> list[tuple[int, float]]:
-    """One meter's steps, as the first day at the new level and the ratio."""
-    days = np.flatnonzero(~np.isnan(day_kwh))
-    if len(days) < 2 * LASTING_DAYS or not day_kwh[days].any():
+def level_steps(day_kwh: Floats, celsius: Floats, is_business: np.ndarray) -> list[tuple[int, int, float]]:
+    """Each step's meter, first day at the new level and ratio, for [meters, days] that lack the same days."""
+    days = np.flatnonzero(~np.isnan(day_kwh[0]))
+    meters = np.flatnonzero(day_kwh[:, days].any(axis=1))
+    if len(days) < 2 * LASTING_DAYS or not len(meters):
         return []
-    log_kwh = np.log(np.maximum(day_kwh[days], _LEAST_SHARE * day_kwh[days].mean()))
+    kwh = day_kwh[meters[:, None], days]
+    log_kwh = np.log(np.maximum(kwh, _LEAST_SHARE * kwh.mean(axis=1, keepdims=True)))
     level = _without_weather(log_kwh, celsius[days], is_business[days])
     sudden = _median_jumps(level, SUDDEN_DAYS)
-    least = max(np.log(LEAST_RATIO), LEAST_NOISES * _median(np.abs(np.diff(level))))
-    if np.abs(sudden).max() < least:
-        return []
-    lasting = _median_jumps(level, LASTING_DAYS)
+    least = np.maximum(np.log(LEAST_RATIO), LEAST_NOISES * _median(np.abs(np.diff(level))))
+    return [
+        (int(meters[row]), int(days[index]), float(np.exp(sudden[row, index])))
+        for row in np.flatnonzero(np.abs(sudden).max(axis=1) >= least)
+        for index in _lasting_steps(level[row], sudden[row], least[row])
+    ]
+
+
+def _lasting_steps(level: Floats, sudden: Floats, least: float) -> list[int]:
+    lasting = _median_jumps(level[None], LASTING_DAYS)[0]
     is_step = (sudden * lasting > 0) & (np.minimum(np.abs(sudden), np.abs(lasting)) >= least)
     # Medians are flat around a step, so its day is where the means differ most.
     sums = sliding_window_view(np.pad(level, SUDDEN_DAYS, "edge"), SUDDEN_DAYS).sum(axis=1)
     sharpness, steps = np.abs(sums[SUDDEN_DAYS:-1] - sums[: len(level)]) * is_step, []
     while sharpness.any():
-        index = int(sharpness.argmax())
-        steps.append((int(days[index]), float(np.exp(sudden[index]))))
+        steps.append(index := int(sharpness.argmax()))
         sharpness[max(index - 2 * SUDDEN_DAYS, 0) : index + 2 * SUDDEN_DAYS] = 0
     return sorted(steps)
 
@@ -122,19 +139,20 @@ def _without_weather(log_kwh: Floats, celsius: Floats, is_business: np.ndarray) 
         quartiles_c = np.interp([0, 0.25, 0.5, 0.75], np.linspace(0, 1, len(celsius)), np.sort(celsius))
         for each in (celsius, np.append(celsius[0], celsius[:-1])):
             drivers += list(np.maximum(each, quartiles_c[:, None]))
-    changes = np.diff(log_kwh)
-    limit = LEAST_NOISES * _median(np.abs(changes))
-    weights = np.sqrt(np.minimum(divide(limit, np.abs(changes), otherwise=1.0), 1))
-    slopes = np.linalg.lstsq((np.diff(drivers) * weights).T, changes * weights, rcond=None)[0]
+    changes, moves = np.diff(log_kwh), np.diff(drivers)
+    limit = LEAST_NOISES * _median(np.abs(changes))[:, None]
+    weights = np.minimum(divide(limit, np.abs(changes), otherwise=1.0), 1)
+    squares = np.tensordot(weights, moves[:, None] * moves, (1, 2)) + _RIDGE * np.eye(len(moves))
+    slopes = np.linalg.solve(squares, ((changes * weights) @ moves.T)[..., None])[..., 0]
     return log_kwh - slopes @ drivers
 
 
 def _median_jumps(level: Floats, n_days: int) -> Floats:
-    """[days]: the median from each day on, less that before it. The last days have fewer after them."""
-    reflected = np.concatenate([level, level[-2 : -n_days - 1 : -1]])
-    medians = _median(sliding_window_view(reflected, n_days))
-    jumps = np.concatenate([np.zeros(n_days), medians[n_days:] - medians[:-n_days]])
-    jumps[1 - SUDDEN_DAYS :] = 0
+    """[meters, days]: the median from each day on, less that before it. The last days have fewer after."""
+    reflected = np.concatenate([level, level[:, -2 : -n_days - 1 : -1]], axis=1)
+    medians, jumps = _median(sliding_window_view(reflected, n_days, axis=1)), np.zeros(level.shape)
+    jumps[:, n_days:] = medians[:, n_days:] - medians[:, :-n_days]
+    jumps[:, 1 - SUDDEN_DAYS :] = 0
     return jumps
 
 

@@ -115,9 +115,10 @@ def settle_batch(job: SettleJob) -> tuple[Settled, int]:
     stage, positions = job.stage, job.positions
     # Events in the same hours share a fit, of which a batch keeps only the latest few.
     order = sorted(range(len(job.events)), key=lambda index: job.events[index].event.window.slots.tolist())
-    keys = _event_keys(job)
-    last_day = max(int(real.reference_days.max(initial=0)) + 1 for real in job.events)
-    reference = load_keys(stage, positions, [min(last_day, stage.grid.n_days - 1)], with_peers=False)
+    last_reference = max(int(real.reference_days.max(initial=0)) + 1 for real in job.events)
+    days = [max(last_day_read(stage.grid, call.event) for call in real.calls) for real in job.events]
+    *loads, reference = load_keys(stage, positions, [*days, min(last_reference, stage.grid.n_days - 1)])
+    keys = _event_keys(job, loads)
 
     @cache
     def load() -> tuple[LoadBatch, list[Metered]]:
@@ -141,16 +142,15 @@ def settle_batch(job: SettleJob) -> tuple[Settled, int]:
     )
 
 
-def _event_keys(job: SettleJob) -> list[str]:
+def _event_keys(job: SettleJob, loads: list[str]) -> list[str]:
     """For each event, of all that its baselines depend on. Events that overlap share out their intervals."""
     grid, keys = job.stage.grid, []
     terms = fingerprint(job.methods, job.program, job.consumers, job.is_reporter)
-    days = [max(last_day_read(grid, call.event) for call in real.calls) for real in job.events]
-    for real, load in zip(job.events, load_keys(job.stage, job.positions, days), strict=True):
-        steps = real.event.window.steps
-        overlapping = [each.calls for each in job.events if np.isin(each.event.window.steps, steps).any()]
+    calls = [(real.event.window.steps[[0, -1]].tolist(), fingerprint(real.calls)) for real in job.events]
+    for real, load, ((first, last), own) in zip(job.events, loads, calls, strict=True):
+        overlapping = [theirs for (start, end), theirs in calls if start <= last and end >= first]
         reports = None if job.reports is None else reports_during(grid, real.event, job.reports)
-        keys.append(fingerprint(terms, load, real.calls, overlapping, reports))
+        keys.append(fingerprint(terms, load, own, overlapping, reports))
     return keys
 
 

@@ -100,23 +100,17 @@ class Source:
         query = f"FROM {identifier(view)} WHERE resource_id IN ? ORDER BY start"
         return self._connection.sql(query, params=[list(meter_ids)]).pl()
 
-    def mean_kw(self, members: pl.DataFrame, steps: pl.DataFrame, minutes: int, net: bool) -> pl.DataFrame:
-        """The mean `kw` of each `key`'s meters in each of its intervals, by `start`.
-
-        `members` has `key` and `meter_id`. `steps` has `key` and `start`, and intervals are `minutes` long.
-        """
-        if steps.is_empty():
-            return steps.with_columns(kw=pl.lit(None, pl.Float64))
-        ids = members["meter_id"].unique()
+    def with_kw(self, steps: pl.DataFrame, minutes: int, net: bool) -> pl.DataFrame:
+        """Adds `kw` to rows of a few meters' `meter_id` and `start`, whose intervals are `minutes` long."""
         # Spelt out, they let DuckDB skip the other meters' readings.
-        few = f"meter_id IN ({', '.join(map(literal, ids))})" if len(ids) <= 10 * MOST_METERS else "true"
+        ids = ", ".join(map(literal, steps["meter_id"].unique()))
         query = f"""
-            SELECT key, steps.start, 60 * sum(import_kwh - $net * export_kwh) / sum(minutes) AS kw
+            SELECT steps.meter_id, steps.start, 60 * sum(import_kwh - $net * export_kwh) / sum(minutes) AS kw
             FROM readings
-            JOIN steps ON (epoch_us(readings.start) - $offset_us) // $step_us
+            JOIN steps ON readings.meter_id = steps.meter_id
+                      AND (epoch_us(readings.start) - $offset_us) // $step_us
                         = (epoch_us(steps.start) - $offset_us) // $step_us
-            JOIN members USING (key, meter_id)
-            WHERE import_kwh IS NOT NULL AND {few} GROUP BY ALL"""
+            WHERE import_kwh IS NOT NULL AND readings.meter_id IN ({ids}) GROUP BY ALL"""
         step_us = minutes * 60_000_000
         parameters = {
             "net": int(net),
@@ -124,9 +118,9 @@ class Source:
             "offset_us": steps["start"].dt.epoch()[0] % step_us,
         }
         with self._connection.cursor() as cursor:
-            cursor.register("members", members).register("steps", steps)
+            cursor.register("steps", steps.select("meter_id", "start").unique())
             found = cursor.sql(query, params=parameters).pl().cast({"start": steps["start"].dtype})
-        return steps.join(found, ["key", "start"], "left", maintain_order="left")
+        return steps.join(found, ["meter_id", "start"], "left", maintain_order="left")
 
 
 @contextmanager

@@ -113,7 +113,9 @@ def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     lag = hours.lag(batch.grid.slots_per_day)
     history, deadline_slot = History(batch, hours.slots, lag), hours.deadline_slot
     homeliness, *last_hours = batch.latest_memo(
-        "deadline", deadline_slot, lambda: (_homeliness(batch, deadline_slot), *_last_hours(batch, deadline_slot))
+        "deadline",
+        deadline_slot,
+        lambda: (_homeliness(batch, deadline_slot), *_last_hours(batch, deadline_slot)),
     )
     slopes, responsiveness = _driver_slopes(history, homeliness, lag)
     by_driver, unexplained = history.driver_departures * slopes, history.unexplained(slopes)
@@ -126,7 +128,9 @@ def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     prior = prior_for(np.array(list(SIGN_PRIORS.values())), homeliness, noisiness)
     by_sign = signs * learn_weights(signs, unexplained, precision, prior, SIGN_SPREAD, lag)
 
-    load_kwh = np.where(history.like_days.counted[:, None], batch.kwh_on(np.arange(batch.grid.n_days), hours.slots), np.nan)
+    load_kwh = np.where(
+        history.like_days.counted[:, None], batch.kwh_on(np.arange(batch.grid.n_days), hours.slots), np.nan
+    )
     usual_kwh = _usual_kwh(history, load_kwh, noisiness, lag)
     # Half of a departure is spread evenly over the slots, and half in proportion to their load.
     share = divide(np.abs(usual_kwh), np.abs(usual_kwh).mean(axis=1, keepdims=True), otherwise=1.0)
@@ -185,7 +189,9 @@ def _last_hours(batch: LoadBatch, deadline_slot: int) -> list[History]:
     ]
 
 
-def _signs_of_last_hours(last_hours: list[History], history: History, slopes: Floats, noise: Floats) -> list[Floats]:
+def _signs_of_last_hours(
+    last_hours: list[History], history: History, slopes: Floats, noise: Floats
+) -> list[Floats]:
     """The rest of SIGN_PRIORS: how the 24 hours up to the deadline ran, weather and weekday aside."""
     signs = []
     for last in last_hours:

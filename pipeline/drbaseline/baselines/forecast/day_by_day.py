@@ -13,7 +13,7 @@ def run_means(
     running: Floats,
     means: Floats,
 ) -> None:
-    """Fill [days, series, resources]. `memory` is the share of a weight that a day keeps, the lag and the doubt.
+    """Fill [days, series, resources]. `memory` is the weight that a day keeps, the lag and the doubt.
 
     `running` starts as zeros, [kinds, series + 2, resources]. Its last two rows are scratch and the weight.
     """

@@ -22,7 +22,11 @@ def towt_baseline(batch: LoadBatch, event: Event) -> ModelledBaseline:
     days = _days_by_weekday(grid, event.day)
     event_c = weather.temperature_c[event.window.steps][:, weather.series_of_resource]
     found = _predict(batch, weather, event, days, event_c)
-    mean_kwh, weather_kwh, floor_kwh = found.mean_kwh, found.weather_kwh, np.where(found.has_exported, -np.inf, 0)
+    mean_kwh, weather_kwh, floor_kwh = (
+        found.mean_kwh,
+        found.weather_kwh,
+        np.where(found.has_exported, -np.inf, 0),
+    )
 
     no_temperature = np.isnan(event_c).any(axis=0)
     too_few = np.isnan(mean_kwh).any(axis=0) & ~no_temperature

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import vl_convert
 
 from drbaseline.report.palette import GRID, INK, MUTED
+from drbaseline.store.reuse.kept import Kept
 
 Chart = dict[str, Any]
 
@@ -55,3 +57,8 @@ def to_svg(specification: Chart) -> str:
 def library() -> str:
     """Vega, Vega-Lite and Vega-Embed as one script, from the copies inside vl-convert."""
     return vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", _VEGA_LITE)
+
+
+def kept_library(kept: Kept) -> str:
+    """Bundling takes a second or two."""
+    return kept.slot("chart library").reused(version("vl-convert-python"), library)

@@ -12,12 +12,12 @@ import polars as pl
 from drbaseline.baselines.averaging.adjustment import adjustment_window
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.event import Event, place_event
-from drbaseline.baselines.grid import NO_STEP, Grid, Window, build_grid
+from drbaseline.baselines.grid import NO_STEP, Grid, build_grid
+from drbaseline.measurement.spans import whole_day
 from drbaseline.report.charts.lines import Axis, Curve, Span, lines
 from drbaseline.report.charts.render import Chart
 from drbaseline.report.palette import ADJUSTMENT_SHADE, SHADE, Pen
 from drbaseline.report.results import GAMED, HONEST, Results, Row
-from drbaseline.schemas.measurement import HOURS_AROUND
 
 METERED = "Metered load"
 
@@ -46,13 +46,6 @@ def day_chart(day: Day | None, methods: Collection[str] = ()) -> tuple[Chart, st
         adjusted = next((each for each in day.adjustments if each.method in methods), Adjustment("", [], ""))
         spans, note = [*adjusted.spans, day.event], f"{day.note} {adjusted.note}".strip()
     return lines(curves, Axis("Local time", clock=True), "Load a meter (kW)", spans), note
-
-
-def whole_day(grid: Grid, event: Event) -> Window:
-    """The event's local day, and further where the hours around the event leave it."""
-    around, slots = int(HOURS_AROUND / grid.interval_hours), event.window.slots
-    end = max(grid.slots_per_day, int(slots.max()) + 1 + around)
-    return grid.window(event.day, min(0, int(slots[0]) - around), end)
 
 
 def spans_of(grid: Grid, name: str, slots: Iterable[int], colour: str) -> list[Span]:

@@ -8,8 +8,9 @@ import polars as pl
 from drbaseline.baselines.event import Event
 from drbaseline.baselines.grid import Window
 from drbaseline.loads.real_events import Call, real_calls
+from drbaseline.measurement.spans import whole_day
 from drbaseline.report.charts.lines import Curve
-from drbaseline.report.explorer.days import METERED, Calendar, Day, rounded, whole_day
+from drbaseline.report.explorer.days import METERED, Calendar, Day, rounded
 from drbaseline.report.palette import DOTTED, MUTED, Pen
 from drbaseline.report.results import HONEST, Row
 from drbaseline.store.report import Source
@@ -41,7 +42,7 @@ def proxy_days(calendar: Calendar) -> list[Day]:
 
 
 class MeteredDays:
-    """Those whose load is read from the readings."""
+    """Those of real events, and of single meters."""
 
     def __init__(self, source: Source, calendar: Calendar) -> None:
         self._source, self._calendar, self._results = source, calendar, calendar.results
@@ -54,32 +55,28 @@ class MeteredDays:
     def real_events(self) -> list[Day]:
         """Latest first."""
         calendar, results = self._calendar, self._results
-        impacts = _by_event(results.frame("load_impacts"))
+        impacts, loads = (_by_event(results.frame(name)) for name in ("load_impacts", "called_loads"))
+        shown, to_kw = impacts.keys() & loads.keys(), 1 / calendar.grid.interval_hours
         calls: dict[str, list[Call]] = {}
         for call in self._calls:
-            if call.event.event_id in impacts and (call.event.event_id in calls or len(calls) < MOST_EVENTS):
+            if call.event.event_id in shown and (call.event.event_id in calls or len(calls) < MOST_EVENTS):
                 calls.setdefault(call.event.event_id, []).append(call)
-        events = [max(parts, key=lambda call: len(call.positions)).event for parts in calls.values()]
-        called = [
-            self._meters["meter_id"].gather(np.concatenate([call.positions for call in parts]))
-            for parts in calls.values()
-        ]
         profiles = _by_event(results.frame("event_profiles"))
         days = []
-        for event, meters, load in zip(
-            events,
-            called,
-            self._loads([whole_day(calendar.grid, each) for each in events], called),
-            strict=True,
-        ):
-            curves = [calendar.curve(METERED, Pen(), event, load, "kw")]
+        for event_id, parts in calls.items():
+            event, n_called = (
+                max(parts, key=lambda call: len(call.positions)).event,
+                sum(len(call.positions) for call in parts),
+            )
+            load = loads[event_id].sort("start").to_dicts()
+            curves = [calendar.curve(METERED, Pen(), event, load, "mean_kwh", to_kw)]
             if event.event_id in profiles:
                 curves.append(self._with_no_event(event, profiles[event.event_id]))
             by_method = impacts[event.event_id].sort("start").partition_by("method", as_dict=True)
             for row in results.in_order([{"method": method} for (method,) in by_method]):
                 curves.append(self._hourly_baseline(event, row["method"], by_method[row["method"],]))
             note = (
-                f"The mean of the {counted(len(meters), 'meter')} called. "
+                f"The mean of the {counted(n_called, 'meter')} called. "
                 "Each baseline is for those that it settled."
             )
             days.append(calendar.day(event, f", {event.event_id}", curves, note))
@@ -109,7 +106,7 @@ class MeteredDays:
             )
             for (_, event, _, _), window in zip(found, windows, strict=True)
         ]
-        members = [pl.Series([meter_ids[index]]) for index, *_ in found]
+        members = [meter_ids[index] for index, *_ in found]
         loads = self._loads(windows + earlier, members * 2)
         for (index, event, kind, baselines), load, before in zip(
             found, loads, loads[len(found) :], strict=False
@@ -171,17 +168,17 @@ class MeteredDays:
             for event in events[:MOST_DAYS_A_METER]
         ]
 
-    def _loads(self, windows: Sequence[Window], meters: Sequence[pl.Series]) -> list[list[Row]]:
-        """For each window, the `start` and mean `kw` of its meters in each step."""
+    def _loads(self, windows: Sequence[Window], meter_ids: Sequence[str]) -> list[list[Row]]:
+        """For each window, the `start` and `kw` of its meter in each step."""
         if not windows:
             return []
         grid = self._calendar.grid
         steps = pl.concat(
-            pl.DataFrame({"key": key, "start": grid.instants(each.steps)}) for key, each in enumerate(windows)
+            grid.instants(window.steps).to_frame().with_columns(key=key, meter_id=pl.lit(meter_id))
+            for key, (window, meter_id) in enumerate(zip(windows, meter_ids, strict=True))
         )
-        members = pl.concat(pl.DataFrame({"key": key, "meter_id": each}) for key, each in enumerate(meters))
-        found = self._source.mean_kw(
-            members, steps, grid.interval_minutes, self._results.settings["evaluation"]["load"] == "net"
+        found = self._source.with_kw(
+            steps, grid.interval_minutes, self._results.settings["evaluation"]["load"] == "net"
         )
         return [each.to_dicts() for each in found.partition_by("key")]
 

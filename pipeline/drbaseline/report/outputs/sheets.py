@@ -12,13 +12,15 @@ from drbaseline.schemas import view_schemas
 from drbaseline.store.report import Source
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the headings
+# Of a view that is not among the first. A workbook of a few hundred megabytes opens for nobody.
+MOST_DETAIL_ROWS = 250_000
 
 _FIRST = ("verdicts", "statements", "scores", "event_effects", "gaming_screen", "net_impacts")
 # The inputs, and what has a row for each meter and interval or event. Every other view is a sheet.
 _NOT_SHEETS = {
     *("readings", "replaced_readings", "rejected_rows", "meters", "events", "prices", "temperature"),
     *("reports", "outages", "supply", "quality_findings"),
-    *("baselines", "ledger", "left_out", "pools", "control_counts", "event_loads"),
+    *("baselines", "ledger", "left_out", "pools", "control_counts", "event_loads", "called_loads"),
 }
 
 
@@ -38,16 +40,17 @@ def sheets(source: Source, results: Results) -> list[Sheet]:
         if not (total := source.count(view)):
             continue
         first_rows = pl.concat(source.batches(view, 100))
-        n_rows = min(total, MOST_ROWS)
-        found.append(Sheet(view, first_rows, n_rows, partial(source.batches, view, n_rows)))
-        cut = f" Excel holds only these of its {total:,} rows; `drbaseline sql` gives all." * (n_rows < total)
-        contents.append((view, n_rows, f"{schemas[view].description}{cut}"))
+        n_rows = min(total, MOST_ROWS if view in _FIRST else MOST_DETAIL_ROWS)
+        sheet = view + " (part)" * (n_rows < total)
+        found.append(Sheet(sheet, first_rows, n_rows, partial(source.batches, view, n_rows)))
+        cut = f" These are only some of its {total:,} rows; `drbaseline sql` gives all." * (n_rows < total)
+        contents.append((sheet, n_rows, f"{schemas[view].description}{cut}"))
         for name, column in schemas[view].columns.items():
             if name in first_rows:
                 unit = (column.metadata["unit"] or "").replace("currency", results.currency)
                 is_instant = first_rows[name].dtype == pl.Datetime
                 columns.append(
-                    (view, name, results.run["timezone"] if is_instant else unit, column.description)
+                    (sheet, name, results.run["timezone"] if is_instant else unit, column.description)
                 )
     return [
         _whole("Sheets", pl.DataFrame(contents, ["Sheet", "Rows", "Holds"], orient="row")),

@@ -17,6 +17,7 @@ from drbaseline.errors import InputError
 GROUP_ROWS = 122_880
 _MINUTE_US = 60_000_000
 _STEADY = ("start", "minutes", "source_id")
+_ENERGIES = ("import_kwh", "export_kwh")
 
 
 class ReadingArrays(NamedTuple):
@@ -36,11 +37,14 @@ def write_readings(path: Path, stored: pl.DataFrame, meter_ids: pl.Series) -> pl
     ids = pa.DictionaryArray.from_arrays(
         np.repeat(np.arange(len(counts), dtype=np.int32), counts), pa.array(meter_ids.to_list(), pa.string())
     )
+    table = stored.drop("meter_key").to_arrow().add_column(0, "meter_id", ids)
+    # A column that may hold nulls is slower to write and to read.
+    fields = [field.with_nullable(field.name in _ENERGIES) for field in table.schema]
     pq.write_table(
-        stored.drop("meter_key").to_arrow().add_column(0, "meter_id", ids),
+        pa.table(table.columns, schema=pa.schema(fields)),
         path,
         GROUP_ROWS,
-        use_dictionary=["meter_id", "import_kwh", "export_kwh"],
+        use_dictionary=["meter_id", *_ENERGIES],
         column_encoding=dict.fromkeys(_STEADY, "DELTA_BINARY_PACKED"),
         write_statistics=["meter_id", "start"],
         write_batch_size=16_384,
