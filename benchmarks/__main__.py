@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks import cluster, orchestration, scale
 from benchmarks.figure import Figure, print_table
+from benchmarks.timing import compile_sources
 
 # A child's peak memory is counted from its parent's, so the parts that import large libraries come last.
 PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
@@ -20,7 +21,10 @@ PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
     "steps": scale.measure_steps,
     "growth": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=False),
     "shuffled": lambda scratch, n_meters: scale.measure_growth(scratch, n_meters, shuffled=True),
-    "cluster": lambda scratch, n_meters: cluster.measure_cluster(scratch, 10 * n_meters),
+    "cluster": lambda scratch, n_meters: cluster.measure_cluster(scratch, 10 * n_meters, n_events=0),
+    "cluster-events": lambda scratch, n_meters: cluster.measure_cluster(
+        scratch, 10 * n_meters, scale.N_EVENTS
+    ),
     "prefect": lambda scratch, _: orchestration.measure_prefect(scratch),
     "formats": lambda scratch, _: importlib.import_module("benchmarks.formats").measure(scratch),
     "matching": lambda _, n_meters: importlib.import_module("benchmarks.matching").measure(n_meters),
@@ -32,10 +36,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
     parser.add_argument(
-        "--meters", type=int, default=10_000, help="growth, shuffled and cluster run ten times this"
+        "--meters", type=int, default=10_000, help="growth, shuffled and the clusters run ten times this"
     )
     parser.add_argument("--scratch", type=Path, help="keep the generated files here, to use them again")
     arguments = parser.parse_args()
+    compile_sources()
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     with tempfile.TemporaryDirectory() as temporary:
         scratch = (arguments.scratch or Path(temporary)).absolute()

@@ -18,8 +18,8 @@ MOST_COORDINATOR_SHARE = 0.15
 Span = tuple[float, float]
 
 
-def measure_cluster(scratch: Path, n_meters: int) -> Iterator[Figure]:
-    arguments = run_arguments([write_readings(scratch / f"{n_meters}.parquet", n_meters)])
+def measure_cluster(scratch: Path, n_meters: int, n_events: int) -> Iterator[Figure]:
+    arguments = run_arguments([write_readings(scratch / f"{n_meters}.parquet", n_meters)], n_events=n_events)
     free_bytes = shutil.disk_usage(scratch).free
     # The command starts from a small process, since a child's peak memory is counted from its parent's.
     with ProcessPoolExecutor(1, get_context("spawn")) as starter, ThreadPoolExecutor(1) as watcher:
@@ -31,7 +31,9 @@ def measure_cluster(scratch: Path, n_meters: int) -> Iterator[Figure]:
             ended.set()
     busy_seconds = sum(end - start for start, end in tasks)
     alone_seconds = cost.seconds - _covered_seconds(tasks)
-    yield Figure(f"five methods, {n_meters:,} meters, on two workers", f"{cost.seconds:.0f} s")
+    yield Figure(
+        f"five methods, {n_meters:,} meters, {n_events} events, on two workers", f"{cost.seconds:.0f} s"
+    )
     yield Figure("the workers' tasks, added up", f"{busy_seconds:.0f} s")
     yield _share("the coordinator alone, with no task running", alone_seconds, "the study", cost.seconds)
     yield _share(

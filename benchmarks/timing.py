@@ -1,5 +1,6 @@
 """Timing a whole command, start-up included, and its peak memory."""
 
+import compileall
 import os
 import statistics
 import subprocess
@@ -8,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from importlib.resources import files
 from pathlib import Path
 
 REPEATS = 3
@@ -20,6 +22,12 @@ class Cost:
     seconds: float
     peak_gb: float
     cpu_seconds: float = 0.0
+
+
+def compile_sources() -> None:
+    """As installing a wheel does. If Python may write no bytecode, each command would compile them."""
+    for package in ("drbaseline", "drbaseline.flows"):
+        compileall.compile_dir(str(files(package)), quiet=1)
 
 
 def timed_python(*arguments: str | Path) -> Cost:

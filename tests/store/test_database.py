@@ -57,7 +57,8 @@ def test_migrations_are_numbered_without_a_gap():
 
 
 def some_value(sql_type):
-    text = "2024-01-08" if sql_type.startswith(("DATE", "TIME")) else "1"
+    # A date to come, since an upgrade forgets the parts that were dropped over a day ago.
+    text = "2124-01-08" if sql_type.startswith(("DATE", "TIME")) else "1"
     if array := re.search(r"\[(\d*)]$", sql_type):
         text = "[" + ", ".join([text] * int(array[1] or 1)) + "]"
     return f"'{text}'::{sql_type}"
@@ -74,6 +75,7 @@ def test_an_earlier_format_opens_with_all_its_data(tmp_path, version):
             selects.append("SELECT " + ", ".join(f'"{name}"' for name in names) + f' FROM "{table}"')
             selects[-1] += " WHERE name = '1'" * (table == "stored_views")  # to which every upgrade adds
         connection.execute(f"CREATE TABLE stored_format AS SELECT {version} AS version")
+        selects = [each for each in selects if "stored_parts_folder" not in each]  # which each run sets
         before = [connection.sql(select).fetchall() for select in selects]
     with open_workspace(database):
         pass

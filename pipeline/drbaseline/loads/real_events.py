@@ -21,8 +21,12 @@ class Call:
 
     def among(self, positions: range) -> "Call":
         """All that a batch needs of it."""
-        first, end = np.searchsorted(self.positions, (positions.start, positions.stop))
-        return Call(self.event, self.positions[first:end])
+        return Call(self.event, self.positions[places_of(positions, self.positions)])
+
+
+def places_of(wanted: range, ascending: Ints) -> slice:
+    # Ends of another type would make numpy convert the whole array, for each of a study's batches.
+    return slice(*np.searchsorted(ascending, np.array([wanted.start, wanted.stop], ascending.dtype)).tolist())
 
 
 def real_calls(

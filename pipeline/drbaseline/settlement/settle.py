@@ -16,7 +16,7 @@ from drbaseline.loads.controls import (
     ever_called,
     with_peers_for_real_events,
 )
-from drbaseline.loads.real_events import Call
+from drbaseline.loads.real_events import Call, places_of
 from drbaseline.loads.roster import Roster
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.catalogue import Method, Reads, known_methods
@@ -132,11 +132,7 @@ def _settle(
             methods,
             books.program.as_seen_at_events,
             books.consumers,
-            None
-            if reports is None
-            else reports[
-                slice(*np.searchsorted(reports["position"].to_numpy(), [piece.start, piece.stop]).tolist())
-            ],
+            None if reports is None else reports[places_of(piece, reports["position"].to_numpy())],
             is_reporter[piece],
             is_control[piece],
             books.n_members[piece],

@@ -112,10 +112,10 @@ def day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
 def _day_ahead(batch: LoadBatch, hours: Hours) -> DayAhead:
     lag = hours.lag(batch.grid.slots_per_day)
     history, deadline_slot = History(batch, hours.slots, lag), hours.deadline_slot
-    homeliness, *last_hours = batch.latest_memo(
+    homeliness, last_hours = batch.latest_memo(
         "deadline",
         deadline_slot,
-        lambda: (_homeliness(batch, deadline_slot), *_last_hours(batch, deadline_slot)),
+        lambda: (_homeliness(batch, deadline_slot), _last_hours(batch, deadline_slot)),
     )
     slopes, responsiveness = _driver_slopes(history, homeliness, lag)
     by_driver, unexplained = history.driver_departures * slopes, history.unexplained(slopes)

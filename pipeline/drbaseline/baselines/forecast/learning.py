@@ -22,10 +22,10 @@ class Memory:
         self._kinds = np.zeros(len(counted), int) if kinds is None else kinds.astype(int)
 
     def n_days(self, lag: int) -> Ints:
-        n_days = np.empty(self.counted.shape, np.int32)
+        n_days: Ints = np.empty(self.counted.shape, np.int32)
         for kind in np.unique(self._kinds):
             days = np.flatnonzero(self._kinds == kind)
-            so_far = np.zeros((len(days) + 1, n_days.shape[1]), np.int32)
+            so_far = np.zeros((len(days) + 1, self.counted.shape[1]), np.int32)
             np.cumsum(self.counted[days], axis=0, out=so_far[1:])
             n_days[days] = so_far[np.searchsorted(days, days - lag, side="right")]
         return n_days
