@@ -20,7 +20,8 @@ _SETTINGS = {
     "MALLOC_MMAP_MAX_": (-4, 0, 65_536),
 }
 _GLIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
-_lock, _n_users = threading.Lock(), 0
+# The collector may close an abandoned map of batches on a thread that holds the lock.
+_lock, _n_users = threading.RLock(), 0
 
 
 @contextmanager

@@ -139,3 +139,13 @@ def test_a_study_with_no_proxy_day_still_settles(tmp_path):
     query = run(tmp_path, kwh, evaluation, events=csv("event_id,start,end", ("e", at(23, 17), at(23, 20))))
     assert "no_proxy_days" in codes(query)
     assert query("FROM ledger")["reduction_kwh"].to_list() == [1.5]
+
+
+def test_an_event_s_whole_day_is_kept_for_the_called_meters_that_read(tmp_path):
+    town = heated_town(6)
+    town.kwh[100 * 24 + 3, 0] = town.kwh[100 * 24 + 4, :3] = np.nan
+    rows = measured(tmp_path, town, [Planted(100, 17, 20, range(3))]).frame("called_loads")
+    kwh = town.kwh[100 * 24 : 101 * 24 + 2, :3]  # to six hours after the event
+    assert rows["meters"].to_list() == [3, 3, 3, 2, 0] + [3] * 21
+    expected = [*kwh[:3].mean(axis=1), kwh[3, 1:].mean(), np.nan, *kwh[5:].mean(axis=1)]
+    assert rows["mean_kwh"].to_list() == pytest.approx(expected, nan_ok=True)

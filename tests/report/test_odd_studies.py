@@ -6,7 +6,7 @@ import numpy as np
 
 from drbaseline.report.terminal import summary
 from drbaseline.report.write import write_reports
-from tests.report.reading import Page
+from tests.report.reading import Page, records, sheets
 from tests.studies import noisy_kwh, run_study, tidy_readings, write_study
 
 FEW_METHODS = 'methods = ["caiso_10_10", "caiso_10_10_unadjusted", "self_reported"]\n'
@@ -93,3 +93,13 @@ def test_with_no_proxy_day_page_one_is_the_real_events(tmp_path):
     text = report_of(tmp_path, tidy_readings(kwh), settings, events=EVENT).text
     assert "No method can be recommended" in text
     assert "1 real event cut load by 0.60 kWh (60%)" in text
+
+
+def test_a_sheet_that_is_cut_short_says_so_in_its_name(tmp_path, monkeypatch):
+    monkeypatch.setattr("drbaseline.report.outputs.sheets.MOST_DETAIL_ROWS", 3)
+    settings = '[evaluation]\nmethods = ["pjm_4_5", "caiso_10_10"]\ndays = 1\nrandom_days = 0\npool_sizes = [1]'
+    report_of(tmp_path, tidy_readings(noisy_kwh(2, 30)), settings)
+    book = sheets(tmp_path / "report.xlsx")
+    assert [len(records(book[name])) for name in ("resource_scores (part)", "scores", "meter_quality")] == [3, 4, 2]
+    listed = {row["Sheet"]: row["Holds"] for row in records(book["Sheets"])}
+    assert "only some of its 8 rows" in listed["resource_scores (part)"]

@@ -6,6 +6,9 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
+from drbaseline import steps
+from drbaseline.measurement import sums
+from drbaseline.store.workspace import open_workspace
 from drbaseline.scoring import judge
 from drbaseline.settlement import settle_batch
 from drbaseline.store.parts import reading_files
@@ -64,6 +67,36 @@ def test_a_change_redoes_just_what_depends_on_it(program, worked_out, change):
     make(program)
     program.run()
     assert sorted(worked_out) == expected
+
+
+@pytest.mark.slow
+def test_with_no_controls_an_event_is_measured_again_only_if_its_past_changes(program, monkeypatch):
+    def days_measured():
+        days.clear()
+        program.run()
+        return sorted(days)
+
+    days, sum_event = [], sums._sum_event
+    monkeypatch.setattr(
+        sums, "_sum_event", lambda job, at, *load: days.append(job.plans[at].span.event.day) or sum_event(job, at, *load)
+    )
+    meters = pl.read_csv(program.folder / "meters.csv")
+    meters.with_columns(group=pl.lit("called")).write_csv(program.folder / "meters.csv")
+    assert days_measured() == [30, 30, 43, 43]
+    program.add_days(1)
+    assert days_measured() == []
+    program.correct(0, 33)
+    program.call(30, 43, 46)
+    assert days_measured() == [43, 46, 46]
+    assert_same_views(views(program.folder / "out" / "study.duckdb"), views(program.run("fresh")))
+
+
+@pytest.mark.slow
+def test_writing_the_reports_alone_leaves_the_kept_work(program, worked_out):
+    with open_workspace(program.folder / "out" / "study.duckdb") as workspace:
+        steps.report(workspace)
+    program.run()
+    assert worked_out == []
 
 
 @pytest.mark.slow
