@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks.figure import Figure
-from benchmarks.scale import run_arguments
+from benchmarks.figure import Figure, at_most
+from benchmarks.scale import next_day, run_arguments
 from benchmarks.synthetic import write_readings
 from benchmarks.timing import Cost, drbaseline
 
@@ -19,7 +19,8 @@ Span = tuple[float, float]
 
 
 def measure_cluster(scratch: Path, n_meters: int, n_events: int) -> Iterator[Figure]:
-    arguments = run_arguments([write_readings(scratch / f"{n_meters}.parquet", n_meters)], n_events=n_events)
+    year, day = write_readings(scratch / f"{n_meters}.parquet", n_meters), next_day(scratch, n_meters)
+    arguments = run_arguments([year], n_events=n_events)
     free_bytes = shutil.disk_usage(scratch).free
     # The command starts from a small process, since a child's peak memory is counted from its parent's.
     with ProcessPoolExecutor(1, get_context("spawn")) as starter, ThreadPoolExecutor(1) as watcher:
@@ -29,6 +30,7 @@ def measure_cluster(scratch: Path, n_meters: int, n_events: int) -> Iterator[Fig
             cost, tasks = _on_two_workers(arguments, starter)
         finally:
             ended.set()
+        night, _ = _on_two_workers(run_arguments([year, day], n_events=n_events), starter)
     busy_seconds = sum(end - start for start, end in tasks)
     alone_seconds = cost.seconds - _covered_seconds(tasks)
     yield Figure(
@@ -43,6 +45,7 @@ def measure_cluster(scratch: Path, n_meters: int, n_events: int) -> Iterator[Fig
     yield Figure(
         "disk at most, besides the input", f"{(free_bytes - least_free_bytes.result()) / 1e9:.1f} GB"
     )
+    yield at_most("a night that adds a quiet day", night.seconds, "first run", cost.seconds, 0.25)
 
 
 def _on_two_workers(arguments: Sequence[str | Path], starter: ProcessPoolExecutor) -> tuple[Cost, list[Span]]:

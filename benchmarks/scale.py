@@ -32,7 +32,7 @@ with duckdb.connect(sys.argv[2]) as connection:
 
 
 def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
-    one_day = _next_day(scratch, n_meters)
+    one_day = next_day(scratch, n_meters)
     for name, ending, limit in (("CSV", "csv", 2), ("Parquet", "parquet", 1.3)):
         readings = write_readings(scratch / f"{n_meters}.{ending}", n_meters)
         bare, year, day = in_turn(
@@ -47,7 +47,7 @@ def measure_ingest(scratch: Path, n_meters: int) -> Iterator[Figure]:
 def measure_studies(scratch: Path, n_meters: int, *, every_method: bool) -> Iterator[Figure]:
     """A first run and the night after it, with no events and then with twenty."""
     name, methods = ("every method", None) if every_method else ("five methods", FIVE_METHODS)
-    year, day = write_readings(scratch / f"{n_meters}.parquet", n_meters), _next_day(scratch, n_meters)
+    year, day = write_readings(scratch / f"{n_meters}.parquet", n_meters), next_day(scratch, n_meters)
     bare, first, night, settled, settled_night = in_turn(
         partial(_bare_load, year),
         *(partial(_study, files, methods, n) for n in (0, N_EVENTS) for files in ([year], [year, day])),
@@ -95,7 +95,7 @@ def _study(readings: Sequence[Path], methods: Sequence[str] | None = FIVE_METHOD
     return drbaseline(*run_arguments(readings, methods, n_events))
 
 
-def _next_day(scratch: Path, n_meters: int) -> Path:
+def next_day(scratch: Path, n_meters: int) -> Path:
     return write_readings(
         scratch / f"{n_meters}-day.parquet", n_meters, range(HOURS_A_YEAR, HOURS_A_YEAR + 24)
     )

@@ -7,7 +7,9 @@ import pytest
 from drbaseline.flows.cluster import results_in_order
 
 
-@pytest.mark.parametrize(("threads", "most_waiting"), [({}, 32), ({"a": 1, "b": 1}, 32), ({"a": 20, "b": 30}, 200)])
+@pytest.mark.parametrize(
+    ("threads", "most_waiting"), [({}, 32), ({"a": 1, "b": 1}, 32), ({"a": 20, "b": 30}, 200)]
+)
 def test_tasks_are_submitted_only_as_the_workers_can_use_them(threads, most_waiting):
     submitted = []
 

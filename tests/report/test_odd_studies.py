@@ -97,9 +97,15 @@ def test_with_no_proxy_day_page_one_is_the_real_events(tmp_path):
 
 def test_a_sheet_that_is_cut_short_says_so_in_its_name(tmp_path, monkeypatch):
     monkeypatch.setattr("drbaseline.report.outputs.sheets.MOST_DETAIL_ROWS", 3)
-    settings = '[evaluation]\nmethods = ["pjm_4_5", "caiso_10_10"]\ndays = 1\nrandom_days = 0\npool_sizes = [1]'
+    settings = (
+        '[evaluation]\nmethods = ["pjm_4_5", "caiso_10_10"]\ndays = 1\nrandom_days = 0\npool_sizes = [1]'
+    )
     report_of(tmp_path, tidy_readings(noisy_kwh(2, 30)), settings)
     book = sheets(tmp_path / "report.xlsx")
-    assert [len(records(book[name])) for name in ("resource_scores (part)", "scores", "meter_quality")] == [3, 4, 2]
+    assert [len(records(book[name])) for name in ("resource_scores (part)", "scores", "meter_quality")] == [
+        3,
+        4,
+        2,
+    ]
     listed = {row["Sheet"]: row["Holds"] for row in records(book["Sheets"])}
     assert "only some of its 8 rows" in listed["resource_scores (part)"]

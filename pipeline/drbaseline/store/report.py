@@ -25,7 +25,12 @@ QUERIES = {
         FROM score_breakdowns WHERE pool_size = (SELECT min(pool_size) FROM scores) AND behaviour = 'honest'
         {_BY_METHOD}, breakdown, part""",
     "most_overpaid": f"""
-        FROM resource_scores WHERE pool_size = 1 AND behaviour = 'honest' AND excess_payment > 0
+        WITH overpaid AS NOT MATERIALIZED (
+            FROM resource_scores WHERE pool_size = 1 AND behaviour = 'honest' AND excess_payment > 0
+        ), floors AS (  -- so that only a few rows are sorted
+            SELECT method, list_min(max(excess_payment, {MOST_METERS})) AS floor FROM overpaid GROUP BY 1
+        )
+        SELECT overpaid.* FROM overpaid JOIN floors USING (method) WHERE excess_payment >= floor
         QUALIFY row_number() OVER (PARTITION BY method ORDER BY excess_payment DESC, resource_id)
                 <= {MOST_METERS}
         ORDER BY excess_payment DESC, resource_id""",

@@ -8,11 +8,11 @@ import pytest
 
 from drbaseline import steps
 from drbaseline.measurement import sums
-from drbaseline.store.workspace import open_workspace
 from drbaseline.scoring import judge
 from drbaseline.settlement import settle_batch
 from drbaseline.store.parts import reading_files
 from drbaseline.store.reuse import kept
+from drbaseline.store.workspace import open_workspace
 from tests.nights import METERS, Program, assert_same_views, first_night_in_parts, views
 from tests.studies import MONDAY
 
@@ -78,7 +78,9 @@ def test_with_no_controls_an_event_is_measured_again_only_if_its_past_changes(pr
 
     days, sum_event = [], sums._sum_event
     monkeypatch.setattr(
-        sums, "_sum_event", lambda job, at, *load: days.append(job.plans[at].span.event.day) or sum_event(job, at, *load)
+        sums,
+        "_sum_event",
+        lambda job, at, *load: days.append(job.plans[at].span.event.day) or sum_event(job, at, *load),
     )
     meters = pl.read_csv(program.folder / "meters.csv")
     meters.with_columns(group=pl.lit("called")).write_csv(program.folder / "meters.csv")

@@ -2,7 +2,8 @@
 
 import shutil
 from collections.abc import Generator, Iterator, Sequence
-from itertools import islice
+from itertools import groupby, islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,8 @@ from drbaseline.store.parts.catalogue import READINGS, add_parts, own_folder
 from drbaseline.store.quality import read_totals, write_totals
 from drbaseline.tasks import MapBatches
 
-_BATCHES_AT_ONCE = 16
+# A batch of a year has a hundred meters, and one of a day forty thousand, whose totals take 100 MB.
+_METERS_AT_ONCE = 2_000
 # After so many files in a row have had to be read again, the rest are not tried.
 _MOST_SETBACKS = 3
 
@@ -77,8 +79,11 @@ class Adoption:
             if each is None:
                 raise NotAdoptable
             first = _joined(first, each) if first else each
-            for at in range(0, len(each.batches), _BATCHES_AT_ONCE):
-                self._adopt(each.batches[at : at + _BATCHES_AT_ONCE], each.guessed_lengths)
+            before = np.cumsum([0, *(batch.n_meters for batch in each.batches)])
+            for _, group in groupby(
+                zip(before // _METERS_AT_ONCE, each.batches, strict=False), itemgetter(0)
+            ):
+                self._adopt([batch for _, batch in group], each.guessed_lengths)
         if first is None or not self._details:
             raise NotAdoptable
         try:

@@ -50,6 +50,7 @@ class Batch:
     """Whole meters' readings. Where a key belongs, the files and details have the slice's own code."""
 
     part: Path
+    n_meters: int
     details: pl.DataFrame  # for the catalogue
     totals: Path  # of quality, with each `meter_id`
     stretches: Path
@@ -150,7 +151,7 @@ def _written(job: SliceJob, readings: pl.DataFrame, stored: pl.DataFrame, codes:
     (totals, stretches), part = assess(readings), new_part(job.scratch)
     ids = codes.decode(totals["meter"])
     details = write_readings(part, stored.with_columns(source_id=pl.lit(job.source_id, pl.Int32)), ids)
-    batch = Batch(part, details, part.with_suffix(".totals"), part.with_suffix(".stretches"))
+    batch = Batch(part, totals.height, details, part.with_suffix(".totals"), part.with_suffix(".stretches"))
     totals.with_columns(meter_id=ids).write_ipc(batch.totals)
     stretches.write_ipc(batch.stretches)
     return batch
