@@ -1,19 +1,51 @@
+-- The percentiles are those of quantile_cont, which would hold every score in memory. Here the scores are counted
+-- in narrow buckets, and only the buckets around each percentile are sorted.
 CREATE OR REPLACE VIEW score_spread AS
-SELECT
-    method, behaviour, pool_size,
-    count(*) AS resources,
-    quantile_cont(bias_pct, 0.1) AS bias_p10_pct,
-    quantile_cont(bias_pct, 0.5) AS bias_p50_pct,
-    quantile_cont(bias_pct, 0.9) AS bias_p90_pct,
-    quantile_cont(rrmse_pct, 0.1) AS rrmse_p10_pct,
-    quantile_cont(rrmse_pct, 0.5) AS rrmse_p50_pct,
-    quantile_cont(rrmse_pct, 0.9) AS rrmse_p90_pct,
-    100 * avg((excess_payment > 0)::INTEGER) AS overpaid_pct,
-    100 * avg(passes_rrmse::INTEGER) AS passes_rrmse_pct,
-    100 * avg(passes_bias::INTEGER) AS passes_bias_pct
-FROM resource_scores
-WHERE bias_pct IS NOT NULL
-GROUP BY method, behaviour, pool_size;
+WITH buckets AS (
+    SELECT *, sum(n) OVER (PARTITION BY method, behaviour, pool_size, is_bias ORDER BY bucket) - n AS below,
+              sum(n) OVER (PARTITION BY method, behaviour, pool_size, is_bias) AS total
+    FROM (SELECT method, behaviour, pool_size, is_bias, floor(100 * sign(pct) * ln(1 + abs(pct))) AS bucket, count(pct) AS n
+          FROM (SELECT *, unnest([true, false]) AS is_bias, unnest([bias_pct, rrmse_pct]) AS pct
+                FROM resource_scores WHERE bias_pct IS NOT NULL)
+          GROUP BY ALL HAVING n > 0)
+),
+around AS (
+    SELECT *, percentile * (total - 1)::DOUBLE / 100 - below AS place
+    FROM buckets, (VALUES (10), (50), (90)) AS percentiles(percentile)
+    WHERE place > -1 AND place < n
+),
+weighted AS (
+    SELECT method, behaviour, pool_size, is_bias, percentile, pct, 1 - abs(place + 1 - row_number() OVER (
+               PARTITION BY method, behaviour, pool_size, is_bias, percentile, bucket ORDER BY pct)) AS weight
+    FROM (SELECT *, floor(100 * sign(pct) * ln(1 + abs(pct))) AS bucket
+          FROM (SELECT *, unnest([bias_pct, rrmse_pct]) AS pct, unnest([true, false]) AS is_bias
+                FROM resource_scores WHERE bias_pct IS NOT NULL))
+    JOIN around USING (method, behaviour, pool_size, is_bias, bucket)
+),
+percentiles AS (
+    SELECT
+        method, behaviour, pool_size,
+        sum(weight * pct) FILTER (is_bias AND percentile = 10) AS bias_p10_pct,
+        sum(weight * pct) FILTER (is_bias AND percentile = 50) AS bias_p50_pct,
+        sum(weight * pct) FILTER (is_bias AND percentile = 90) AS bias_p90_pct,
+        sum(weight * pct) FILTER (NOT is_bias AND percentile = 10) AS rrmse_p10_pct,
+        sum(weight * pct) FILTER (NOT is_bias AND percentile = 50) AS rrmse_p50_pct,
+        sum(weight * pct) FILTER (NOT is_bias AND percentile = 90) AS rrmse_p90_pct
+    FROM weighted WHERE weight > 0 GROUP BY ALL
+),
+shares AS (
+    SELECT
+        method, behaviour, pool_size,
+        count(*) AS resources,
+        100 * avg((excess_payment > 0)::INTEGER) AS overpaid_pct,
+        100 * avg(passes_rrmse::INTEGER) AS passes_rrmse_pct,
+        100 * avg(passes_bias::INTEGER) AS passes_bias_pct
+    FROM resource_scores WHERE bias_pct IS NOT NULL GROUP BY ALL
+)
+SELECT method, behaviour, pool_size, resources, bias_p10_pct, bias_p50_pct, bias_p90_pct,
+       rrmse_p10_pct, rrmse_p50_pct, rrmse_p90_pct, overpaid_pct, passes_rrmse_pct, passes_bias_pct
+FROM shares JOIN percentiles USING (method, behaviour, pool_size)
+ORDER BY pool_size, method, behaviour;
 
 CREATE OR REPLACE VIEW participation AS
 WITH totals AS (

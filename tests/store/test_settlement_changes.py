@@ -8,6 +8,7 @@ import pytest
 
 from drbaseline import steps
 from tests.flows.studies import rows
+from tests.nights import Program
 from tests.studies import tidy_readings, write_study
 
 EVENT = "event_id,start,end\ne,2024-02-01T17:00Z,2024-02-01T19:00Z\n"
@@ -36,3 +37,20 @@ def test_a_corrected_reading_and_a_new_reward_are_each_named(tmp_path):
         (3, "m000", 3, 6, 3, "terms", "settings changed: program.reward_per_kwh"),
         (3, "m001", 2, 4, 2, "terms", "settings changed: program.reward_per_kwh"),
     ]
+
+
+@pytest.mark.slow
+def test_a_study_in_parts_lists_the_changes_that_a_single_file_does(tmp_path):
+    def changes(storage):
+        program = Program(tmp_path / storage, storage=storage)
+        program.run()
+        program.add_days(1)
+        program.run()
+        program.correct(0, 43, kwh=0.0)
+        return rows(program.run(), "SELECT * EXCLUDE (cause) FROM settlement_changes ORDER BY ALL")
+
+    in_parts = changes("parts")
+    assert [row[:4] for row in in_parts] == [
+        (3, method, "day-43", "m000") for method in ("caiso_10_10", "pjm_4_5")
+    ]
+    assert in_parts == changes("file")

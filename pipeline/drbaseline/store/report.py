@@ -88,10 +88,13 @@ class Source:
             return pl.DataFrame()
 
     def count(self, view: str) -> int:
+        return int(self._connection.table(view).count("*").fetchall()[0][0])
+
+    def head(self, view: str, most_rows: int) -> pl.DataFrame:
         try:
-            return int(self._connection.table(view).count("*").fetchall()[0][0])
+            return pl.concat(list(self.batches(view, most_rows)) or [pl.DataFrame()])
         except duckdb.CatalogException:
-            return 0
+            return pl.DataFrame()
 
     def batches(self, view: str, most_rows: int) -> Iterator[pl.DataFrame]:
         """No other query may be made until these are used up."""

@@ -15,6 +15,7 @@ MOST_ROWS = 1_048_575  # Excel's limit, less the headings
 # Of a view that is not among the first. A workbook of a few hundred megabytes opens for nobody.
 MOST_DETAIL_ROWS = 250_000
 
+_FIRST_ROWS = 2_000
 _FIRST = ("verdicts", "statements", "scores", "event_effects", "gaming_screen", "net_impacts")
 # The inputs, and what has a row for each meter and interval or event. Every other view is a sheet.
 _NOT_SHEETS = {
@@ -37,12 +38,18 @@ def sheets(source: Source, results: Results) -> list[Sheet]:
     schemas = view_schemas()
     found, contents, columns = [], [], []
     for view in dict.fromkeys([*_FIRST, *sorted(schemas.keys() - _NOT_SHEETS)]):
-        if not (total := source.count(view)):
+        if (first_rows := source.head(view, _FIRST_ROWS)).is_empty():
             continue
-        first_rows = pl.concat(source.batches(view, 100))
+        # A short view may sum a long one, so it is read only once.
+        total = source.count(view) if first_rows.height == _FIRST_ROWS else first_rows.height
         n_rows = min(total, MOST_ROWS if view in _FIRST else MOST_DETAIL_ROWS)
         sheet = view + " (part)" * (n_rows < total)
-        found.append(Sheet(sheet, first_rows, n_rows, partial(source.batches, view, n_rows)))
+        is_read = n_rows <= first_rows.height
+        found.append(
+            _whole(sheet, first_rows[:n_rows])
+            if is_read
+            else Sheet(sheet, first_rows, n_rows, partial(source.batches, view, n_rows))
+        )
         cut = f" These are only some of its {total:,} rows; `drbaseline sql` gives all." * (n_rows < total)
         contents.append((sheet, n_rows, f"{schemas[view].description}{cut}"))
         for name, column in schemas[view].columns.items():

@@ -44,16 +44,17 @@ def with_parts(connection: Connection) -> list[str]:
     return sorted(name.removeprefix(LOOSE) for name in table_names(connection) if name.startswith(LOOSE))
 
 
-def results_in(connection: Connection, table: str, runs_where: str = "true") -> str:
-    """A relation like `table`, with the rows of the runs that meet a condition on `run_id`."""
+def results_in(
+    connection: Connection, table: str, runs_where: str = "true", parts_where: str = "true"
+) -> str:
+    """A relation like `table`, with the rows of the runs, and of their parts, that meet a condition."""
     if table not in with_parts(connection):
         return f"(FROM {table} WHERE {runs_where})"
     own = f"SELECT * FROM {LOOSE}{table} WHERE {runs_where}"
     columns = connection.sql(f"SELECT column_name, column_type FROM (DESCRIBE {LOOSE}{table})").fetchall()
     typed = ", ".join(f"{identifier(name)}::{kind} AS {identifier(name)}" for name, kind in columns)
-    return (
-        f"(SELECT {typed} FROM ({' UNION ALL BY NAME '.join([own, *_scans(connection, table, runs_where)])}))"
-    )
+    scans = _scans(connection, table, f"({runs_where}) AND ({parts_where})")
+    return f"(SELECT {typed} FROM ({' UNION ALL BY NAME '.join([own, *scans])}))"
 
 
 def _scans(connection: Connection, table: str, runs_where: str) -> list[str]:

@@ -15,7 +15,7 @@ _NO_BEARING = ("title", "currency", "design.", "supply.", "evaluation.batch_mete
 # A modelled report is nobody's money. A method that the study has dropped has not changed its mind.
 _CHANGED_LINES = """
     INSERT INTO stored_settlement_changes
-    WITH lines AS NOT MATERIALIZED (FROM {ledger} WHERE basis != 'modelled_report'),
+    WITH lines AS NOT MATERIALIZED (FROM {unshared} WHERE basis != 'modelled_report'),
     listed AS (
         SELECT DISTINCT method, event_id, resource_id, true AS was_listed FROM stored_settlement_changes
     )
@@ -35,7 +35,7 @@ _CHANGED_LINES = """
     LEFT JOIN listed USING (method, event_id, resource_id)
     WHERE earlier.amount IS DISTINCT FROM later.amount AND (earlier.amount IS NOT NULL OR was_listed)
       AND method IN (SELECT method FROM all_methods WHERE run_id = $run
-                     UNION SELECT method FROM lines WHERE run_id = $run)
+                     UNION SELECT method FROM {latest} WHERE basis != 'modelled_report')
       AND method = coalesce($method, method)
     ORDER BY method, event_id, resource_id"""
 
@@ -50,9 +50,13 @@ def record_settlement_changes(connection: Connection, run_id: int, settings: str
         causes += [f"drbaseline {its_version} became {version}"] * (its_version != version)
         cause = "; ".join(causes) or "no file, setting or version differs"
         method = now.get("settlement.method")
-        ledger = results_in(connection, "all_ledger", f"run_id IN ({before}, {run_id})")
+        both = f"run_id IN ({before}, {run_id})"
+        # A part that both runs list has not changed, and on a quiet night that is all of them.
+        once = f"file IN (SELECT file FROM stored_parts WHERE {both} GROUP BY file HAVING count(*) = 1)"
+        unshared = results_in(connection, "all_ledger", both, once)
+        latest = results_in(connection, "all_ledger", f"run_id = {run_id}")
         connection.execute(
-            _CHANGED_LINES.format(ledger=ledger),
+            _CHANGED_LINES.format(unshared=unshared, latest=latest),
             {"run": run_id, "before": before, "cause": cause, "method": method},
         )
 
