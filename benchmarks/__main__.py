@@ -25,6 +25,7 @@ PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
     "cluster-events": lambda scratch, n_meters: cluster.measure_cluster(
         scratch, 10 * n_meters, scale.N_EVENTS
     ),
+    "few-days": lambda scratch, n_meters: cluster.measure_few_days(scratch, 500 * n_meters),
     "prefect": lambda scratch, _: orchestration.measure_prefect(scratch),
     "formats": lambda scratch, _: importlib.import_module("benchmarks.formats").measure(scratch),
     "matching": lambda _, n_meters: importlib.import_module("benchmarks.matching").measure(n_meters),
@@ -35,9 +36,7 @@ PARTS: dict[str, Callable[[Path, int], Iterator[Figure]]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="default: all")
-    parser.add_argument(
-        "--meters", type=int, default=10_000, help="growth, shuffled and the clusters run ten times this"
-    )
+    parser.add_argument("--meters", type=int, default=10_000, help="some parts run a multiple of this")
     parser.add_argument("--scratch", type=Path, help="keep the generated files here, to use them again")
     arguments = parser.parse_args()
     compile_sources()

@@ -15,6 +15,19 @@ from benchmarks.timing import Cost, drbaseline
 
 MOST_COORDINATOR_SHARE = 0.15
 
+# As little work for each meter as a whole study can have.
+_FEW_DAYS_STUDY = """
+timezone = "America/Los_Angeles"
+simulated = true
+rules.short = { based_on = "caiso_10_10_unadjusted", like_days = 2 }
+[evaluation]
+methods = ["short"]
+days = [2023-01-05]
+random_days = 0
+pool_sizes = [1]
+batch_meters = 20000
+"""
+
 Span = tuple[float, float]
 
 
@@ -46,6 +59,26 @@ def measure_cluster(scratch: Path, n_meters: int, n_events: int) -> Iterator[Fig
         "disk at most, besides the input", f"{(free_bytes - least_free_bytes.result()) / 1e9:.1f} GB"
     )
     yield at_most("a night that adds a quiet day", night.seconds, "first run", cost.seconds, 0.25)
+
+
+def measure_few_days(scratch: Path, n_meters: int) -> Iterator[Figure]:
+    """What the number of meters alone costs the coordinator: three days, then a fourth with a real event."""
+    names = [
+        write_readings(scratch / f"{n_meters}-from-{hours.start}.parquet", n_meters, hours).name
+        for hours in (range(48, 120), range(120, 144))
+    ]
+    (scratch / "event.csv").write_text("event_id,start,end\ne1,2023-01-06T16:00,2023-01-06T19:00\n")
+    study, out = scratch / "few-days.toml", scratch / "out"
+    shutil.rmtree(out, ignore_errors=True)
+    with ProcessPoolExecutor(1, get_context("spawn")) as starter:
+        for data in (f"readings = {names[:1]}", f"readings = {names}\nevents = 'event.csv'"):
+            study.write_text(f"{_FEW_DAYS_STUDY}[data]\n{data}")
+            cost, tasks = _on_two_workers(["run", study, "--out", out, "--no-prefect"], starter)
+    yield Figure(f"a fourth day of {n_meters:,} meters, with an event", f"{cost.seconds:.0f} s")
+    yield Figure(
+        "the coordinator alone, with no task running", f"{cost.seconds - _covered_seconds(tasks):.0f} s"
+    )
+    yield Figure("the coordinator's peak memory", f"{cost.peak_gb:.2f} GB")
 
 
 def _on_two_workers(arguments: Sequence[str | Path], starter: ProcessPoolExecutor) -> tuple[Cost, list[Span]]:
