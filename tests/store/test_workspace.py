@@ -1,4 +1,5 @@
 import itertools
+import os
 import shutil
 import stat
 
@@ -185,6 +186,13 @@ def test_a_file_that_cannot_be_used_is_refused_and_left_alone(database, spoil, m
 def test_an_output_folder_that_is_a_file_is_refused(database):
     with pytest.raises(InputError, match="cannot write in this folder"):
         publish_edition(database / "study.duckdb")
+
+
+def test_a_pipe_is_refused_and_not_replaced(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(InputError, match="device or pipe"), open_workspace(pipe):
+        pass
+    assert (pipe.is_fifo(), list(tmp_path.iterdir())) == (True, [pipe])
 
 
 def test_an_empty_file_is_a_new_database(tmp_path):

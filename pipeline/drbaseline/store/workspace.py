@@ -89,6 +89,8 @@ def open_workspace(database: Path, *, is_pruning: bool = False) -> Iterator[Work
 def locked(database: Path) -> Iterator[None]:
     """Wait for any other run on `database`, then finish or clear away what a dead one left."""
     database = database.resolve()
+    if database.exists() and not (database.is_file() or database.is_dir()):  # it would pass for an empty file
+        raise InputError(f"{database}: a device or pipe cannot hold a database. Name a file.")
     lock = FileLock(beside(database, "lock"))
     try:
         with _writing_in(database.parent):
