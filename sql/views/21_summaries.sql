@@ -10,28 +10,32 @@ WITH buckets AS (
           GROUP BY ALL HAVING n > 0)
 ),
 around AS (
-    SELECT *, percentile * (total - 1)::DOUBLE / 100 - below AS place
+    SELECT *, (total - 1)::DOUBLE * (percentile / 100) AS place
     FROM buckets, (VALUES (10), (50), (90)) AS percentiles(percentile)
-    WHERE place > -1 AND place < n
+    WHERE ceil(place) >= below AND floor(place) < below + n
 ),
-weighted AS (
-    SELECT method, behaviour, pool_size, is_bias, percentile, pct, 1 - abs(place + 1 - row_number() OVER (
-               PARTITION BY method, behaviour, pool_size, is_bias, percentile, bucket ORDER BY pct)) AS weight
+neighbours AS (
+    SELECT method, behaviour, pool_size, is_bias, percentile, pct, place - floor(place) AS share
     FROM (SELECT *, floor(100 * sign(pct) * ln(1 + abs(pct))) AS bucket
           FROM (SELECT *, unnest([bias_pct, rrmse_pct]) AS pct, unnest([true, false]) AS is_bias
                 FROM resource_scores WHERE bias_pct IS NOT NULL))
     JOIN around USING (method, behaviour, pool_size, is_bias, bucket)
+    QUALIFY below - 1 + row_number() OVER (
+        PARTITION BY method, behaviour, pool_size, is_bias, percentile, bucket ORDER BY pct
+    ) BETWEEN floor(place) AND ceil(place)
 ),
 percentiles AS (
     SELECT
         method, behaviour, pool_size,
-        sum(weight * pct) FILTER (is_bias AND percentile = 10) AS bias_p10_pct,
-        sum(weight * pct) FILTER (is_bias AND percentile = 50) AS bias_p50_pct,
-        sum(weight * pct) FILTER (is_bias AND percentile = 90) AS bias_p90_pct,
-        sum(weight * pct) FILTER (NOT is_bias AND percentile = 10) AS rrmse_p10_pct,
-        sum(weight * pct) FILTER (NOT is_bias AND percentile = 50) AS rrmse_p50_pct,
-        sum(weight * pct) FILTER (NOT is_bias AND percentile = 90) AS rrmse_p90_pct
-    FROM weighted WHERE weight > 0 GROUP BY ALL
+        max(pct) FILTER (is_bias AND percentile = 10) AS bias_p10_pct,
+        max(pct) FILTER (is_bias AND percentile = 50) AS bias_p50_pct,
+        max(pct) FILTER (is_bias AND percentile = 90) AS bias_p90_pct,
+        max(pct) FILTER (NOT is_bias AND percentile = 10) AS rrmse_p10_pct,
+        max(pct) FILTER (NOT is_bias AND percentile = 50) AS rrmse_p50_pct,
+        max(pct) FILTER (NOT is_bias AND percentile = 90) AS rrmse_p90_pct
+    FROM (SELECT method, behaviour, pool_size, is_bias, percentile, min(pct) * (1 - share) + max(pct) * share AS pct
+          FROM neighbours GROUP BY method, behaviour, pool_size, is_bias, percentile, share)
+    GROUP BY ALL
 ),
 shares AS (
     SELECT

@@ -73,7 +73,10 @@ def test_the_database_is_upgraded_with_every_row_and_column(database, storage):
     assert any(database.parent.glob("study.parts/*/*")) == (storage == "parts")
     now = columns_of(database)
     assert {name: now[name][: len(its)] for name, its in released.items()} == released
-    assert rows_of(database, released) == rows
+    upgraded = rows_of(database, released)
+    # This view interpolates its percentiles itself, which rounds the last digit differently.
+    assert upgraded.pop("score_spread") == [pytest.approx(row, rel=1e-13) for row in rows.pop("score_spread")]
+    assert upgraded == rows
 
 
 def test_the_database_is_read_as_it_is(database, tmp_path, capsys):
