@@ -75,7 +75,8 @@ def test_the_database_is_upgraded_with_every_row_and_column(database, storage):
     assert {name: now[name][: len(its)] for name, its in released.items()} == released
     upgraded = rows_of(database, released)
     # This view interpolates its percentiles itself, which rounds the last digit differently.
-    assert upgraded.pop("score_spread") == [pytest.approx(row, rel=1e-13) for row in rows.pop("score_spread")]
+    for row, expected in zip(upgraded.pop("score_spread"), rows.pop("score_spread"), strict=True):
+        assert (row[:4], row[4:]) == (expected[:4], pytest.approx(expected[4:], rel=1e-13))
     assert upgraded == rows
 
 
