@@ -15,7 +15,7 @@ from drbaseline.loads.day_status import day_status, days_touched
 from drbaseline.loads.roster import Roster, call_roster
 from drbaseline.loads.stage import TEMPERATURE_FILE, Stage, blocks_table, write_layout
 from drbaseline.measurement.measure import measure_events
-from drbaseline.screening.gaming import screen_for_gaming
+from drbaseline.screening.screen import screen_called_meters
 from drbaseline.store.loads import ProgramInputs
 from drbaseline.store.results import Tables, conform
 from drbaseline.store.reuse.kept import Kept
@@ -46,8 +46,8 @@ class PlantedProgram:
 
     def screened(self, reward_per_kwh: float = 1.0) -> pl.DataFrame:
         """`gaming_screen`, where a meter's id is its column."""
-        rows = screen_for_gaming(self.stage, self.roster.calls, None, reward_per_kwh, map_locally)
-        return rows.with_columns(pl.col("meter_id").cast(int))
+        tables = screen_called_meters(self.stage, self.roster.calls, None, reward_per_kwh, map_locally)
+        return tables.frame("gaming_screen").with_columns(pl.col("meter_id").cast(int))
 
 
 def planted_program(

@@ -13,6 +13,7 @@ from drbaseline.baselines.averaging.baseline import average_baseline
 from drbaseline.baselines.averaging.like_days import days_status
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.event import Event
+from drbaseline.loads.dependence import event_keys
 from drbaseline.loads.pools import Resources, load_batch, resource_batches
 from drbaseline.loads.stage import Stage
 from drbaseline.measurement.readjusting import readjusted_kwh
@@ -21,6 +22,7 @@ from drbaseline.methods.catalogue import Method, Reads
 from drbaseline.progress import track
 from drbaseline.schemas.measurement import DURING
 from drbaseline.scoring.bench import Bench
+from drbaseline.store.reuse.fingerprints import fingerprint
 from drbaseline.study.program import Consumers, Program
 
 # A shift is far steadier than a bias, so a sample of the meters gives it.
@@ -102,6 +104,13 @@ def _shifts_pct(bench: Bench, pool_size: int, methods: list[Method], profile: Pr
 
 def replay_batch(job: ReplayJob) -> Floats:
     """[methods, 4]: the true load, and what the baselines gain under the profile and each end of it."""
+    stage, resources = job.stage, job.resources
+    loads = event_keys(stage, resources.reach(stage.n_evaluated), job.events)
+    key = fingerprint(loads, job.methods, job.profile, job.program, job.consumers)
+    return stage.kept.slot("replay", resources).reused(key, lambda: _replayed(job))
+
+
+def _replayed(job: ReplayJob) -> Floats:
     batch, sums = load_batch(job.stage, job.resources), np.zeros((len(job.methods), 4))
     for event in job.events:
         changes, case = job.profile.by_step(batch, event), Case(batch, event, job.program, job.consumers)

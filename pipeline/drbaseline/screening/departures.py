@@ -47,10 +47,12 @@ def departures(
     )
     nearness *= np.where(grid.weekday[:, None] == grid.weekday, SAME_WEEKDAY_WEIGHT, 1.0)
     np.fill_diagonal(nearness, 0)
+    near_days = nearness @ is_ordinary
 
     def usual(values: Floats) -> Floats:
         counts = is_ordinary & ~np.isnan(values)
-        return divide(nearness @ np.where(counts, values, 0.0), nearness @ counts)
+        weight = near_days if np.array_equal(counts, is_ordinary) else nearness @ counts
+        return divide(nearness @ np.where(counts, values, 0.0), weight)
 
     usual_kwh = usual(kwh)
     mean_kwh = mean_present(np.where(is_ordinary, np.abs(kwh), np.nan))

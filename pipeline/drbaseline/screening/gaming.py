@@ -13,18 +13,15 @@ from drbaseline.baselines.averaging.market_rules import MARKET_RULES
 from drbaseline.baselines.averaging.rule import Rule
 from drbaseline.baselines.batch import DayStatus, LoadBatch
 from drbaseline.baselines.grid import Grid
-from drbaseline.loads.batches import spans
-from drbaseline.loads.controls import MIN_CONTROLS, ever_called
+from drbaseline.loads.controls import MIN_CONTROLS
 from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
 from drbaseline.measurement.readjusting import readjusted_kwh
 from drbaseline.methods.catalogue import Method
-from drbaseline.progress import track
 from drbaseline.schemas.measurement import HOURS_AROUND
 from drbaseline.screening.departures import departures
 from drbaseline.screening.rises import discoveries, rises
-from drbaseline.tasks import MapBatches
 
 USUAL_RULE = "caiso_10_10"
 MOST_PEERS = 300
@@ -35,35 +32,25 @@ Slots = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class ScreenJob:
-    stage: Stage
-    positions: range
-    calls: dict[Slots, list[Call]]  # of these meters, by their adjustment's slots
-    peer_shares: dict[Slots, Floats | None]
+class GamingScreen:
+    method: str
     rule: Rule
+    peer_shares: dict[Slots, Floats | None]  # by an adjustment's slots
 
 
-def screen_for_gaming(
-    stage: Stage, calls: list[Call], own: Method | None, reward_per_kwh: float, map_batches: MapBatches
-) -> pl.DataFrame:
+def gaming_screen(stage: Stage, is_called: Bools, calls: list[Call], own: Method | None) -> GamingScreen:
     """Under the program's own rule if it adjusts on the event's day, and otherwise under CAISO's."""
     name, rule = USUAL_RULE, MARKET_RULES[USUAL_RULE].rule
     if own and own.rule and own.rule.adjustment != "none" and own.rule.adjustment_window != "prior_day":
         name, rule = own.name, own.rule
-    by_slots = _by_slots(stage.grid, rule, calls)
-    peer_shares = _peer_shares(stage, ever_called(stage, calls), list(by_slots))
-    jobs = [
-        ScreenJob(
-            stage,
-            piece,
-            {slots: [call.among(piece) for call in alike] for slots, alike in by_slots.items()},
-            peer_shares,
-            rule,
-        )
-        for piece in spans(stage.n_meters, stage.batch_meters)
-    ]
-    rows = discoveries(pl.concat(track(map_batches(screen_batch, jobs), "Screening for gaming", len(jobs))))
-    rows = rows.with_columns(method=pl.lit(name), amount_at_stake=reward_per_kwh * pl.col("gained_kwh"))
+    return GamingScreen(name, rule, _peer_shares(stage, is_called, list(_by_slots(stage.grid, rule, calls))))
+
+
+def gaming_rows(screen: GamingScreen, found: pl.DataFrame, reward_per_kwh: float) -> pl.DataFrame:
+    """From every batch's `rises_in_batch`."""
+    rows = discoveries(found).with_columns(
+        method=pl.lit(screen.method), amount_at_stake=reward_per_kwh * pl.col("gained_kwh")
+    )
     return rows.sort("q_value", "meter_id")
 
 
@@ -97,19 +84,24 @@ def _daily_median(shares: Floats) -> Floats:
     return median - (np.median(median[has_peers]) if has_peers.any() else 0.0)
 
 
-def screen_batch(job: ScreenJob) -> pl.DataFrame:
-    batch = load_batch(job.stage, Resources(1, job.positions))
+def rises_in_batch(
+    screen: GamingScreen, batch: LoadBatch, called: list[Call], ids: pl.Series
+) -> pl.DataFrame:
+    """The calls' positions are the batch's columns."""
+    by_slots = _by_slots(batch.grid, screen.rule, called)
     # [days, meters] each. Two events in a day share one adjustment.
     change, expected, size, noise, persistence = np.full((5, *batch.day_status.shape), np.nan)
-    for slots, calls in job.calls.items():
-        if not any(len(_columns(call, job.positions)) for call in calls):
+    for slots, calls in by_slots.items():
+        if not any(len(call.positions) for call in calls):
             continue
-        found = departures(batch, np.array(slots), _earlier_slots(batch.grid, calls), job.peer_shares[slots])
+        found = departures(
+            batch, np.array(slots), _earlier_slots(batch.grid, calls), screen.peer_shares[slots]
+        )
         shares = np.where(found.is_ordinary, found.shares, np.nan)
         spread, carried = _ordinary_variation(shares)
         spread = np.fmax(spread, _spread_in_like_weather(batch, shares, [call.event.day for call in calls]))
         for call in calls:
-            cells = call.event.day, _columns(call, job.positions)
+            cells = call.event.day, call.positions
             change[cells], expected[cells] = (
                 (found.kwh - found.expected_kwh)[cells],
                 found.expected_kwh[cells],
@@ -121,10 +113,9 @@ def screen_batch(job: ScreenJob) -> pl.DataFrame:
             )
     change[(batch.day_status & DayStatus.OUTAGE) > 0] = np.nan
     rows = rises(change, expected, size, noise, persistence)
-    rows = rows.with_columns(
-        meter_id=job.stage.meters(job.positions)["meter_id"],
-        gained_kwh=_gained_kwh(job, batch, np.nan_to_num(rows["rise_pct"].to_numpy()) / 100),
-    )
+    rise = np.nan_to_num(rows["rise_pct"].to_numpy()) / 100
+    adjusted = [call for calls in by_slots.values() for call in calls]
+    rows = rows.with_columns(meter_id=ids, gained_kwh=_gained_kwh(screen.rule, batch, adjusted, rise))
     return rows.filter(pl.col("error_pct").is_finite())
 
 
@@ -133,10 +124,6 @@ def _earlier_slots(grid: Grid, calls: list[Call]) -> Ints:
     per_hour = 60 // grid.interval_minutes
     end = min(call.event.first_start_slot for call in calls) - HOURS_AROUND * per_hour
     return np.arange(end - EARLIER_HOURS * per_hour, end)
-
-
-def _columns(call: Call, positions: range) -> Ints:
-    return call.positions - positions.start
 
 
 def _ordinary_variation(shares: Floats) -> tuple[Floats, Floats]:
@@ -154,12 +141,12 @@ def _spread_in_like_weather(batch: LoadBatch, shares: Floats, event_days: list[i
     return np.sqrt(mean_present(np.take_along_axis(shares + 0 * gap_c, nearest, axis=0) ** 2))
 
 
-def _gained_kwh(job: ScreenJob, batch: LoadBatch, rise: Floats) -> Floats:
+def _gained_kwh(rule: Rule, batch: LoadBatch, calls: list[Call], rise: Floats) -> Floats:
     """[meters]: their baselines as metered, less the same with the rise taken out."""
     gained, undone = np.zeros(batch.n_resources), 1 / (1 + np.maximum(rise, 0)) - 1
-    for call in (call for calls in job.calls.values() for call in calls):
-        if len(columns := _columns(call, job.positions)):
-            baseline = average_baseline(job.rule, batch, call.event)
-            gain_kwh = (baseline.kwh - readjusted_kwh(job.rule, baseline, undone)).sum(axis=0)
+    for call in calls:
+        if len(columns := call.positions):
+            baseline = average_baseline(rule, batch, call.event)
+            gain_kwh = (baseline.kwh - readjusted_kwh(rule, baseline, undone)).sum(axis=0)
             gained[columns] += np.nan_to_num(gain_kwh[columns])
     return gained

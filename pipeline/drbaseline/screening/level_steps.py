@@ -1,7 +1,6 @@
 """Sudden, lasting steps in a meter's level, which mislead every baseline that looks back across them."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -11,13 +10,10 @@ from drbaseline.arrays import Floats, Ints, divide, mean_present
 from drbaseline.baselines.batch import LoadBatch
 from drbaseline.baselines.grid import take_steps
 from drbaseline.errors import Notice
-from drbaseline.loads.batches import spans
-from drbaseline.loads.controls import ever_called
-from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
+from drbaseline.methods.catalogue import Method
 from drbaseline.store.results import Tables
-from drbaseline.tasks import MapBatches
 
 # A step is at least this ratio, between the medians of both these numbers of ordinary days either side.
 LEAST_RATIO = 1.5
@@ -28,21 +24,14 @@ USUAL_LOOKBACK_DAYS = 45
 _LEAST_SHARE, _MIN_COVERAGE = 0.02, 0.8
 _RIDGE = 1e-7  # gives no slope to a driver that never moves
 
-
-@dataclass(frozen=True, eq=False)
-class StepJob:
-    stage: Stage
-    positions: range
-    columns: Ints
+Step = tuple[int, int, float]  # a meter, its first day at the new level, and the ratio
 
 
-def find_level_steps(stage: Stage, calls: list[Call], lookback_days: int, map_batches: MapBatches) -> Tables:
-    is_called, tables = ever_called(stage, calls), Tables()
-    jobs = [
-        StepJob(stage, piece, np.flatnonzero(is_called[piece]))
-        for piece in spans(stage.n_meters, stage.batch_meters)
-    ]
-    steps = [step for found in map_batches(steps_in_batch, jobs) for step in found]
+def step_tables(stage: Stage, calls: list[Call], own: Method | None, steps: list[Step]) -> Tables:
+    """An event counts if `own`, the method that the program pays on, looks back from it across the step."""
+    tables, lookback_days = Tables(), USUAL_LOOKBACK_DAYS
+    if own and own.rule:
+        lookback_days = min(own.rule.lookback_days, lookback_days)
     if not steps:
         return tables
     positions, days, ratios = map(np.array, zip(*steps, strict=True))
@@ -67,18 +56,14 @@ def find_level_steps(stage: Stage, calls: list[Call], lookback_days: int, map_ba
     return tables
 
 
-def steps_in_batch(job: StepJob) -> list[tuple[int, int, float]]:
-    """Each step's position, day and ratio."""
-    if not len(job.columns):
-        return []
-    batch = load_batch(job.stage, Resources(1, job.positions))
+def steps_in_batch(batch: LoadBatch, positions: Ints) -> list[Step]:
     day_kwh, celsius = _daily(batch)
     series = batch.weather.series_of_resource if batch.weather else np.zeros(batch.n_resources, int)
     alike = defaultdict(list)
-    for column in job.columns:
+    for column in range(batch.n_resources):
         alike[series[column], np.isnan(day_kwh[column]).tobytes()].append(column)
     return [
-        (job.positions[columns[row]], day, ratio)
+        (int(positions[columns[row]]), day, ratio)
         for (its_series, _), columns in alike.items()
         for row, day, ratio in level_steps(day_kwh[columns], celsius[its_series], batch.grid.is_business)
     ]
@@ -100,8 +85,8 @@ def _daily(batch: LoadBatch) -> tuple[Floats, Floats]:
     return day_kwh, mean_present(take_steps(batch.weather.temperature_c, steps), axis=1).T
 
 
-def level_steps(day_kwh: Floats, celsius: Floats, is_business: np.ndarray) -> list[tuple[int, int, float]]:
-    """Each step's meter, first day at the new level and ratio, for [meters, days] that lack the same days."""
+def level_steps(day_kwh: Floats, celsius: Floats, is_business: np.ndarray) -> list[Step]:
+    """For [meters, days] that lack the same days."""
     days = np.flatnonzero(~np.isnan(day_kwh[0]))
     meters = np.flatnonzero(day_kwh[:, days].any(axis=1))
     if len(days) < 2 * LASTING_DAYS or not len(meters):
