@@ -44,10 +44,12 @@ class PlantedProgram:
     def measured(self) -> Tables:
         return measure_events(self.stage, self.roster, conform("prices", pl.DataFrame()), map_locally).tables
 
+    def screens(self, reward_per_kwh: float = 1.0) -> Tables:
+        return screen_called_meters(self.stage, self.roster.calls, None, reward_per_kwh, map_locally)
+
     def screened(self, reward_per_kwh: float = 1.0) -> pl.DataFrame:
         """`gaming_screen`, where a meter's id is its column."""
-        tables = screen_called_meters(self.stage, self.roster.calls, None, reward_per_kwh, map_locally)
-        return tables.frame("gaming_screen").with_columns(pl.col("meter_id").cast(int))
+        return self.screens(reward_per_kwh).frame("gaming_screen").with_columns(pl.col("meter_id").cast(int))
 
 
 def planted_program(

@@ -35,6 +35,22 @@ def test_hot_event_days_alone_flag_nobody(tmp_path):
     assert (rows.height, rows["flagged"].sum()) == (40, 0)
 
 
+def test_findings_name_the_right_meter_when_few_are_called(tmp_path):
+    town = Town(60, 120).with_noise(0.05)
+    events = [Planted(day, 17, 20, range(number % 2, 60, 6)) for number, day in enumerate(DAYS)]
+    town.kwh[60 * 24 :, [25, 26]] *= 2  # only the first is ever called
+    for event in events[::2]:
+        town.kwh[event.steps(town.grid, -4, -1), 42] *= 1.5
+    program = planted_program(tmp_path, town.grid, town.kwh, events, batch_meters=7)
+
+    # Meter 25 is called on days 49, 63, 77, 91 and 105, and 45 days from its step end on day 104.
+    steps = program.screens().frame("level_steps").select("meter_id", "day", "events")
+    assert steps.rows() == [("25", town.grid.date_of(60), 3)]
+    rows = program.screened()
+    assert sorted(rows["meter_id"]) == [meter for meter in range(60) if meter % 6 < 2]
+    assert rows.filter("flagged")["meter_id"].to_list() == [42]
+
+
 def test_a_lasting_step_is_found_and_a_cold_spell_is_not():
     random, days = np.random.default_rng(0), np.arange(200)
     celsius = random.normal(10, 3, 200) - 15 * ((days > 40) & (days < 80))
