@@ -13,6 +13,7 @@ from drbaseline.explain.text import explained_sections
 from drbaseline.measurement.spans import whole_day
 from drbaseline.report.charts.lines import Axis, Curve, Span, lines
 from drbaseline.report.charts.ranges import Mark, ranges
+from drbaseline.report.charts.render import Renderer
 from drbaseline.report.document import Block, Document, Figure, FirstPage, Listing, Section, Tile
 from drbaseline.report.explorer.days import METERED, rounded, spans_of
 from drbaseline.report.outputs.html import write_html
@@ -46,7 +47,7 @@ def write_page(explained: Explained, path: Path) -> None:
     ]
     page = FirstPage(title, scope, [], _outcome(explained), tiles, _day_figure(explained), [])
     path.parent.mkdir(parents=True, exist_ok=True)
-    write_html(Document(page, sections, [], f"drbaseline {version('drbaseline')}"), path)
+    write_html(Document(page, sections, [], f"drbaseline {version('drbaseline')}"), path, Renderer())
 
 
 def _outcome(explained: Explained) -> str:

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import cached_property
 
-from drbaseline.report.charts.render import Chart, to_svg
+from drbaseline.report.charts.render import Chart
 
 
 class Basis(StrEnum):
@@ -61,10 +60,6 @@ class Figure:
     basis: Basis | None = None
     note: str = ""
     kind: str = field(default="figure", init=False)
-
-    @cached_property
-    def svg(self) -> str:
-        return to_svg(self.chart)
 
 
 @dataclass(frozen=True)

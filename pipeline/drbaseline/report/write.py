@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from drbaseline.report.charts.render import Renderer
 from drbaseline.report.explorer.days import Calendar
 from drbaseline.report.explorer.event_days import proxy_days
 from drbaseline.report.explorer.explorer import explore
@@ -30,6 +31,7 @@ def write_reports(database: Path, folder: Path, *, kept: Kept | None = None) -> 
         folder.mkdir(parents=True, exist_ok=True)
         tables, timezone = sheets(second_source, results), results.run["timezone"]
         workbook = writer.submit(write_workbook, document, tables, timezone, folder / "report.xlsx")
-        write_html(document, folder / "report.html", explore(source, calendar, days), kept)
-        write_pdf(document, folder / "report.pdf")
+        renderer = Renderer(kept)
+        write_html(document, folder / "report.html", renderer, explore(source, calendar, days))
+        write_pdf(document, folder / "report.pdf", renderer)
         workbook.result()

@@ -1,6 +1,7 @@
 """What every chart shares, and drawing one. Users' text is only ever data or a title, never an expression."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -54,11 +55,26 @@ def to_svg(specification: Chart) -> str:
 
 
 @cache
-def library() -> str:
-    """Vega, Vega-Lite and Vega-Embed as one script, from the copies inside vl-convert."""
+def _library() -> str:
     return vl_convert.javascript_bundle("window.vegaEmbed = vegaEmbed;", _VEGA_LITE)
 
 
-def kept_library(kept: Kept) -> str:
-    """Bundling takes a second or two."""
-    return kept.slot("chart library").reused(version("vl-convert-python"), library)
+class Renderer:
+    """Draws each chart once. It takes seconds to start, which a run with the last run's charts is spared."""
+
+    def __init__(self, kept: Kept | None = None) -> None:
+        self._kept, self._drawn = kept, dict[str, str]()
+
+    def svg(self, specification: Chart) -> str:
+        if (text := json.dumps(specification)) not in self._drawn:
+            self._drawn[text] = self._reused(text, lambda: to_svg(specification))
+        return self._drawn[text]
+
+    def library(self) -> str:
+        """Vega, Vega-Lite and Vega-Embed as one script, from the copies inside vl-convert."""
+        return self._reused("library", _library)
+
+    def _reused(self, what: str, work: Callable[[], str]) -> str:
+        if self._kept is None:
+            return work()
+        return self._kept.slot("chart", what).reused(version("vl-convert-python"), work)

@@ -10,28 +10,22 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from drbaseline.report.charts.render import kept_library, library
+from drbaseline.report.charts.render import Renderer
 from drbaseline.report.document import Document, Figure
 from drbaseline.report.explorer.explorer import Explorer
-from drbaseline.store.reuse.kept import Kept
 
 # The chart library and the report's text take up to 1.5 MB more.
 MOST_DATA_BYTES = 3_000_000
 
 
-def write_html(
-    document: Document, path: Path, explorer: Explorer | None = None, kept: Kept | None = None
-) -> None:
+def write_html(document: Document, path: Path, renderer: Renderer, explorer: Explorer | None = None) -> None:
     """With no explorer, the page has no script at all."""
     blocks = [block for section in (*document.sections, *document.appendix) for block in section.blocks]
     figures = [each for each in (document.first_page.figure, *blocks) if isinstance(each, Figure)]
     scripts, data = [], ""
     if explorer:
         own = files("drbaseline.report").joinpath("templates", "explorer.js").read_text(encoding="utf-8")
-        scripts, charts = (
-            [kept_library(kept) if kept else library(), own],
-            [figure.chart for figure in figures],
-        )
+        scripts, charts = [renderer.library(), own], [figure.chart for figure in figures]
         while (
             len(data := _packed({"charts": charts, **explorer.data})) > MOST_DATA_BYTES and explorer.can_halve
         ):
@@ -43,6 +37,7 @@ def write_html(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["svg"] = renderer.svg
     allowed = " ".join(f"'sha256-{b64encode(sha256(each.encode()).digest()).decode()}'" for each in scripts)
     page = environment.get_template("report.html.jinja").render(
         document=document, explorer=explorer, scripts=scripts, allowed=allowed or "'none'", data=data
