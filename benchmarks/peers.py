@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import polars as pl
@@ -94,13 +95,13 @@ def _speeds(
 ) -> Iterator[Figure]:
     grid = stage.grid
     ours = _per_second(stage, starts, partial(average_baseline, MARKET_RULES["caiso_10_10"].rule))
-    theirs = len(starts) / float(run_peer("dr-simulator", starts)["seconds"].to_numpy().mean())
+    theirs = len(starts) / median(run_peer("dr-simulator", starts)["seconds"])
     yield faster("`caiso_10_10` meter-events a CPU second", ours, "dr-simulator", theirs, 2000)
 
     # For an event on the last day OpenDSM fits the whole year. `towt` is credited with its look-back alone.
     last_evening = grid.instants(grid.window(grid.n_days - 1, 17, 18).steps)
     ours = _per_second(stage, last_evening, towt_baseline) * 7 * LOOKBACK_WEEKS / grid.n_days
-    theirs = 1 / float(run_peer("opendsm", last_evening)["seconds"].to_numpy().mean())
+    theirs = 1 / median(run_peer("opendsm", last_evening)["seconds"])
     yield faster("`towt` meter-years a CPU second", ours, "OpenDSM", theirs, 200)
 
 
@@ -108,15 +109,16 @@ def _per_second(stage: Stage, starts: pl.Series, baseline: Callable[[LoadBatch, 
     """Meter-events, with the load in memory as the peer's is. Each repeat starts with nothing cached."""
     steps = [round(stage.grid.step_at(start)) for start in starts]
     events = [place_event(stage.grid, "timed", step, step + 3, notice_hours=24) for step in steps]
-    seconds = 0.0
+    seconds = []
     for _ in range(REPEATS):
         batch = load_batch(stage, Resources(1, range(stage.n_meters)))
         with threadpool_limits(1):
             started = time.process_time()
             for event in events:
                 baseline(batch, event)
-            seconds += time.process_time() - started
-    return REPEATS * stage.n_meters * len(events) / seconds
+            seconds.append(time.process_time() - started)
+    # The first repeat also loads the compiled code, which a study does once.
+    return stage.n_meters * len(events) / median(seconds)
 
 
 def _errors(name: str, baselines: pl.DataFrame, peer: pl.DataFrame) -> Figure:
