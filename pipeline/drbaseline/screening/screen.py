@@ -8,7 +8,7 @@ import polars as pl
 from drbaseline.arrays import Ints
 from drbaseline.loads.batches import spans
 from drbaseline.loads.controls import ever_called
-from drbaseline.loads.pools import Resources, load_with_fills
+from drbaseline.loads.pools import Resources, load_batch
 from drbaseline.loads.real_events import Call
 from drbaseline.loads.stage import Stage
 from drbaseline.methods.catalogue import Method
@@ -47,7 +47,7 @@ def screen_called_meters(
 
 
 def screen_batch(job: ScreenJob) -> tuple[list[Step], pl.DataFrame]:
-    batch = load_with_fills(job.called, Resources(1, job.places), with_peers=False)[0]
+    batch = load_batch(job.called, Resources(1, job.places))
     calls = [Call(call.event, np.searchsorted(job.positions, call.positions)) for call in job.calls]
     ids = job.called.meters(job.places)["meter_id"]
     return steps_in_batch(batch, job.positions), rises_in_batch(job.screen, batch, calls, ids)
